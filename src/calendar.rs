@@ -1,0 +1,26 @@
+//! Calendar months.
+
+use std::fmt;
+
+/// Months since January of year 0, so that months subtract as integers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct YearMonth(pub i32);
+
+impl YearMonth {
+    pub fn new(year: u32, month: u32) -> Option<Self> {
+        ((1000..=9999).contains(&year) && (1..=12).contains(&month)).then(|| Self((year * 12 + month - 1) as i32))
+    }
+
+    /// Reads `YYYY-MM` and nothing else.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (year, month) = text.split_once('-')?;
+        let digits = |part: &str, length| part.len() == length && part.bytes().all(|byte| byte.is_ascii_digit());
+        (digits(year, 4) && digits(month, 2)).then(|| Self::new(year.parse().ok()?, month.parse().ok()?))?
+    }
+}
+
+impl fmt::Display for YearMonth {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:04}-{:02}", self.0.div_euclid(12), self.0.rem_euclid(12) + 1)
+    }
+}

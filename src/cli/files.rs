@@ -1,0 +1,113 @@
+//! Options for reading files, output that is whole or absent, and progress.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, Once, PoisonError};
+
+use clap::Args;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use crate::error::{Error, Result};
+use crate::table::Options;
+use crate::table::write::WholeFile;
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Reading files (needed only where a file is ambiguous)")]
+pub struct Reading {
+    /// The decimal mark
+    #[arg(long, value_parser = ["point", "comma"])]
+    decimal: Option<String>,
+    /// The order within dates such as 03/04/2026
+    #[arg(long, value_parser = ["dmy", "mdy", "ymd"])]
+    dates: Option<String>,
+    /// Read 45% as 0.45 (fraction) or as 45 (points)
+    #[arg(long, value_parser = ["fraction", "points"])]
+    percent: Option<String>,
+    /// The code page, such as windows-1252
+    #[arg(long)]
+    encoding: Option<String>,
+    /// What separates cells
+    #[arg(long, value_parser = ["comma", "semicolon", "tab", "pipe"])]
+    delimiter: Option<String>,
+    /// The sheet of a workbook
+    #[arg(long)]
+    sheet: Option<String>,
+}
+
+impl Reading {
+    pub fn options(&self) -> Result<Options> {
+        let mut options = Options { sheet: self.sheet.clone(), ..Options::default() };
+        for (name, value) in
+            Options::NAMES.into_iter().zip([&self.decimal, &self.dates, &self.percent, &self.encoding, &self.delimiter])
+        {
+            value.as_ref().map(|value| options.set(name, value)).transpose()?;
+        }
+        Ok(options)
+    }
+}
+
+/// Runs `write` on standard output, or on a file that appears only if it succeeds. A `.gz` name is compressed.
+pub fn write_to<T>(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+    let Some(path) = path.filter(|path| *path != Path::new("-")) else {
+        let mut out = std::io::stdout().lock();
+        return write(&mut out).and_then(|outcome| Ok(out.flush().map(|()| outcome)?));
+    };
+    let mut file = WholeFile::create(path)?;
+    file.draft_path().into_iter().for_each(remove_if_interrupted);
+    let outcome = if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz")) {
+        let mut encoder = flate2::write::GzEncoder::new(&mut file, flate2::Compression::fast());
+        write(&mut encoder).and_then(|outcome| Ok(encoder.finish().map(|_| outcome)?))?
+    } else {
+        write(&mut file)?
+    };
+    file.finish().map(|()| outcome)
+}
+
+pub fn write_text(path: &Path, text: &str) -> Result<()> {
+    write_to(Some(path), |out| Ok(out.write_all(text.as_bytes())?))
+}
+
+/// Refuses an output that would replace one of the inputs.
+pub fn check_distinct<'a>(output: Option<&Path>, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+    let target = output.and_then(|path| path.canonicalize().ok()).filter(|path| path.is_file());
+    match inputs.into_iter().find(|input| target.is_some() && input.canonicalize().ok() == target) {
+        Some(input) => Err(Error::invalid(
+            "invalid_option",
+            format!("the output would replace {}; choose another name", input.display()),
+        )),
+        None => Ok(()),
+    }
+}
+
+fn remove_if_interrupted(draft: &Path) {
+    static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    static WATCHER: Once = Once::new();
+    DRAFTS.lock().unwrap_or_else(PoisonError::into_inner).push(draft.to_owned());
+    WATCHER.call_once(|| {
+        std::thread::spawn(|| {
+            super::block_on::<()>(async {
+                super::interrupted()?.await;
+                // A draft that was finished is no longer there.
+                DRAFTS
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .iter()
+                    .for_each(|draft| drop(std::fs::remove_file(draft)));
+                std::process::exit(130)
+            })
+        });
+    });
+}
+
+/// Shown only when standard error is a terminal. `bytes` is the size of the file being read, if known.
+pub fn progress(bytes: Option<u64>) -> ProgressBar {
+    let (bar, template) = match bytes {
+        Some(bytes) => (ProgressBar::new(bytes), "{bar:30} {percent}% of {total_bytes}, {eta} left"),
+        None => (ProgressBar::new_spinner(), "{spinner} {elapsed} {msg}"),
+    };
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(std::time::Duration::from_millis(100));
+    }
+    bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner()))
+        .with_finish(ProgressFinish::AndClear)
+}

@@ -1,0 +1,125 @@
+//! The command line.
+
+/// `println!` without its panic when the reader has gone.
+macro_rules! say {
+    ($($argument:tt)*) => {
+        std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("{}\n", format_args!($($argument)*)))?
+    };
+}
+
+mod files;
+mod keys;
+mod models;
+mod scenarios;
+mod score;
+mod serve;
+mod sources;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::{Error, Result, listed};
+use crate::numeric;
+
+/// Where each card account is heading: transition matrices, PD, EAD, loss and behaviour scores.
+#[derive(Parser)]
+#[command(
+    name = "rollrate",
+    version,
+    after_help = "DATABASE_URL selects the Postgres registry. Without it the bundled models are served read-only."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads for batches and fits [default: one a core]
+    #[arg(long, global = true, env = "ROLLRATE_THREADS", help_heading = "Machine")]
+    threads: Option<std::num::NonZeroUsize>,
+    /// Vector instructions: avx512, avx2, neon or portable. All give the same bits [default: the fastest]
+    #[arg(long, global = true, env = "ROLLRATE_SIMD", help_heading = "Machine")]
+    simd: Option<String>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the HTTP service
+    Serve(serve::Arguments),
+    /// Score a file of accounts
+    Score(score::Arguments),
+    /// Publish, list, show and promote models
+    #[command(subcommand)]
+    Models(models::Command),
+    /// Store and show macro scenarios
+    #[command(subcommand)]
+    Scenarios(scenarios::Command),
+    /// Create, list and revoke API keys
+    #[command(subcommand)]
+    Keys(keys::Command),
+    /// Exit with 0 if the service on this machine is ready
+    Health(serve::Address),
+    /// Print the OpenAPI document
+    Openapi,
+}
+
+/// Some rows failed, and the others were scored. 1 is any other failure, and 2 a wrong command line.
+const SOME_ROWS_FAILED: u8 = 3;
+
+/// Runs the `rollrate` command with this process's arguments.
+pub fn run() -> ExitCode {
+    dispatch(Arguments::parse()).unwrap_or_else(|error| {
+        if error.code != "broken_pipe" {
+            eprintln!("error: {error}{}", error.cause.as_ref().map_or(String::new(), |cause| format!(" ({cause})")));
+        }
+        ExitCode::FAILURE
+    })
+}
+
+fn dispatch(arguments: Arguments) -> Result<ExitCode> {
+    if let Some(threads) = arguments.threads {
+        rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global().map_err(Error::internal)?;
+    }
+    if let Some(name) = &arguments.simd {
+        numeric::choose_instruction_set(name).map_err(|offered| {
+            Error::invalid("invalid_option", format!("--simd: this processor offers {}", listed(offered)))
+        })?;
+    }
+    match arguments.command {
+        Command::Score(arguments) => return score::run(&arguments),
+        Command::Serve(arguments) => serve::run(arguments)?,
+        Command::Models(command) => block_on(models::run(command))?,
+        Command::Scenarios(command) => block_on(scenarios::run(command))?,
+        Command::Keys(command) => block_on(keys::run(command))?,
+        Command::Health(address) => serve::check_health(&address)?,
+        Command::Openapi => say!("{}", crate::http::openapi_document().trim_end()),
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
+}
+
+/// Completes on Ctrl-C or SIGTERM. The handlers are in place when this returns.
+fn interrupted() -> Result<impl Future<Output = ()>> {
+    #[cfg(unix)]
+    let mut signals = {
+        use tokio::signal::unix::{SignalKind, signal};
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?)
+    };
+    #[cfg(windows)]
+    let mut signals = (tokio::signal::windows::ctrl_c()?, tokio::signal::windows::ctrl_close()?);
+    Ok(async move {
+        tokio::select! {
+            _ = signals.0.recv() => {}
+            _ = signals.1.recv() => {}
+        }
+    })
+}
+
+fn setting(name: &str) -> Option<String> {
+    std::env::var(name).ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
+}
+
+fn note(notices: impl IntoIterator<Item = String>) {
+    notices.into_iter().for_each(|notice| eprintln!("note: {notice}"));
+}

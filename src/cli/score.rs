@@ -1,0 +1,143 @@
+//! `rollrate score`.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::atomic::Ordering;
+
+use clap::Args;
+
+use super::files::{self, Reading};
+use super::sources::{self, SeriesFiles};
+use super::{SOME_ROWS_FAILED, block_on, note};
+use crate::calendar::YearMonth;
+use crate::error::{Error, Result};
+use crate::json::Json;
+use crate::score::batch::{self, Accounts, Format, Tally, Watch};
+use crate::score::{Include, Plan, Question};
+use crate::table::{self, Options};
+
+#[derive(Args)]
+#[command(after_help = "Exit status: 0 when every row is scored, 3 when some rows failed, 1 when the run did.")]
+pub struct Arguments {
+    #[command(flatten)]
+    common: Common,
+    /// More outputs: matrix, distribution, ever, months_in_state, reasons
+    #[arg(long, value_delimiter = ',')]
+    include: Vec<Include>,
+    /// Inputs shared by all accounts: a JSON file, or a stored scenario's name
+    #[arg(long)]
+    scenario: Option<String>,
+    /// For reasons: inputs to compare with, as JSON
+    #[arg(long, value_name = "JSON")]
+    reference: Option<String>,
+    /// Write here, whole or not at all, in place of standard output. A .gz name is compressed
+    #[arg(long, short)]
+    out: Option<PathBuf>,
+    /// [default: by the name given to --out, else csv]
+    #[arg(long, value_parser = ["csv", "ndjson", "json"])]
+    format: Option<String>,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+/// What `score` and `portfolio` share.
+#[derive(Args)]
+pub struct Common {
+    /// CSV, NDJSON, .xlsx or Parquet; text may be gzipped. - is standard input
+    #[arg(default_value = "-")]
+    pub accounts: PathBuf,
+    /// An artefact file, or a reference: name, name@3 or name@alias
+    #[arg(long, short, value_name = "FILE|REF")]
+    pub model: String,
+    /// Months from now
+    #[arg(long, value_delimiter = ',', default_value = "12", allow_negative_numbers = true)]
+    pub horizons: Vec<f64>,
+    /// The calendar month now, for accounts that give none
+    #[arg(long, value_name = "YYYY-MM", value_parser = |text: &str| YearMonth::parse(text).ok_or("write it like 2026-03"))]
+    pub as_of: Option<YearMonth>,
+    /// For a regime model: each regime's probability, like '{"bad": 0.9, "good": 0.1}'
+    #[arg(long, value_name = "JSON")]
+    pub regime: Option<String>,
+    #[command(flatten)]
+    pub series: SeriesFiles,
+}
+
+impl Common {
+    /// Opens the accounts and runs `work` on them, showing progress.
+    pub fn with_accounts<T>(
+        &self,
+        plan: &Plan,
+        options: &Options,
+        segment: Option<&str>,
+        work: impl FnOnce(Accounts, Watch) -> Result<T>,
+    ) -> Result<T> {
+        let is_stdin = self.accounts == Path::new("-");
+        if is_stdin && std::io::IsTerminal::is_terminal(&std::io::stdin()) {
+            return Err(Error::invalid("invalid_option", "name a file of accounts, or pipe one in"));
+        }
+        let name = if is_stdin { "standard input".into() } else { self.accounts.display().to_string() };
+        let in_file =
+            |error: Error| if error.class == crate::error::Class::Internal { error } else { error.about(&name) };
+        let opened = table::open(&self.accounts, options, &batch::expected_headers(plan.model())).map_err(in_file)?;
+        let accounts = Accounts::from_file(plan, opened.content, segment, &opened.notices).map_err(in_file)?;
+        let bar = files::progress(opened.size);
+        let outcome = work(accounts, &|| {
+            bar.set_position(opened.bytes_read.load(Ordering::Relaxed));
+            Ok(())
+        });
+        bar.finish_and_clear();
+        note(opened.notices.take());
+        outcome.map_err(in_file)
+    }
+}
+
+pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let (common, options, out) = (&arguments.common, arguments.reading.options()?, arguments.out.as_deref());
+    files::check_distinct(out, [&common.accounts, Path::new(&common.model)])?;
+    let format = output_format(arguments)?;
+    let (mut scenario, identity) = arguments
+        .scenario
+        .as_deref()
+        .map(|text| block_on(sources::find_scenario(text)))
+        .transpose()?
+        .unwrap_or_default();
+    common.series.add_to(&mut scenario, &options)?;
+    let [regime, reference] =
+        [&common.regime, &arguments.reference].map(|text| text.as_deref().map(Json::parse).transpose());
+    let (regime, reference) = (regime?, reference?);
+    let question = Question {
+        horizons: Some(&common.horizons),
+        include: &arguments.include,
+        scenario: Some(&scenario),
+        scenario_identity: identity.as_ref(),
+        regime: regime.as_ref(),
+        reference: reference.as_ref(),
+        as_of: common.as_of,
+        flows: false,
+    };
+    let plan = Plan::new(sources::model(&common.model)?, &question)?;
+    note(plan.notices.iter().map(|notice| notice.detail.clone()));
+    let tally = common.with_accounts(&plan, &options, None, |accounts, watch| {
+        files::write_to(out, |out| batch::write_results(&plan, accounts, format, watch, out))
+    })?;
+    let scenario = identity.map_or(String::new(), |stored| format!(" and scenario {}@{}", stored.name, stored.version));
+    eprintln!("{}{scenario}: {} scored, {} failed", sources::label(&plan.version), tally.scored, tally.failed);
+    Ok(exit_code(tally))
+}
+
+pub fn exit_code(tally: Tally) -> ExitCode {
+    if tally.failed > 0 { SOME_ROWS_FAILED.into() } else { ExitCode::SUCCESS }
+}
+
+fn output_format(arguments: &Arguments) -> Result<Format> {
+    let name = arguments.out.as_ref().map(|path| path.to_string_lossy().to_lowercase()).unwrap_or_default();
+    match arguments.format.as_deref().or(name.trim_end_matches(".gz").rsplit('.').next()) {
+        Some("ndjson" | "jsonl") => Ok(Format::Ndjson),
+        Some("json") => Ok(Format::Json),
+        Some("xlsx" | "xls" | "parquet") => Err(Error::invalid(
+            "invalid_option",
+            "results are written as CSV, NDJSON or JSON; name the output .csv, which Excel opens",
+        )),
+        _ => Ok(Format::Csv),
+    }
+}

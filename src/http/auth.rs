@@ -1,0 +1,73 @@
+//! Who may call. A handler states its need by taking a [`Reader`] or an [`Admin`].
+
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use axum::http::{header, request::Parts};
+
+use super::Service;
+use crate::error::{Class, Error, Result};
+use crate::registry::{Author, Catalog, Key, Role};
+
+/// May score and read. The whole request is answered from this one catalog.
+pub struct Reader(pub Arc<Catalog>);
+
+pub struct Admin(pub Author);
+
+fn unauthorized(detail: &str) -> Error {
+    Error::new(Class::Unauthorized, "unauthorized", detail)
+}
+
+/// None when no key is sent.
+fn presented<'c>(parts: &Parts, catalog: &'c Catalog) -> Result<Option<&'c Key>> {
+    let Some(value) = parts.headers.get(header::AUTHORIZATION) else { return Ok(None) };
+    let bearer = value
+        .to_str()
+        .ok()
+        .and_then(|value| value.split_once(' '))
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+    let (_, secret) = bearer.ok_or_else(|| unauthorized("send the key as `Authorization: Bearer KEY`"))?;
+    catalog
+        .key(secret.trim())
+        .map(Some)
+        .ok_or_else(|| unauthorized("this key is unknown or revoked; get one with `rollrate keys create`"))
+}
+
+impl FromRequestParts<Arc<Service>> for Reader {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self> {
+        let (catalog, settings) = (service.registry.catalog()?, &service.settings);
+        let is_open = !catalog.has_keys() && (settings.is_loopback || settings.allow_anonymous);
+        if is_open || presented(parts, &catalog)?.is_some() || settings.allow_anonymous {
+            return Ok(Self(catalog));
+        }
+        Err(unauthorized(
+            "this service needs a key; send `Authorization: Bearer KEY`, with one from `rollrate keys create`",
+        ))
+    }
+}
+
+impl FromRequestParts<Arc<Service>> for Admin {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self> {
+        let catalog = service.registry.catalog()?;
+        if service.registry.is_read_only() && !catalog.has_keys() {
+            // No key would help, so say what would.
+            service.registry.check_reachable()?;
+        }
+        match presented(parts, &catalog)? {
+            None => Err(unauthorized(
+                "a write needs an admin key; set ROLLRATE_ADMIN_KEY or run `rollrate keys create NAME --role admin`, and send `Authorization: Bearer KEY`",
+            )),
+            Some(key) if key.role != Role::Admin => {
+                Err(Error::new(Class::Forbidden, "forbidden", "this key may only score and read; send an admin key"))
+            }
+            Some(key) => service
+                .registry
+                .check_reachable()
+                .map(|()| Self(Author { actor: key.name.clone(), source: "http".into() })),
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! `POST /score/batch`.
+//!
+//! Results are gathered in an unnamed file before the reply starts. So the status is true of the whole batch, the
+//! counts fit in headers, and Content-Length exposes a reply that was cut short.
+
+use std::io::{Seek, Write};
+
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, header};
+use axum::response::Response;
+use flate2::write::GzEncoder;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use tempfile::{SpooledData, SpooledTempFile};
+use tokio::io::AsyncReadExt;
+use utoipa::{IntoParams, ToSchema};
+
+use super::auth::Reader;
+use super::request::{self, Account, ScenarioChoice};
+use super::submission::{Opened, Submission};
+use super::{Shared, reply};
+use crate::error::{Class, Error, Result};
+use crate::json::Json;
+use crate::model::Identity;
+use crate::score::batch::{Format, Watch, write_results};
+use crate::score::result::{AccountResult, Failure};
+use crate::score::{Include, Plan, Question};
+use crate::terms::Scalar;
+
+pub const HEADERS: [HeaderName; 5] = [
+    HeaderName::from_static("rollrate-model"),
+    HeaderName::from_static("rollrate-scenario"),
+    HeaderName::from_static("rollrate-scored"),
+    HeaderName::from_static("rollrate-failed"),
+    HeaderName::from_static("rollrate-notice"),
+];
+
+/// The fields mean what they do in `POST /score`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({"model": "quirini-vannucci-regimes", "accounts": [{"id": "A-1", "state": "current"}, {"id": "A-2", "state": "one_month"}]})))]
+pub struct BatchRequest<'a> {
+    model: String,
+    horizons: Option<Vec<f64>>,
+    include: Option<Vec<Include>>,
+    #[serde(rename = "accounts")]
+    #[schema(value_type = Vec<Account>)]
+    _accounts: Vec<IgnoredAny>,
+    #[serde(borrow)]
+    #[schema(value_type = Option<ScenarioChoice>)]
+    scenario: Option<Json<'a>>,
+    #[schema(value_type = Option<BTreeMap<String, f64>>)]
+    regime: Option<Json<'a>>,
+    #[schema(value_type = Option<BTreeMap<String, Scalar>>)]
+    reference: Option<Json<'a>>,
+}
+
+/// With a CSV or NDJSON body.
+#[derive(IntoParams)]
+#[into_params(parameter_in = Query)]
+#[expect(dead_code)]
+pub struct FileQuery {
+    /// With a CSV or NDJSON body, this and the other fields of the JSON request go in the query string.
+    model: Option<String>,
+    /// Comma-separated, like `6,12`.
+    horizons: Option<String>,
+    /// A stored scenario's name, or a JSON object.
+    scenario: Option<String>,
+    /// A JSON object.
+    regime: Option<String>,
+    /// The decimal mark, where the file does not show it: `point` or `comma`.
+    decimal: Option<String>,
+    /// The order within dates, where the file does not show it: `dmy`, `mdy` or `ymd`.
+    dates: Option<String>,
+    /// Whether `45%` is 0.45 (`fraction`) or 45 (`points`).
+    percent: Option<String>,
+    /// A code page, like `windows-1252`.
+    encoding: Option<String>,
+    /// `comma`, `semicolon`, `tab` or `pipe`.
+    delimiter: Option<String>,
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code)]
+struct BatchResponse<'a> {
+    model: Identity,
+    /// In the order of the accounts.
+    results: Vec<BatchResult<'a>>,
+    scored: u64,
+    failed: u64,
+}
+
+#[derive(ToSchema, serde::Serialize)]
+#[serde(untagged)]
+#[expect(dead_code)]
+enum BatchResult<'a> {
+    Scored(AccountResult<'a>),
+    Failed(Failure<'a>),
+}
+
+/// Score many accounts
+///
+/// `Content-Type` and `Accept` choose among JSON, CSV and NDJSON, and gzip works both ways. A bad account gets an
+/// error in its place, and the rest get exactly the numbers that they would get alone.
+#[utoipa::path(post, path = "/score/batch", tag = "scoring",
+    params(FileQuery,
+        ("include" = Option<String>, Query, description = "Comma-separated, like `matrix,ever`"),
+        ("reference" = Option<String>, Query, description = "A JSON object")),
+    request_body(content((BatchRequest = "application/json"), (String = "text/csv"), (String = "application/x-ndjson"))),
+    responses((status = 200, description = "A result or an error for each account",
+        content((BatchResponse = "application/json"), (String = "text/csv"), (String = "application/x-ndjson")),
+        headers(
+            ("Rollrate-Model" = String, description = "The model's name, version and digest"),
+            ("Rollrate-Scenario" = String, description = "The same, for a stored scenario"),
+            ("Rollrate-Scored" = u64, description = "Accounts scored"),
+            ("Rollrate-Failed" = u64, description = "Accounts with an error"),
+            ("Rollrate-Notice" = String, description = "What had to be assumed about the file")))))]
+pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
+    let submission =
+        Submission::receive(&service, request, &["model", "horizons", "include", "scenario", "regime", "reference"])
+            .await?;
+    let (wanted, gzip) = (
+        accepted_format(&submission.headers)?,
+        preferences(&submission.headers, header::ACCEPT_ENCODING).iter().any(|name| name == "gzip"),
+    );
+    let request: BatchRequest = submission.question()?;
+    let question = Question {
+        horizons: request.horizons.as_deref(),
+        include: request.include.as_deref().unwrap_or_default(),
+        regime: request.regime.as_ref(),
+        reference: request.reference.as_ref(),
+        ..Question::default()
+    };
+    let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
+    drop(request);
+    let (counter, most_bytes) =
+        (service.clone(), 8 * service.settings.max_file_bytes.max(super::body::JSON_BATCH_BYTES));
+    let work = move |plan: &Plan, opened: Opened, watch: Watch| {
+        let (format, mut results) =
+            (wanted.unwrap_or(opened.format), Results { file: SpooledTempFile::new(1 << 20), length: 0, most_bytes });
+        let tally = if gzip {
+            let mut encoder = GzEncoder::new(&mut results, flate2::Compression::fast());
+            write_results(plan, opened.accounts, format, watch, &mut encoder)
+                .and_then(|tally| Ok(encoder.finish().map(|_| tally)?))?
+        } else {
+            write_results(plan, opened.accounts, format, watch, &mut results)?
+        };
+        counter.telemetry.count_accounts(tally.scored, tally.failed);
+        let mut response = results.into_response(format)?;
+        let values = [
+            vec![Identity::from(&plan.version).to_string()],
+            plan.scenario.iter().map(Identity::to_string).collect(),
+            vec![tally.scored.to_string()],
+            vec![tally.failed.to_string()],
+            opened.notices.take(),
+        ];
+        for (name, value) in
+            HEADERS.iter().zip(&values).flat_map(|(name, values)| values.iter().map(move |value| (name, value)))
+        {
+            response.headers_mut().append(name, HeaderValue::from_str(value).map_err(Error::internal)?);
+        }
+        response.headers_mut().extend(gzip.then_some((header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))));
+        Ok(response)
+    };
+    submission.run(&service, plan, None, Plan::estimated_seconds, work).await
+}
+
+/// The values of an `Accept` header that are not refused, most wanted first.
+fn preferences(headers: &HeaderMap, name: HeaderName) -> Vec<String> {
+    let items =
+        headers.get_all(name).into_iter().filter_map(|value| value.to_str().ok()).flat_map(|value| value.split(','));
+    let weigh = |item: &str| {
+        let weight =
+            item.split(';').find_map(|parameter| parameter.trim().strip_prefix("q=")?.parse().ok()).unwrap_or(1.0);
+        (item.split(';').next().unwrap_or_default().trim().to_ascii_lowercase(), weight)
+    };
+    let mut weighed: Vec<(String, f64)> =
+        items.map(weigh).filter(|(value, weight)| !value.is_empty() && *weight > 0.0).collect();
+    weighed.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.contains('*').cmp(&b.0.contains('*'))));
+    weighed.into_iter().map(|item| item.0).collect()
+}
+
+/// None answers in the format of the request.
+fn accepted_format(headers: &HeaderMap) -> Result<Option<Format>> {
+    let wanted = preferences(headers, header::ACCEPT);
+    match wanted.iter().find(|media| *media == "*/*" || Format::from_media_type(media).is_some()) {
+        None if !wanted.is_empty() => Err(Error::new(
+            Class::NotAcceptable,
+            "not_acceptable",
+            "set Accept to application/json, text/csv or application/x-ndjson",
+        )),
+        found => Ok(found.and_then(|media| Format::from_media_type(media))),
+    }
+}
+
+struct Results {
+    file: SpooledTempFile,
+    length: u64,
+    most_bytes: u64,
+}
+
+impl Write for Results {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        if self.length + bytes.len() as u64 > self.most_bytes {
+            let detail = format!(
+                "the results would pass {} MiB; ask for CSV or gzip, or send fewer accounts at a time",
+                self.most_bytes >> 20
+            );
+            return Err(std::io::Error::other(Error::too_large(detail)));
+        }
+        self.file.write(bytes).inspect(|written| self.length += *written as u64)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.file.flush()
+    }
+}
+
+impl Results {
+    fn into_response(mut self, format: Format) -> Result<Response> {
+        self.file.rewind()?;
+        let body = match self.file.into_inner() {
+            SpooledData::InMemory(bytes) => Body::from(bytes.into_inner()),
+            SpooledData::OnDisk(file) => Body::from_stream(futures_util::stream::try_unfold(
+                tokio::fs::File::from_std(file),
+                async |mut file| {
+                    let mut chunk = Vec::with_capacity(256 << 10);
+                    std::io::Result::Ok((file.read_buf(&mut chunk).await? > 0).then_some((chunk, file)))
+                },
+            )),
+        };
+        let mut response = reply::typed(format.media_type(), body);
+        response.headers_mut().insert(header::CONTENT_LENGTH, self.length.into());
+        Ok(response)
+    }
+}

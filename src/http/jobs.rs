@@ -1,0 +1,94 @@
+//! Work too heavy for the threads that serve requests: how much is admitted, and when it stops.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use tokio::sync::OwnedSemaphorePermit;
+
+use super::Service;
+use crate::error::{Class, Error, Result};
+use crate::score::batch::Watch;
+
+/// Work estimated below this runs where it is, in seconds.
+pub const LIGHT_SECONDS: f64 = 0.001;
+
+pub fn overloaded() -> Error {
+    Error::new(Class::Unavailable, "overloaded", "the service is at its limit; try again after the time in Retry-After")
+}
+
+/// The processor time that a request may ask for. It grows with the bytes sent, so a small request buys little.
+#[derive(Clone, Copy, Debug)]
+pub struct Allowance {
+    seconds: f64,
+}
+
+impl Allowance {
+    pub fn for_body(sent_bytes: u64) -> Self {
+        Self { seconds: (3.0 + 10e-6 * sent_bytes as f64).min(1800.0) }
+    }
+
+    pub fn check(self, estimated_seconds: f64) -> Result<()> {
+        if estimated_seconds <= self.seconds {
+            return Ok(());
+        }
+        Err(Error::new(
+            Class::TooLarge,
+            "too_much_work",
+            format!(
+                "this would take about {estimated_seconds:.0} s of processor time, and a request of its size may take {:.0} s; send fewer accounts at a time, ask for fewer months or outputs, or use the command line",
+                self.seconds
+            ),
+        ))
+    }
+}
+
+/// One of the places that `--max-jobs` allows.
+pub struct Job {
+    _place: Option<OwnedSemaphorePermit>,
+}
+
+struct SetOnDrop(Arc<AtomicBool>);
+
+impl Drop for SetOnDrop {
+    fn drop(&mut self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+impl Job {
+    pub fn admit(service: &Service) -> Result<Self> {
+        service.jobs.clone().try_acquire_owned().map(|place| Self { _place: Some(place) }).map_err(|_| overloaded())
+    }
+
+    /// Work of a few milliseconds needs no place, so small batches are not shed behind large ones.
+    pub fn light() -> Self {
+        Self { _place: None }
+    }
+
+    /// Runs `work` on a thread that may block. Its watch fails once the caller has gone, or once the work has far
+    /// outrun its estimate, as extreme rates can make it.
+    pub async fn run<T: Send + 'static>(
+        self,
+        allowance: Allowance,
+        work: impl FnOnce(Watch) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (gone, deadline) = (
+            Arc::new(AtomicBool::new(false)),
+            Instant::now() + Duration::from_secs_f64(10.0 + 3.0 * allowance.seconds),
+        );
+        let _caller = SetOnDrop(gone.clone());
+        let run = move || {
+            let _job = self;
+            work(&|| match gone.load(Ordering::Relaxed) || Instant::now() > deadline {
+                true => Err(Error::new(
+                    Class::TooLarge,
+                    "too_much_work",
+                    "the work ran out of time; send fewer accounts at a time, or use the command line",
+                )),
+                false => Ok(()),
+            })
+        };
+        tokio::task::spawn_blocking(run).await.map_err(Error::internal)?
+    }
+}

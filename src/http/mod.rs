@@ -1,0 +1,122 @@
+//! The HTTP edge.
+
+mod auth;
+mod batch;
+mod body;
+mod jobs;
+mod models;
+mod openapi;
+mod operations;
+mod reply;
+mod request;
+mod scenarios;
+mod score;
+mod server;
+mod submission;
+mod telemetry;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use axum::Router;
+use axum::http::{HeaderName, HeaderValue, Method, header};
+use tokio::sync::Semaphore;
+use tower_http::cors::CorsLayer;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+pub use openapi::document as openapi_document;
+pub use server::serve;
+
+use crate::error::{Class, Error, Result, quoted};
+use crate::registry::Registry;
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// Callers with no key may score and read.
+    pub allow_anonymous: bool,
+    pub is_loopback: bool,
+    pub cors_origins: Vec<String>,
+    pub access_log: bool,
+    /// For a CSV or NDJSON body, after decompression.
+    pub max_file_bytes: u64,
+    pub max_jobs: usize,
+    pub max_connections: usize,
+    pub client_timeout: Duration,
+    /// How long to go on accepting after SIGTERM, while reporting unready.
+    pub drain: Duration,
+}
+
+pub struct Service {
+    pub registry: Registry,
+    settings: Settings,
+    jobs: Arc<Semaphore>,
+    telemetry: telemetry::Telemetry,
+    is_stopping: AtomicBool,
+}
+
+type Shared = axum::extract::State<Arc<Service>>;
+
+impl Service {
+    pub fn new(registry: Registry, settings: Settings) -> Result<Arc<Self>> {
+        let (jobs, telemetry) = (Arc::new(Semaphore::new(settings.max_jobs)), telemetry::Telemetry::install()?);
+        Ok(Arc::new(Self { registry, settings, jobs, telemetry, is_stopping: AtomicBool::new(false) }))
+    }
+}
+
+/// Each registration gives both the route and its OpenAPI entry.
+fn api() -> OpenApiRouter<Arc<Service>> {
+    OpenApiRouter::with_openapi(openapi::base())
+        .routes(routes!(score::score))
+        .routes(routes!(batch::score_batch))
+        .routes(routes!(models::list_models))
+        .routes(routes!(models::get_model))
+        .routes(routes!(models::get_artefact))
+        .routes(routes!(models::get_history))
+        .routes(routes!(models::publish_model))
+        .routes(routes!(models::move_alias))
+        .routes(routes!(scenarios::list_scenarios))
+        .routes(routes!(scenarios::get_scenario))
+        .routes(routes!(scenarios::publish_scenario))
+        .routes(routes!(operations::live))
+        .routes(routes!(operations::ready))
+        .routes(routes!(operations::metrics))
+}
+
+fn router(service: Arc<Service>) -> Result<Router> {
+    let router = Router::from(api())
+        .merge(openapi::docs())
+        .fallback(async || Error::new(Class::NotFound, "unknown_route", "there is no such route; /docs lists them all"))
+        .method_not_allowed_fallback(async || {
+            Error::new(
+                Class::WrongMethod,
+                "wrong_method",
+                "this route does not take that method; the Allow header lists those that it does",
+            )
+        });
+    let origins = &service.settings.cors_origins;
+    let router = if origins.is_empty() { router } else { router.layer(cors(origins)?) };
+    Ok(router.with_state(service))
+}
+
+fn cors(origins: &[String]) -> Result<CorsLayer> {
+    let read = |origin: &String| {
+        let is_origin =
+            origin.split_once("://").is_some_and(|(_, host)| !host.is_empty() && !host.contains(['/', '*']));
+        let invalid = || {
+            Error::invalid(
+                "invalid_option",
+                format!("{} is not an origin; name each like https://risk.example.com, with no path", quoted(origin)),
+            )
+        };
+        HeaderValue::from_str(origin).ok().filter(|_| is_origin).ok_or_else(invalid)
+    };
+    let exposed: Vec<HeaderName> =
+        batch::HEADERS.into_iter().chain([telemetry::REQUEST_ID, header::RETRY_AFTER]).collect();
+    Ok(CorsLayer::new()
+        .allow_origin(origins.iter().map(read).collect::<Result<Vec<_>>>()?)
+        .allow_methods([Method::GET, Method::POST, Method::PUT])
+        .allow_headers([header::AUTHORIZATION, header::CONTENT_TYPE, header::CONTENT_ENCODING, telemetry::REQUEST_ID])
+        .expose_headers(exposed))
+}

@@ -1,0 +1,126 @@
+//! What the scoring routes share: finding the model and the scenario, and reading a query string.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use super::Service;
+use crate::error::{Error, Place, Result, choices, quoted};
+use crate::json::Json;
+use crate::model::{Identity, Reference, Version};
+use crate::registry::Catalog;
+use crate::score::{Id, Plan, Question};
+use crate::table::Options;
+use crate::terms::{Scalar, Scenario};
+
+// Accounts and scenarios are read by hand, for speed and for errors that never quote a value. These types only
+// describe them.
+
+/// One value, which holds through time, or a series keyed by months from now ("-3") or by "YYYY-MM".
+#[derive(ToSchema, serde::Serialize)]
+#[serde(untagged)]
+#[expect(dead_code)]
+pub enum InputValue {
+    Constant(Scalar),
+    Series(BTreeMap<String, Scalar>),
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code)]
+pub struct Account<'a> {
+    /// Returned as given.
+    id: Option<Id<'a>>,
+    /// The state now, for a model that has states.
+    state: Option<String>,
+    /// Months on book now, for a model that reads them.
+    month: Option<f64>,
+    /// The calendar month now, for series keyed by calendar month.
+    #[schema(pattern = r"^\d{4}-\d{2}$")]
+    as_of: Option<String>,
+    inputs: Option<BTreeMap<String, InputValue>>,
+}
+
+/// Inputs shared by all accounts: a stored scenario's name (`name` or `name@2`), or the inputs themselves.
+#[derive(ToSchema, serde::Serialize)]
+#[serde(untagged)]
+#[expect(dead_code)]
+pub enum ScenarioChoice {
+    Stored(String),
+    Inline(BTreeMap<String, InputValue>),
+}
+
+pub async fn find_model(service: &Service, catalog: &Catalog, reference: &str) -> Result<Version> {
+    service.registry.model(catalog, &Reference::parse(reference).at("model")?).await.at("model")
+}
+
+pub async fn find_scenario(
+    service: &Service,
+    catalog: &Catalog,
+    choice: &Json<'_>,
+) -> Result<(Arc<Scenario>, Option<Identity>)> {
+    let Json::Text(reference) = choice else { return Ok((Scenario::from_json(choice)?.into(), None)) };
+    let stored = service.registry.scenario(catalog, &Reference::parse(reference)?).await?;
+    Ok((stored.content.clone(), Some((&stored).into())))
+}
+
+pub async fn plan(
+    service: &Service,
+    catalog: &Catalog,
+    model: &str,
+    scenario: Option<&Json<'_>>,
+    question: Question<'_>,
+) -> Result<Plan> {
+    let version = find_model(service, catalog, model).await?;
+    let Some(scenario) = scenario else { return Plan::new(version, &question) };
+    let (scenario, identity) = find_scenario(service, catalog, scenario).await.at("scenario")?;
+    Plan::new(version, &Question { scenario: Some(&scenario), scenario_identity: identity.as_ref(), ..question })
+}
+
+/// Turns a query string into the JSON body that asks the same, less its accounts, and the file's options.
+pub fn query_as_json(query: &str, fields: &[&str]) -> Result<(String, Options)> {
+    let (mut body, mut options) = (Map::new(), Options::default());
+    for (name, text) in form_urlencoded::parse(query.as_bytes()) {
+        let invalid = |detail: String| Error::invalid("invalid_option", format!("in the query string, {detail}"));
+        let number = |text: &str| {
+            text.trim()
+                .parse()
+                .map(Value::Number)
+                .map_err(|_| invalid(format!("{} takes numbers, and {} is not one", quoted(&name), quoted(text))))
+        };
+        if Options::NAMES.contains(&&*name) {
+            options.set(&name, &text)?;
+            continue;
+        }
+        let value = match &*name {
+            _ if !fields.contains(&&*name) => {
+                return Err(invalid(format!(
+                    "{} is not a parameter; {}",
+                    quoted(&name),
+                    choices(&name, fields.iter().chain(&Options::NAMES))
+                )));
+            }
+            "horizons" => text.split(',').map(number).collect::<Result<_>>()?,
+            "include" => text.split(',').map(str::trim).filter(|name| !name.is_empty()).collect(),
+            "top" | "months" | "runs" | "seed" => number(&text)?,
+            "scenario" | "scenarios" | "regime" | "reference" if text.starts_with(['{', '[']) => {
+                Json::parse(&text).and_then(Json::into_value).at(&name)?
+            }
+            _ => text.into(),
+        };
+        match (body.get_mut(&*name), value) {
+            (None, value) => drop(body.insert(name.into(), value)),
+            (Some(Value::Array(earlier)), Value::Array(more)) => earlier.extend(more),
+            _ => return Err(invalid(format!("{} is given twice; keep one", quoted(&name)))),
+        }
+    }
+    if !body.contains_key("model") {
+        return Err(Error::invalid(
+            "invalid_option",
+            "a CSV or NDJSON body needs its model in the query string, like ?model=regis-artes&horizons=6,12",
+        ));
+    }
+    body.insert("accounts".into(), Value::Array(vec![]));
+    Ok((Value::from(body).to_string(), options))
+}

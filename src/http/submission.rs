@@ -1,0 +1,170 @@
+//! A body of many accounts: JSON that carries its own question, or a file with the question in the query string.
+
+use axum::extract::Request;
+use axum::http::{HeaderMap, header};
+use bytes::Bytes;
+use serde_json::value::RawValue;
+
+use super::Service;
+use super::body::{JSON_BATCH_BYTES, Upload};
+use super::jobs::{Allowance, Job, LIGHT_SECONDS};
+use super::request::query_as_json;
+use crate::error::{Class, Error, Result};
+use crate::json;
+use crate::score::Plan;
+use crate::score::batch::{Accounts, Format, Watch, expected_headers};
+use crate::table::{self, Content, Notices, Options};
+
+const MOST_ROWS: u64 = 50_000_000;
+/// Decompressing and splitting a byte, in seconds.
+const READING_SECONDS: f64 = 10e-9;
+
+pub struct Submission {
+    /// The request as JSON. For a file its `accounts` is empty.
+    question: Bytes,
+    file: Option<File>,
+    pub headers: HeaderMap,
+    pub allowance: Allowance,
+    job: Option<Job>,
+}
+
+struct File {
+    upload: Upload,
+    options: Options,
+    is_ndjson: bool,
+    is_form: bool,
+}
+
+/// The accounts of a submission, and what reading them showed.
+pub struct Opened {
+    pub accounts: Accounts,
+    pub format: Format,
+    pub notices: Notices,
+}
+
+impl Submission {
+    /// `fields` are those that the query string may hold.
+    pub async fn receive(service: &Service, request: Request, fields: &[&str]) -> Result<Self> {
+        let (parts, body) = request.into_parts();
+        let declared = parts
+            .headers
+            .get(header::CONTENT_TYPE)
+            .and_then(|value| value.to_str().ok())
+            .unwrap_or_default()
+            .to_ascii_lowercase();
+        let (media, query) =
+            (declared.split(';').next().unwrap_or_default().trim(), parts.uri.query().unwrap_or_default());
+        let is_file = match media {
+            "text/csv" | "application/csv" | "text/tab-separated-values" | "application/vnd.ms-excel" => true,
+            _ if Format::from_media_type(media) == Some(Format::Ndjson) => true,
+            "application/json" if !query.is_empty() => {
+                return Err(Error::invalid(
+                    "invalid_option",
+                    "a JSON body carries its own `model` and `horizons`; drop the query string, or send text/csv or application/x-ndjson",
+                ));
+            }
+            ""
+            | "application/json"
+            | "text/plain"
+            | "application/x-www-form-urlencoded"
+            | "application/octet-stream"
+            | "application/gzip" => !query.is_empty(),
+            _ => {
+                let detail = "send the body itself as application/json, text/csv or application/x-ndjson; with curl, use --data-binary @FILE";
+                return Err(Error::new(Class::Unsupported, "unsupported_format", detail));
+            }
+        };
+        if !is_file {
+            let upload = Upload::receive(service, &parts.headers, body, JSON_BATCH_BYTES).await?;
+            let allowance = Allowance::for_body(upload.sent_bytes);
+            let (question, job) = upload.into_bytes(service).await?;
+            return Ok(Self { question, file: None, headers: parts.headers, allowance, job });
+        }
+        let mut upload = Upload::receive(service, &parts.headers, body, service.settings.max_file_bytes).await?;
+        let (question, mut options) = query_as_json(query, fields)?;
+        // Many clients claim UTF-8 whatever they send, and it is what is tried first in any case.
+        let charset = declared
+            .split(';')
+            .find_map(|parameter| parameter.trim().strip_prefix("charset="))
+            .map(|name| name.trim_matches('"'));
+        if let Some(charset) = charset.filter(|name| options.encoding.is_none() && *name != "utf-8") {
+            options.set("encoding", charset)?;
+        }
+        let (allowance, job) = (Allowance::for_body(upload.sent_bytes), upload.job.take());
+        let (is_ndjson, is_form) =
+            (Format::from_media_type(media) == Some(Format::Ndjson), media.ends_with("urlencoded"));
+        Ok(Self {
+            question: question.into(),
+            file: Some(File { upload, options, is_ndjson, is_form }),
+            headers: parts.headers,
+            allowance,
+            job,
+        })
+    }
+
+    pub fn question<'a, T: serde::Deserialize<'a>>(&'a self) -> Result<T> {
+        let parse = || json::from_text(json::text_of(&self.question)?);
+        // Parsing megabytes would hold up the other requests of this thread.
+        if self.job.is_some() && self.file.is_none() { tokio::task::block_in_place(parse) } else { parse() }
+    }
+
+    /// Opens the accounts and runs `work` on them, away from the request threads. `seconds` estimates the work for
+    /// a number of accounts; too much is refused before any is done.
+    pub async fn run<P: std::borrow::Borrow<Plan> + Send + 'static, T: Send + 'static>(
+        mut self,
+        service: &Service,
+        plan: P,
+        segment: Option<String>,
+        seconds: fn(&P, u64) -> f64,
+        work: impl FnOnce(&P, Opened, Watch) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let small =
+            self.file.as_ref().map_or(Some(&self.question), |file| file.upload.small()).filter(|_| self.job.is_none());
+        // An account takes at least a line or a pair of braces.
+        let most_accounts = small.map(|bytes| memchr::memchr3_iter(b'\n', b'\r', b'{', bytes).count() as u64 + 1);
+        let is_light = most_accounts.is_some_and(|accounts| seconds(&plan, accounts) < 10.0 * LIGHT_SECONDS)
+            && small.is_some_and(|bytes| bytes.len() < 64 << 10);
+        let job = match self.job.take() {
+            Some(job) => job,
+            None if is_light => Job::light(),
+            None => Job::admit(service)?,
+        };
+        job.run(self.allowance, move |watch| {
+            let opened = self.open(plan.borrow(), segment.as_deref(), watch, |accounts| seconds(&plan, accounts))?;
+            work(&plan, opened, watch)
+        })
+        .await
+    }
+
+    fn open(&self, plan: &Plan, segment: Option<&str>, watch: Watch, seconds: impl Fn(u64) -> f64) -> Result<Opened> {
+        let notices = Notices::default();
+        let Some(file) = &self.file else {
+            #[derive(serde::Deserialize)]
+            struct List<'a> {
+                #[serde(borrow)]
+                accounts: Vec<&'a RawValue>,
+            }
+            let List { accounts } = json::from_text(json::text_of(&self.question)?)?;
+            self.allowance.check(seconds(accounts.len() as u64))?;
+            return Ok(Opened { accounts: Accounts::from_list(&accounts, segment), format: Format::Json, notices });
+        };
+        let (bytes, lines) =
+            file.upload.measure(|bytes| watch().and_then(|()| self.allowance.check(bytes as f64 * READING_SECONDS)))?;
+        if lines > MOST_ROWS {
+            return Err(Error::too_large(format!("a request holds at most {MOST_ROWS} rows; split the file")));
+        }
+        self.allowance.check(seconds(lines + 1) + bytes as f64 * READING_SECONDS)?;
+        if lines == 0 && file.is_form {
+            return Err(Error::malformed(
+                "malformed_row",
+                "the body has no line ends, which `curl -d` removes; use --data-binary @FILE",
+            ));
+        }
+        let content = match file.is_ndjson {
+            true => table::from_lines(file.upload.reader()?, &file.options, &notices),
+            false => table::from_text(file.upload.reader()?, &file.options, &expected_headers(plan.model()), &notices)?,
+        };
+        let format = if matches!(content, Content::Lines(_)) { Format::Ndjson } else { Format::Csv };
+        Ok(Opened { accounts: Accounts::from_file(plan, content, segment, &notices)?, format, notices })
+    }
+}

@@ -1,0 +1,118 @@
+//! Request ids, metrics and the request log. Only route templates and error codes are recorded, never what was sent.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use axum::http::{HeaderMap, HeaderName, HeaderValue, Method};
+use axum::response::Response;
+use metrics::{Counter, Histogram};
+use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
+
+use crate::error::{Class, Error, Result};
+
+pub const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+
+const BUCKET_SECONDS: [f64; 12] = [1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.1, 1.0, 10.0, 60.0, 300.0];
+
+pub struct Route {
+    pub template: String,
+    /// The duration histogram and the count of 200s, kept so that the usual request looks nothing up.
+    usual: OnceLock<(Histogram, Counter)>,
+}
+
+pub struct Telemetry {
+    pub prometheus: PrometheusHandle,
+    /// The API's routes, then one for all other paths.
+    routes: Vec<Route>,
+    next_id: AtomicU64,
+    accounts: [Counter; 2],
+}
+
+impl Telemetry {
+    pub fn install() -> Result<Self> {
+        let prometheus = PrometheusBuilder::new()
+            .set_buckets(&BUCKET_SECONDS)
+            .and_then(PrometheusBuilder::install_recorder)
+            .map_err(Error::internal)?;
+        let templates = super::api().into_openapi().paths.paths.into_keys().chain(["other".to_owned()]);
+        Ok(Self {
+            prometheus,
+            routes: templates.map(|template| Route { template, usual: OnceLock::new() }).collect(),
+            next_id: AtomicU64::new(rand::random()),
+            accounts: ["scored", "failed"]
+                .map(|outcome| metrics::counter!("rollrate_accounts_total", "outcome" => outcome)),
+        })
+    }
+
+    pub fn count_accounts(&self, scored: u64, failed: u64) {
+        self.accounts[0].increment(scored);
+        self.accounts[1].increment(failed);
+    }
+
+    pub fn route(&self, path: &str) -> &Route {
+        let fits = |route: &&Route| {
+            let mut segments = path.split('/');
+            route
+                .template
+                .split('/')
+                .all(|wanted| segments.next().is_some_and(|segment| segment == wanted || wanted.starts_with('{')))
+                && segments.next().is_none()
+        };
+        let exact = self.routes.iter().find(|route| route.template == path);
+        exact.or_else(|| self.routes.iter().find(fits)).unwrap_or(&self.routes[self.routes.len() - 1])
+    }
+
+    /// The caller's own id if it is plain text, else a new one.
+    pub fn request_id(&self, headers: &HeaderMap) -> HeaderValue {
+        let is_plain = |id: &&HeaderValue| {
+            (1..=100).contains(&id.len())
+                && id.as_bytes().iter().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:".contains(byte))
+        };
+        headers
+            .get(REQUEST_ID)
+            .filter(is_plain)
+            .cloned()
+            .unwrap_or_else(|| self.next_id.fetch_add(1, Ordering::Relaxed).into())
+    }
+}
+
+impl Route {
+    /// A failure is always logged, and a success if `log_all`.
+    pub fn record(&self, method: &Method, id: &HeaderValue, response: &Response, elapsed: Duration, log_all: bool) {
+        let (route, status) = (self.template.as_str(), response.status().as_u16());
+        let requests = |status: u16| metrics::counter!("rollrate_requests_total", "route" => self.template.clone(), "status" => status.to_string());
+        let (duration, successes) = self.usual.get_or_init(|| {
+            (metrics::histogram!("rollrate_request_duration_seconds", "route" => self.template.clone()), requests(200))
+        });
+        duration.record(elapsed);
+        if status == 200 {
+            successes.increment(1)
+        } else {
+            requests(status).increment(1)
+        }
+        if status < 400 && !log_all {
+            return;
+        }
+        let (request_id, micros) = (id.to_str().unwrap_or_default(), elapsed.as_micros() as u64);
+        let method = ["GET", "HEAD", "POST", "PUT", "DELETE", "PATCH", "OPTIONS"]
+            .into_iter()
+            .find(|known| method == known)
+            .unwrap_or("other");
+        match response.extensions().get::<Error>() {
+            Some(error) if error.class == Class::Internal => {
+                tracing::error!(request_id, method, route, status, micros, cause = error.detail, "request")
+            }
+            error => tracing::info!(
+                request_id,
+                method,
+                route,
+                status,
+                micros,
+                code = error.map(|error| error.code),
+                cause = error.and_then(|error| error.cause.as_deref()),
+                "request"
+            ),
+        }
+    }
+}

@@ -1,0 +1,19 @@
+//! Sizes past which input is refused. `docs/operations.md` lists them for users.
+
+pub const HORIZON_MONTHS: f64 = 600.0;
+pub const HORIZONS: usize = 601;
+pub const MONTHS_ON_BOOK: f64 = 2400.0;
+pub const STATES: usize = 32;
+pub const SCORES: usize = 32;
+pub const REGIMES: usize = 16;
+pub const INPUTS: usize = 256;
+pub const LEVELS: usize = 1000;
+pub const TERMS: usize = 1000;
+pub const TERM_LENGTH: usize = 500;
+pub const TERM_NESTING: usize = 8;
+pub const LAG_MONTHS: i32 = 600;
+pub const CLOCK_CELLS: usize = 10_000;
+pub const SERIES_POINTS: usize = 5000;
+pub const NAME_LENGTH: usize = 200;
+pub const COLUMNS: usize = 10_000;
+pub const LINE_BYTES: usize = 1 << 20;

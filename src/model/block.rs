@@ -1,0 +1,75 @@
+//! Eight accounts on their way through a model.
+
+use crate::error::Error;
+use crate::numeric::{LANES, Lanes};
+use crate::terms::Frame;
+
+/// Something that a caller should know about a score. The number is the input's slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Warning {
+    HeldConstant(usize),
+    OutOfRange(usize),
+    DefaultUsed(usize),
+    HistoryGap(usize),
+    NoReason(usize),
+    Extrapolated,
+    ExitsCapped,
+}
+
+impl Warning {
+    pub fn code(self) -> &'static str {
+        match self {
+            Self::HeldConstant(_) => "held_constant",
+            Self::OutOfRange(_) => "out_of_range",
+            Self::DefaultUsed(_) => "default_used",
+            Self::HistoryGap(_) => "history_gap",
+            Self::NoReason(_) => "reason_unavailable",
+            Self::Extrapolated => "extrapolated",
+            Self::ExitsCapped => "exits_capped",
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Block {
+    /// The lanes in use.
+    pub len: usize,
+    pub frame: Frame,
+    /// The state now. For a survival model, 1 if the account is already in default.
+    pub state: [usize; LANES],
+    pub faults: [Option<Error>; LANES],
+    pub warnings: [Vec<Warning>; LANES],
+}
+
+impl Block {
+    pub fn new(frame: Frame) -> Self {
+        Self { len: 0, frame, state: [0; LANES], faults: Default::default(), warnings: Default::default() }
+    }
+
+    pub fn is_sound(&self, lane: usize) -> bool {
+        lane < self.len && self.faults[lane].is_none()
+    }
+
+    pub fn warn(&mut self, lane: usize, warning: Warning) {
+        if !self.warnings[lane].contains(&warning) {
+            self.warnings[lane].push(warning);
+        }
+    }
+
+    /// Gives a fault to each sound lane whose value is not `acceptable`, and sets every such value to 0 so that the
+    /// other lanes can go on. A lane with a fault is never reported as a score.
+    #[inline]
+    pub fn require(&mut self, values: &mut Lanes, acceptable: impl Fn(f64) -> bool, fault: impl Fn(usize) -> Error) {
+        if values.0.iter().fold(true, |all, value| all & acceptable(*value)) {
+            return;
+        }
+        for lane in 0..LANES {
+            if !acceptable(values[lane]) {
+                if self.is_sound(lane) {
+                    self.faults[lane] = Some(fault(lane));
+                }
+                values[lane] = 0.0;
+            }
+        }
+    }
+}

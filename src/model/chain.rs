@@ -1,0 +1,348 @@
+//! The forecast that `markov` and `intensity` share: rates, a one-month matrix, and its running product.
+//!
+//! Every horizon is reached a month at a time, and the matrix is rebuilt only when a rate changes. So horizons share
+//! their work, a horizon's answer does not depend on which others were asked, and an absorbing state's probability
+//! cannot fall from one month to the next.
+
+use serde::{Deserialize, Serialize};
+
+use super::intensity::Extended;
+use super::predictor::{Predictors, Values, read_terms};
+use super::states::{StateSet, States};
+use super::{Ask, Block, Coefficients, Forecast, Needs, Warning};
+use crate::error::{Error, Place, Result};
+use crate::numeric::chain::{self as kernel, Shape};
+use crate::numeric::{self, Lanes};
+use crate::terms::Inputs;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Transition<B> {
+    pub from: String,
+    pub to: String,
+    pub baseline: B,
+    pub coefficients: Coefficients,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub standard_errors: Option<Coefficients>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Step {
+    /// I + dA.
+    #[default]
+    Product,
+    /// exp(dA).
+    Exponential,
+}
+
+#[derive(Debug)]
+pub enum Baselines {
+    /// Continuous time: terms are read at the start of each month.
+    Constant(Vec<Lanes>),
+    /// Monthly: terms are read at the month being predicted.
+    ByMonth(Vec<Extended>),
+}
+
+/// Where states and transitions lie in the kernels' matrices, which put the moving states first.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    pub shape: Shape,
+    /// For each state.
+    pub positions: Vec<usize>,
+    /// For each transition.
+    pub cells: Vec<usize>,
+}
+
+impl States {
+    pub fn layout(&self) -> Layout {
+        let mut order: Vec<usize> = (0..self.len()).collect();
+        order.sort_by_key(|&state| self.absorbs(state));
+        let mut positions = vec![0; self.len()];
+        order.iter().enumerate().for_each(|(position, &state)| positions[state] = position);
+        let shape = Shape { moving: order.iter().filter(|&&state| !self.absorbs(state)).count(), states: self.len() };
+        let cells = self.moves.iter().map(|&(from, to)| positions[from] * shape.states + positions[to]).collect();
+        Layout { shape, positions, cells }
+    }
+}
+
+#[derive(Debug)]
+pub struct Chain {
+    pub states: States,
+    layout: Layout,
+    predictors: Predictors,
+    baselines: Baselines,
+    step: Step,
+}
+
+#[derive(Debug, Default)]
+pub struct Scratch {
+    values: Values,
+    /// exp(β·x) and the baseline, for each transition.
+    factors: Vec<Lanes>,
+    increments: Vec<Lanes>,
+    rates: Vec<Lanes>,
+    month_matrix: Vec<Lanes>,
+    month_occupancy: Vec<Lanes>,
+    part_matrix: Vec<Lanes>,
+    /// The account's own distribution, then the matrix's moving rows if they are wanted.
+    rows: Vec<Lanes>,
+    part_rows: Vec<Lanes>,
+    months_in_state: Vec<Lanes>,
+}
+
+/// One pass through the months.
+struct Walk<'a> {
+    chain: &'a Chain,
+    block: &'a mut Block,
+    scratch: &'a mut Scratch,
+    /// States made absorbing, to find the chance of ever reaching them.
+    frozen: StateSet,
+    count_months: bool,
+    /// Whole months gone.
+    month: usize,
+    matrix_is_stale: bool,
+}
+
+impl Chain {
+    pub(super) fn new<B>(
+        mut states: States,
+        transitions: &[Transition<B>],
+        baselines: Baselines,
+        step: Step,
+        inputs: &Inputs,
+    ) -> Result<Self> {
+        if transitions.is_empty() {
+            return Err(Error::invalid("invalid_transition", "list at least one transition").at("transitions"));
+        }
+        let mut predictors = Predictors::default();
+        for (index, transition) in transitions.iter().enumerate() {
+            states
+                .allow(&transition.from, &transition.to)
+                .and_then(|_| read_terms(&transition.coefficients, &transition.standard_errors, inputs))
+                .and_then(|terms| predictors.add(0.0, terms, inputs))
+                .at(index)
+                .at("transitions")?;
+        }
+        Ok(Self { layout: states.layout(), states, predictors, baselines, step })
+    }
+
+    fn is_monthly(&self) -> bool {
+        matches!(self.baselines, Baselines::ByMonth(_))
+    }
+
+    pub(super) fn note_needs(&self, steps: i32, first_slot: usize, needs: &mut Needs) {
+        let first = i32::from(self.is_monthly());
+        self.predictors.note_needs(first, first + steps - 1, first_slot, needs);
+        needs.month |= self.is_monthly();
+        let Shape { moving, states } = self.layout.shape;
+        let products = if self.step == Step::Exponential { moving + 20 } else { 1 };
+        needs.work += f64::from(steps) * (products * moving * moving * states) as f64;
+    }
+
+    pub(super) fn forecast(&self, ask: &Ask, block: &mut Block, scratch: &mut Scratch, out: &mut Forecast) {
+        let (stops, n) = (ask.stops.len(), self.states.len());
+        out.distribution.resize(stops, n);
+        out.matrix.resize(stops, if ask.matrix { n * n } else { 0 });
+        out.flows.resize(stops, if ask.flows { n * n } else { 0 });
+        out.months_in_state.resize(stops, if ask.months_in_state { n } else { 0 });
+        let mut walk = Walk::start(self, block, scratch, StateSet::default(), ask.matrix, ask.months_in_state);
+        for (stop, &months) in ask.stops.iter().enumerate() {
+            if ask.flows && months >= 1.0 {
+                walk.go_to(months as usize - 1);
+                walk.next_flows(&mut out.flows[stop]);
+            }
+            self.record(walk.rows_at(months), stop, out);
+            if ask.months_in_state {
+                walk.months_in_state_at(months, &mut out.months_in_state[stop]);
+            }
+        }
+        self.states.fill_scores(ask, block, out);
+        if ask.ever {
+            self.forecast_ever(ask, block, scratch, out);
+        }
+        if let (Baselines::ByMonth(baselines), Some(&furthest @ 1.0..)) = (&self.baselines, ask.stops.last()) {
+            for lane in 0..block.len {
+                let now = block.frame.month[lane] as usize;
+                if !baselines.iter().all(|baseline| baseline.covers(now + 1, now + furthest as usize)) {
+                    block.warn(lane, Warning::Extrapolated);
+                }
+            }
+        }
+    }
+
+    fn record(&self, rows: &[Lanes], stop: usize, out: &mut Forecast) {
+        let Layout { shape, positions, .. } = &self.layout;
+        let copy = |row: &[Lanes], target: &mut [Lanes]| {
+            // Rounding can carry a sum a last place past 1.
+            target.iter_mut().zip(positions).for_each(|(value, &position)| *value = row[position].at_most(1.0));
+        };
+        copy(rows, &mut out.distribution[stop]);
+        for (state, target) in out.matrix[stop].chunks_exact_mut(shape.states).enumerate() {
+            if positions[state] < shape.moving {
+                copy(&rows[(1 + positions[state]) * shape.states..], target);
+            } else {
+                target[state] = Lanes::ONE;
+            }
+        }
+    }
+
+    fn forecast_ever(&self, ask: &Ask, block: &mut Block, scratch: &mut Scratch, out: &mut Forecast) {
+        out.ever.resize(ask.stops.len(), self.states.len() + self.states.scores.len());
+        for (index, target) in self.states.targets().enumerate() {
+            let positions: StateSet = target.iter().map(|state| self.layout.positions[state]).collect();
+            let mut walk =
+                (!self.states.is_closed(target)).then(|| Walk::start(self, block, scratch, target, false, false));
+            for (stop, &months) in ask.stops.iter().enumerate() {
+                out.ever[stop][index] = match &mut walk {
+                    Some(walk) => positions.chance(walk.rows_at(months)),
+                    None => target.chance(&out.distribution[stop]),
+                };
+            }
+        }
+    }
+}
+
+impl<'a> Walk<'a> {
+    fn start(
+        chain: &'a Chain,
+        block: &'a mut Block,
+        scratch: &'a mut Scratch,
+        frozen: StateSet,
+        matrix: bool,
+        count_months: bool,
+    ) -> Self {
+        let Layout { shape, positions, .. } = &chain.layout;
+        chain.predictors.start(0, &block.frame, &mut scratch.values);
+        scratch.rates.resize(shape.cells(), Lanes::ZERO);
+        scratch.month_matrix.resize(shape.cells(), Lanes::ZERO);
+        scratch.rows.clear();
+        scratch.rows.resize(shape.states + if matrix { shape.cells() } else { 0 }, Lanes::ZERO);
+        for (lane, &state) in block.state.iter().enumerate() {
+            scratch.rows[positions[state]][lane] = 1.0;
+        }
+        for (position, row) in scratch.rows.chunks_exact_mut(shape.states).skip(1).enumerate() {
+            row[position] = Lanes::ONE;
+        }
+        if count_months {
+            scratch.month_occupancy.resize(shape.cells(), Lanes::ZERO);
+            scratch.months_in_state.clear();
+            scratch.months_in_state.resize(shape.states, Lanes::ZERO);
+        }
+        Self { chain, block, scratch, frozen, count_months, month: 0, matrix_is_stale: true }
+    }
+
+    /// Sets the rates of the coming month.
+    fn load_rates(&mut self) {
+        let (chain, scratch) = (self.chain, &mut *self.scratch);
+        let offset = self.month + usize::from(chain.is_monthly());
+        let terms_changed = chain.predictors.evaluate(offset as i32, self.block, &mut scratch.values);
+        if terms_changed {
+            scratch.factors.clone_from(&scratch.values.sums);
+            numeric::exp(&mut scratch.factors);
+        }
+        let baselines = match &chain.baselines {
+            Baselines::Constant(_) if !terms_changed => return,
+            Baselines::Constant(baselines) => baselines,
+            Baselines::ByMonth(baselines) => {
+                let months = self.block.frame.month.0.map(|now| now as usize + offset);
+                scratch.increments.clear();
+                scratch
+                    .increments
+                    .extend(baselines.iter().map(|baseline| Lanes::from_fn(|lane| baseline.at(months[lane]))));
+                &scratch.increments
+            }
+        };
+        if !kernel::scatter_rates(baselines, &scratch.factors, &chain.layout.cells, &mut scratch.rates) {
+            for (index, &cell) in chain.layout.cells.iter().enumerate() {
+                let blame = |lane| chain.predictors.blame(index, lane, &scratch.values);
+                self.block.require(&mut scratch.rates[cell], |rate| rate <= kernel::LARGEST_RATE, blame);
+            }
+        }
+        for state in self.frozen.iter() {
+            if let Some(exits) = scratch.rates.chunks_exact_mut(chain.states.len()).nth(chain.layout.positions[state]) {
+                exits.fill(Lanes::ZERO);
+            }
+        }
+        self.matrix_is_stale = true;
+    }
+
+    /// Sets the transition matrix of the coming month.
+    fn load_matrix(&mut self) {
+        self.load_rates();
+        if !std::mem::take(&mut self.matrix_is_stale) {
+            return;
+        }
+        let (shape, scratch) = (self.chain.layout.shape, &mut *self.scratch);
+        if self.chain.step == Step::Exponential {
+            kernel::exponential(shape, &scratch.rates, 1.0, &mut scratch.month_matrix);
+        } else {
+            let exits = kernel::product_step(shape, &scratch.rates, &mut scratch.month_matrix);
+            (0..self.block.len)
+                .filter(|&lane| exits[lane] > 1.0)
+                .for_each(|lane| self.block.warn(lane, Warning::ExitsCapped));
+        }
+        if self.count_months && self.chain.is_monthly() {
+            // A monthly model knows an account only at month ends, and counts those.
+            scratch.month_occupancy.copy_from_slice(&scratch.month_matrix);
+        } else if self.count_months {
+            kernel::occupancy(shape, &scratch.rates, 1.0, &mut scratch.month_occupancy);
+        }
+    }
+
+    fn go_to(&mut self, month: usize) {
+        let shape = self.chain.layout.shape;
+        while self.month < month {
+            self.load_matrix();
+            let scratch = &mut *self.scratch;
+            if self.count_months {
+                let spent = &mut scratch.rows[..shape.states].to_vec();
+                kernel::advance(shape, &scratch.month_occupancy, 1, spent);
+                scratch.months_in_state.iter_mut().zip(spent).for_each(|(total, spent)| *total += *spent);
+            }
+            let steady = scratch.values.is_steady() && !self.chain.is_monthly() && !self.count_months;
+            let months = if steady { month - self.month } else { 1 };
+            kernel::advance(shape, &scratch.month_matrix, months, &mut scratch.rows);
+            self.month += months;
+        }
+    }
+
+    fn rows_at(&mut self, months: f64) -> &[Lanes] {
+        self.go_to(months as usize);
+        let part = months - self.month as f64;
+        if part == 0.0 {
+            return &self.scratch.rows;
+        }
+        self.load_rates();
+        let (shape, scratch) = (self.chain.layout.shape, &mut *self.scratch);
+        scratch.part_matrix.resize(shape.cells(), Lanes::ZERO);
+        kernel::exponential(shape, &scratch.rates, part, &mut scratch.part_matrix);
+        scratch.part_rows.clone_from(&scratch.rows);
+        kernel::advance(shape, &scratch.part_matrix, 1, &mut scratch.part_rows);
+        &scratch.part_rows
+    }
+
+    /// Call after [`Self::rows_at`] with the same `months`.
+    fn months_in_state_at(&mut self, months: f64, out: &mut [Lanes]) {
+        let (Layout { shape, positions, .. }, scratch) = (&self.chain.layout, &mut *self.scratch);
+        let (part, mut shares) = (months.fract(), scratch.rows[..shape.states].to_vec());
+        if part > 0.0 {
+            kernel::occupancy(*shape, &scratch.rates, part, &mut scratch.part_matrix);
+            kernel::advance(*shape, &scratch.part_matrix, 1, &mut shares);
+        }
+        for (total, &position) in out.iter_mut().zip(positions) {
+            *total = scratch.months_in_state[position] + shares[position] * part;
+        }
+    }
+
+    fn next_flows(&mut self, out: &mut [Lanes]) {
+        self.load_matrix();
+        let (Layout { shape, positions, .. }, scratch) = (&self.chain.layout, &*self.scratch);
+        for (flows, &from) in out.chunks_exact_mut(shape.states).zip(positions) {
+            for (flow, &to) in flows.iter_mut().zip(positions) {
+                let stays = if from == to { Lanes::ONE } else { Lanes::ZERO };
+                *flow = scratch.rows[from] * *scratch.month_matrix.get(from * shape.states + to).unwrap_or(&stays);
+            }
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Linear predictors over shared terms.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Block, Needs};
+use crate::error::{Error, Place, Result, quoted};
+use crate::limits;
+use crate::numeric::{Lanes, Weights};
+use crate::terms::{Frame, Inputs, Source, Term};
+
+pub type Coefficients = BTreeMap<String, f64>;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Predictor {
+    pub intercept: f64,
+    pub coefficients: Coefficients,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub standard_errors: Option<Coefficients>,
+}
+
+/// Resolves the terms of one `coefficients` map.
+pub fn read_terms(
+    coefficients: &Coefficients,
+    errors: &Option<Coefficients>,
+    inputs: &Inputs,
+) -> Result<Vec<(Term, f64)>> {
+    if let Some(errors) = errors
+        && !(errors.keys().eq(coefficients.keys()) && errors.values().all(|error| *error >= 0.0))
+    {
+        let detail = "standard errors need the same terms as `coefficients`, and none below 0";
+        return Err(Error::invalid("invalid_term", detail).at("standard_errors"));
+    }
+    let mut seen = HashSet::new();
+    let read = |(text, weight): (&String, &f64)| {
+        let term = Term::parse(text, inputs).at(text)?;
+        if !seen.insert(term.text.clone()) {
+            let detail = format!("{} stands twice, in two spellings; keep one", quoted(&term.text));
+            return Err(Error::invalid("invalid_term", detail).at(text));
+        }
+        Ok((term, *weight))
+    };
+    coefficients.iter().map(read).collect::<Result<_>>().at("coefficients")
+}
+
+/// Predictors that are evaluated together, each distinct term once.
+#[derive(Debug, Default)]
+pub struct Predictors {
+    terms: Vec<Term>,
+    positions: HashMap<String, usize>,
+    weights: Vec<Weights>,
+    /// For each term, an input to point at when it fails.
+    blamed: Vec<Option<String>>,
+}
+
+/// The terms and sums of one block, at the month last evaluated.
+#[derive(Debug, Default)]
+pub struct Values {
+    first_slot: usize,
+    offset: Option<i32>,
+    terms: Vec<Lanes>,
+    /// For each term, the month from now after which it no longer changes.
+    settles: Vec<i32>,
+    last_change: i32,
+    pub sums: Vec<Lanes>,
+}
+
+impl Values {
+    /// No later month will give other sums.
+    pub fn is_steady(&self) -> bool {
+        self.offset.is_some_and(|offset| offset >= self.last_change)
+    }
+}
+
+/// A frame as seen `offset` months from now by a model whose slots start at `first_slot`.
+pub struct Moment<'a> {
+    pub frame: &'a Frame,
+    pub first_slot: usize,
+    pub offset: i32,
+}
+
+impl Source for Moment<'_> {
+    #[inline]
+    fn input(&self, slot: usize, lag: i32) -> Lanes {
+        self.frame.read(self.first_slot + slot, self.offset - lag)
+    }
+
+    fn month(&self) -> Lanes {
+        self.frame.month + f64::from(self.offset)
+    }
+}
+
+impl Predictors {
+    pub fn add(&mut self, intercept: f64, terms: Vec<(Term, f64)>, inputs: &Inputs) -> Result<()> {
+        let mut slopes = Vec::new();
+        for (term, weight) in terms {
+            let position = *self.positions.entry(term.text.clone()).or_insert(self.terms.len());
+            if position == self.terms.len() {
+                self.blamed.push(term.reads.first().map(|read| inputs[read.slot].name.clone()));
+                self.terms.push(term);
+            }
+            slopes.push((position, weight));
+        }
+        if self.terms.len() > limits::TERMS {
+            return Err(
+                Error::too_large(format!("a model has at most {} distinct terms", limits::TERMS)).at("coefficients")
+            );
+        }
+        self.weights.push(Weights { intercept, slopes });
+        Ok(())
+    }
+
+    /// Records evaluation at each month from `first` to `last`.
+    pub fn note_needs(&self, first: i32, last: i32, first_slot: usize, needs: &mut Needs) {
+        let months = f64::from(last - first + 1);
+        needs.work += months * self.weights.iter().map(|weights| 30.0 + weights.slopes.len() as f64).sum::<f64>();
+        for term in &self.terms {
+            note_term(term, first, last, first_slot, needs);
+            needs.work += months * 10.0 * term.size as f64;
+        }
+    }
+
+    pub fn start(&self, first_slot: usize, frame: &Frame, values: &mut Values) {
+        let settles = |term: &Term| match term.uses_month {
+            true => i32::MAX,
+            false => term
+                .reads
+                .iter()
+                .fold(i32::MIN, |latest, read| latest.max(frame.columns[first_slot + read.slot].settles() + read.lag)),
+        };
+        values.settles.clear();
+        values.settles.extend(self.terms.iter().map(settles));
+        values.last_change = values.settles.iter().copied().max().unwrap_or(i32::MIN);
+        values.terms.resize(self.terms.len(), Lanes::ZERO);
+        values.sums.resize(self.weights.len(), Lanes::ZERO);
+        values.first_slot = first_slot;
+        values.offset = None;
+    }
+
+    /// Brings `values.sums` forward to `offset` months from now, and says whether they may have changed.
+    pub fn evaluate(&self, offset: i32, block: &mut Block, values: &mut Values) -> bool {
+        if values.is_steady() || values.offset == Some(offset) {
+            return false;
+        }
+        let moment = Moment { frame: &block.frame, first_slot: values.first_slot, offset };
+        for ((term, value), settles) in self.terms.iter().zip(&mut values.terms).zip(&values.settles) {
+            if values.offset.is_none_or(|earlier| earlier < *settles) {
+                *value = term.evaluate(&moment);
+            }
+        }
+        values.offset = Some(offset);
+        if !Weights::apply(&self.weights, &values.terms, &mut values.sums) {
+            for index in 0..values.sums.len() {
+                let mut sum = values.sums[index];
+                block.require(&mut sum, f64::is_finite, |lane| self.blame(index, lane, values));
+                values.sums[index] = sum;
+            }
+        }
+        true
+    }
+
+    /// Why predictor `index`, or its exponential, is not finite in `lane`.
+    pub fn blame(&self, index: usize, lane: usize, values: &Values) -> Error {
+        let pull = |(term, weight): &&(usize, f64)| (values.terms[*term][lane] * weight).abs();
+        let Some(&(term, _)) = self.weights[index].slopes.iter().max_by(|a, b| pull(a).total_cmp(&pull(b))) else {
+            return Error::invalid("not_finite", "the model's own constants overflow; correct the artefact");
+        };
+        let text = quoted(&self.terms[term].text);
+        let detail = if values.terms[term][lane].is_finite() {
+            format!("the term {text} is so large that the result overflows; check its inputs and their units")
+        } else {
+            let when = values.offset.unwrap_or(0);
+            format!(
+                "the term {text} has no finite value {when} month(s) from now; check its inputs, as a logarithm needs a value above 0"
+            )
+        };
+        let error = Error::invalid("not_finite", detail);
+        match &self.blamed[term] {
+            Some(input) => error.at(input).at("inputs"),
+            None => error.at("month"),
+        }
+    }
+}
+
+pub fn note_term(term: &Term, first: i32, last: i32, first_slot: usize, needs: &mut Needs) {
+    needs.month |= term.uses_month;
+    for read in term.reads.iter().filter(|_| first <= last) {
+        needs.read(first_slot + read.slot, first - read.lag, last - read.lag);
+    }
+}
+
+/// The slot of the number input that a field of an artefact names.
+pub fn number_slot(name: &str, inputs: &Inputs) -> Result<usize> {
+    let slot = inputs.slot(name)?;
+    if !inputs[slot].levels.is_empty() {
+        return Err(Error::invalid("wrong_type", format!("{} is a category; name a number input", quoted(name))));
+    }
+    Ok(slot)
+}

@@ -1,0 +1,79 @@
+//! The parts of an artefact's `fit` record that are read back.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Artefact, Model};
+use crate::terms::{InputType, Scalar};
+
+/// How a value was spread over the training rows, in bins frozen at fit time.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Distribution {
+    /// For a number: bin i holds the values above `edges[i − 1]`, up to and including `edges[i]`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub edges: Vec<f64>,
+    /// For a category: one bin a level.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<String>,
+    pub shares: Vec<f64>,
+    /// The number of accounts behind the shares.
+    pub accounts: u64,
+    /// For a score: the horizon that it was taken at.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizon: Option<f64>,
+}
+
+impl Distribution {
+    /// `value` is a number, or the position of a level.
+    pub fn bin(&self, value: f64) -> usize {
+        if self.levels.is_empty() { self.edges.partition_point(|edge| *edge < value) } else { value as usize }
+    }
+
+    fn is_sound(&self) -> bool {
+        let bins = if self.levels.is_empty() { self.edges.len() + 1 } else { self.levels.len() };
+        let total: f64 = self.shares.iter().sum();
+        self.shares.len() == bins
+            && self.edges.is_sorted()
+            && self.shares.iter().all(|share| *share >= 0.0)
+            && (total - 1.0).abs() < 1e-6
+            && self.accounts > 0
+    }
+}
+
+pub fn says_unconverged(artefact: &Artefact) -> bool {
+    artefact.common.fit.as_ref().is_some_and(|fit| fit.get("converged").is_some_and(|converged| converged == false))
+}
+
+impl Model {
+    fn recorded(&self, section: &str, name: &str) -> Option<Distribution> {
+        let value = self.document.artefact.common.fit.as_ref()?.get(section)?.get(name)?;
+        Distribution::deserialize(value).ok().filter(Distribution::is_sound)
+    }
+
+    pub fn input_distribution(&self, slot: usize) -> Option<Distribution> {
+        match self.parts() {
+            Some([pd, _]) if slot < pd.inputs.len() => pd.input_distribution(slot),
+            Some([pd, ead]) => ead.input_distribution(slot - pd.inputs.len()),
+            None => self
+                .recorded("inputs", &self.inputs[slot].name)
+                .filter(|found| found.levels == self.inputs[slot].levels),
+        }
+    }
+
+    /// `name` is a score's name, or `ead`.
+    pub fn score_distribution(&self, name: &str) -> Option<Distribution> {
+        self.pd_part().recorded("scores", name).filter(|found| found.levels.is_empty() && found.horizon.is_some())
+    }
+
+    /// A slot's value for the reference account, and whether the artefact states it rather than leaving it to us.
+    pub fn reference_value(&self, slot: usize) -> (Scalar, bool) {
+        let input = &self.inputs[slot];
+        match (input.reference.as_ref().or(input.default.as_ref()), input.kind) {
+            (Some(stated), _) => (stated.clone(), true),
+            (None, InputType::Category) => (input.decode(0.0), false),
+            // 1 rather than 0, so that a logarithm is defined.
+            (None, InputType::Number) => {
+                (Scalar::Number(input.range.map_or(1.0, |[low, high]| low.midpoint(high))), false)
+            }
+        }
+    }
+}

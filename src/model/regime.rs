@@ -1,0 +1,250 @@
+//! `regime`: an arrears chain driven by a hidden credit regime (Quirini & Vannucci 2013).
+//!
+//! The model has no inputs, so one table for each starting state serves every account of a request.
+
+use nalgebra::{DMatrix, RowDVector};
+use serde::{Deserialize, Serialize};
+
+use super::states::{Cutoff, ScoreStates, StateSet, States};
+use super::{Ask, Block, Forecast, Needs};
+use crate::error::{Error, Place, Result};
+use crate::limits;
+use crate::numeric::Lanes;
+use crate::terms::{Inputs, check_names};
+
+/// How far from 1 a row may sum: enough for thirds printed to seven places, too little to hide a slip.
+const SUM_TOLERANCE: f64 = 1e-6;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Regime {
+    pub states: Vec<String>,
+    pub scores: ScoreStates,
+    pub regimes: Vec<NamedMatrix>,
+    pub switching: Vec<Vec<f64>>,
+    pub initial: Vec<f64>,
+    #[serde(default)]
+    pub recursion: Recursion,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cutoffs: Vec<Cutoff>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NamedMatrix {
+    pub name: String,
+    pub matrix: Vec<Vec<f64>>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Recursion {
+    /// The exact chain on (regime, state).
+    #[default]
+    Joint,
+    /// The paper's shortcut, which takes regime and state to be independent.
+    Marginal,
+}
+
+#[derive(Debug)]
+pub struct Compiled {
+    pub states: States,
+    pub names: Vec<String>,
+    pub matrices: Vec<DMatrix<f64>>,
+    pub switching: DMatrix<f64>,
+    pub initial: Vec<f64>,
+    pub recursion: Recursion,
+}
+
+/// For each stop.
+#[derive(Debug)]
+pub struct Tables(Vec<Table>);
+
+/// Matrices have one row a starting state.
+#[derive(Debug)]
+struct Table {
+    matrix: DMatrix<f64>,
+    months_in_state: DMatrix<f64>,
+    ever: DMatrix<f64>,
+    /// Column i · n + j is the flow from i to j.
+    flows: DMatrix<f64>,
+    belief: RowDVector<f64>,
+}
+
+/// Checks a row of probabilities, and rescales it so that rounding in print does not compound over the months.
+pub fn probabilities(row: &[f64], length: usize) -> Result<Vec<f64>> {
+    let (sum, invalid) = (row.iter().sum::<f64>(), |detail: String| Error::invalid("invalid_probabilities", detail));
+    if row.len() != length {
+        return Err(invalid(format!("there are {} probabilities here; give {length}", row.len())));
+    }
+    if row.iter().any(|chance| *chance < 0.0) {
+        return Err(invalid("a probability here is below 0; give each from 0 to 1".into()));
+    }
+    if (sum - 1.0).abs() > SUM_TOLERANCE {
+        return Err(invalid(format!("these probabilities sum to {sum}; make them sum to 1")));
+    }
+    Ok(row.iter().map(|chance| chance / sum).collect())
+}
+
+fn stochastic(rows: &[Vec<f64>], size: usize) -> Result<DMatrix<f64>> {
+    if rows.len() != size {
+        return Err(Error::invalid(
+            "invalid_probabilities",
+            format!("this matrix has {} rows; give {size}", rows.len()),
+        ));
+    }
+    let rows: Vec<_> =
+        rows.iter().enumerate().map(|(index, row)| probabilities(row, size).at(index)).collect::<Result<_>>()?;
+    Ok(DMatrix::from_fn(size, size, |from, to| rows[from][to]))
+}
+
+impl Regime {
+    pub(super) fn compile(&self, inputs: &Inputs) -> Result<Compiled> {
+        if !inputs.is_empty() {
+            return Err(Error::invalid("invalid_input", "a regime model reads no inputs; remove them").at("inputs"));
+        }
+        let mut states = States::new(&self.states, &self.scores, &self.cutoffs)?;
+        let names: Vec<String> = self.regimes.iter().map(|regime| regime.name.clone()).collect();
+        check_names(&names, limits::REGIMES).at("regimes")?;
+        let n = states.len();
+        let read =
+            |(index, regime): (usize, &NamedMatrix)| stochastic(&regime.matrix, n).at("matrix").at(index).at("regimes");
+        let matrices: Vec<_> = self.regimes.iter().enumerate().map(read).collect::<Result<_>>()?;
+        let pairs = (0..n * n).map(|cell| (cell / n, cell % n));
+        states.moves =
+            pairs.filter(|&(from, to)| from != to && matrices.iter().any(|matrix| matrix[(from, to)] > 0.0)).collect();
+        Ok(Compiled {
+            switching: stochastic(&self.switching, names.len()).at("switching")?,
+            initial: probabilities(&self.initial, names.len()).at("initial")?,
+            recursion: self.recursion,
+            states,
+            names,
+            matrices,
+        })
+    }
+}
+
+/// The chain on (regime, state), from every starting state at once.
+struct Joint<'a> {
+    model: &'a Compiled,
+    matrices: Vec<DMatrix<f64>>,
+    /// For each regime: the chance of that regime and each state.
+    layers: Vec<DMatrix<f64>>,
+    belief: RowDVector<f64>,
+}
+
+impl<'a> Joint<'a> {
+    fn new(model: &'a Compiled, initial: &[f64], frozen: StateSet) -> Self {
+        let identity = DMatrix::identity(model.states.len(), model.states.len());
+        let mut matrices = model.matrices.clone();
+        for matrix in &mut matrices {
+            frozen.iter().for_each(|state| matrix.set_row(state, &identity.row(state)));
+        }
+        let layers = initial.iter().map(|chance| &identity * *chance).collect();
+        Self { model, matrices, layers, belief: RowDVector::from_row_slice(initial) }
+    }
+
+    /// Rows are rescaled against rounding, so that an absorbing state's row is exactly 1.
+    fn total(&self) -> DMatrix<f64> {
+        let mut total: DMatrix<f64> = self.layers.iter().sum();
+        for mut row in total.row_iter_mut() {
+            row /= row.sum();
+        }
+        total
+    }
+
+    /// The regime drives the month, then switches.
+    fn step(&mut self) {
+        let moved: Vec<_> =
+            self.layers.iter().zip(&self.matrices).map(|(layer, matrix)| plain_product(layer, matrix)).collect();
+        self.belief =
+            RowDVector::from_fn(moved.len(), |_, next| self.belief.tr_dot(&self.model.switching.column(next)));
+        for (next, layer) in self.layers.iter_mut().enumerate() {
+            let share = |regime| match self.model.recursion {
+                Recursion::Joint => self.model.switching[(regime, next)],
+                Recursion::Marginal => self.belief[next],
+            };
+            *layer = moved.iter().enumerate().map(|(regime, moved)| moved * share(regime)).sum();
+        }
+    }
+
+    fn next_flows(&self) -> DMatrix<f64> {
+        let n = self.model.states.len();
+        let flow = |start, from, to| {
+            self.layers
+                .iter()
+                .zip(&self.matrices)
+                .map(|(layer, matrix)| layer[(start, from)] * matrix[(from, to)])
+                .sum()
+        };
+        DMatrix::from_fn(n, n * n, |start, cell| flow(start, cell / n, cell % n))
+    }
+}
+
+/// nalgebra's own product picks instructions by processor, which would change the last bits of a score.
+fn plain_product(left: &DMatrix<f64>, right: &DMatrix<f64>) -> DMatrix<f64> {
+    DMatrix::from_fn(left.nrows(), right.ncols(), |row, column| left.row(row).tr_dot(&right.column(column)))
+}
+
+impl Compiled {
+    pub(super) fn note_needs(&self, steps: i32, needs: &mut Needs) {
+        let (n, regimes) = (self.states.len(), self.names.len());
+        needs.setup_work += f64::from(steps) * (regimes * n * n * (n + regimes) + 500) as f64;
+    }
+
+    fn tables(&self, ask: &Ask) -> Tables {
+        let (n, initial) = (self.states.len(), ask.belief.as_ref().unwrap_or(&self.initial));
+        let targets: Vec<StateSet> = self.states.targets().filter(|_| ask.ever).collect();
+        let mut frozen: Vec<Joint> = targets.iter().map(|target| Joint::new(self, initial, *target)).collect();
+        let (mut chain, mut month) = (Joint::new(self, initial, StateSet::default()), 0.0);
+        let (mut months_in_state, mut flows) =
+            (DMatrix::zeros(n, n), DMatrix::zeros(n, if ask.flows { n * n } else { 0 }));
+        let table_at = |&stop: &f64| {
+            while month < stop {
+                month += 1.0;
+                if ask.flows && month == stop {
+                    flows = chain.next_flows();
+                }
+                frozen.iter_mut().chain([&mut chain]).for_each(Joint::step);
+                if ask.months_in_state {
+                    months_in_state += chain.total();
+                }
+            }
+            let reached: Vec<_> = frozen.iter().map(Joint::total).collect();
+            let ever = |start, index: usize| {
+                targets[index].iter().map(|state| reached[index][(start, state)]).sum::<f64>().min(1.0)
+            };
+            Table {
+                matrix: chain.total(),
+                months_in_state: months_in_state.clone(),
+                ever: DMatrix::from_fn(n, targets.len(), ever),
+                flows: flows.clone(),
+                belief: &chain.belief / chain.belief.sum(),
+            }
+        };
+        Tables(ask.stops.iter().map(table_at).collect())
+    }
+
+    pub(super) fn forecast(&self, ask: &Ask, block: &mut Block, out: &mut Forecast) {
+        let (Tables(tables), n) = (ask.regime_tables.get_or_init(|| self.tables(ask)), self.states.len());
+        out.matrix.resize(tables.len(), if ask.matrix { n * n } else { 0 });
+        out.regimes.resize(tables.len(), self.names.len());
+        for (stop, table) in tables.iter().enumerate() {
+            let months_in_state =
+                Some((&mut out.months_in_state, &table.months_in_state)).filter(|_| ask.months_in_state);
+            let by_start =
+                [(&mut out.distribution, &table.matrix), (&mut out.ever, &table.ever), (&mut out.flows, &table.flows)];
+            for (grid, source) in by_start.into_iter().chain(months_in_state) {
+                grid.resize(tables.len(), source.ncols());
+                for (column, value) in grid[stop].iter_mut().enumerate() {
+                    *value = Lanes::from_fn(|lane| source[(block.state[lane], column)]);
+                }
+            }
+            for (cell, value) in out.matrix[stop].iter_mut().enumerate() {
+                *value = Lanes::splat(table.matrix[(cell / n, cell % n)]);
+            }
+            out.regimes[stop].iter_mut().zip(&table.belief).for_each(|(value, chance)| *value = Lanes::splat(*chance));
+        }
+        self.states.fill_scores(ask, block, out);
+    }
+}

@@ -1,0 +1,69 @@
+//! `survival`: a logit for the monthly hazard of default (Leow & Crook 2016, on stability).
+
+use serde::{Deserialize, Serialize};
+
+use super::predictor::{Predictors, Values, read_terms};
+use super::{Ask, Block, Coefficients, Forecast, Needs};
+use crate::error::{Place, Result};
+use crate::limits;
+use crate::numeric::{self, Lanes};
+use crate::terms::{Inputs, check_names};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Survival {
+    /// An account that gives one of these as its `state` has already defaulted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub event: Vec<String>,
+    pub intercept: f64,
+    pub coefficients: Coefficients,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub standard_errors: Option<Coefficients>,
+}
+
+#[derive(Debug)]
+pub struct Compiled {
+    pub event: Vec<String>,
+    logit: Predictors,
+}
+
+impl Survival {
+    pub(super) fn compile(&self, inputs: &Inputs) -> Result<Compiled> {
+        if !self.event.is_empty() {
+            check_names(&self.event, limits::STATES).at("event")?;
+        }
+        let mut logit = Predictors::default();
+        logit.add(self.intercept, read_terms(&self.coefficients, &self.standard_errors, inputs)?, inputs)?;
+        Ok(Compiled { event: self.event.clone(), logit })
+    }
+}
+
+impl Compiled {
+    pub(super) fn note_needs(&self, steps: i32, first_slot: usize, needs: &mut Needs) {
+        self.logit.note_needs(1, steps, first_slot, needs);
+    }
+
+    /// PD is summed month by month rather than taken from 1, which would lose a small one.
+    pub(super) fn forecast(&self, ask: &Ask, block: &mut Block, values: &mut Values, out: &mut Forecast) {
+        out.scores.resize(ask.stops.len(), 1);
+        out.hazard.resize(ask.stops.len(), 1);
+        out.in_default = Lanes::indicator(|lane| block.state[lane] == 1);
+        self.logit.start(0, &block.frame, values);
+        let (mut month, mut pd, mut surviving) = (0, out.in_default, Lanes::ONE - out.in_default);
+        // The hazard, and 1 less the hazard.
+        let mut chances = [Lanes::ZERO; 2];
+        for (stop, &months) in ask.stops.iter().enumerate() {
+            while month < months as i32 {
+                month += 1;
+                if self.logit.evaluate(month, block, values) {
+                    chances = [values.sums[0], Lanes::ZERO - values.sums[0]];
+                    numeric::logistic(&mut chances);
+                }
+                pd += surviving * chances[0];
+                surviving = surviving * chances[1];
+            }
+            out.scores[stop][0] = pd.at_most(1.0);
+            out.hazard[stop][0] = chances[0];
+        }
+    }
+}

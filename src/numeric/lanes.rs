@@ -1,0 +1,99 @@
+//! Eight numbers, one an account, that move through a computation side by side.
+
+use std::ops::{Add, AddAssign, Div, Index, IndexMut, Mul, Sub};
+
+pub const LANES: usize = 8;
+
+/// No operation mixes lanes, so an account's result never depends on its neighbours.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    pub const ZERO: Self = Self::splat(0.0);
+    pub const ONE: Self = Self::splat(1.0);
+
+    #[inline(always)]
+    pub const fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
+        Self(std::array::from_fn(value))
+    }
+
+    #[inline(always)]
+    pub fn map(self, mut change: impl FnMut(f64) -> f64) -> Self {
+        Self::from_fn(|lane| change(self[lane]))
+    }
+
+    /// 1 where `test` holds for the lane, else 0.
+    #[inline(always)]
+    pub fn indicator(mut test: impl FnMut(usize) -> bool) -> Self {
+        Self::from_fn(|lane| f64::from(u8::from(test(lane))))
+    }
+
+    /// Raises to `floor`, keeping NaN so that it is still noticed.
+    #[inline(always)]
+    pub fn at_least(self, floor: f64) -> Self {
+        self.map(|value| if value <= floor { floor } else { value })
+    }
+
+    #[inline(always)]
+    pub fn at_most(self, cap: f64) -> Self {
+        self.map(|value| if value > cap { cap } else { value })
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        self.0.iter().sum()
+    }
+}
+
+impl Index<usize> for Lanes {
+    type Output = f64;
+
+    #[inline(always)]
+    fn index(&self, lane: usize) -> &f64 {
+        &self.0[lane]
+    }
+}
+
+impl IndexMut<usize> for Lanes {
+    #[inline(always)]
+    fn index_mut(&mut self, lane: usize) -> &mut f64 {
+        &mut self.0[lane]
+    }
+}
+
+macro_rules! lane_by_lane {
+    ($($name:ident $method:ident),*) => {$(
+        impl $name for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self::from_fn(|lane| self[lane].$method(other[lane]))
+            }
+        }
+
+        impl $name<f64> for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                self.$method(Self::splat(other))
+            }
+        }
+    )*};
+}
+
+lane_by_lane!(Add add, Sub sub, Mul mul, Div div);
+
+impl AddAssign for Lanes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}

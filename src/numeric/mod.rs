@@ -1,0 +1,20 @@
+//! Arithmetic that knows nothing of credit.
+
+// Kernels index small arrays so that loops unroll into registers; closures would not inherit the instruction set.
+#![allow(clippy::needless_range_loop)]
+
+#[macro_use]
+mod simd;
+pub mod chain;
+mod elementary;
+mod lanes;
+pub mod renewal;
+mod weights;
+
+pub use elementary::{exp, ln, logistic};
+pub use lanes::{LANES, Lanes};
+pub use simd::{choose_instruction_set, instruction_set_name};
+pub use weights::Weights;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,34 @@
+//! Weighted sums of shared terms.
+
+use super::Lanes;
+use super::simd::{Isa, Vector};
+
+/// One linear predictor: intercept + Σ weight · `terms[index]`, summed in the order given.
+#[derive(Clone, Debug, Default)]
+pub struct Weights {
+    pub intercept: f64,
+    pub slopes: Vec<(usize, f64)>,
+}
+
+impl Weights {
+    /// Evaluates each predictor into `sums`, and says whether all the sums are finite.
+    pub fn apply(predictors: &[Weights], terms: &[Lanes], sums: &mut [Lanes]) -> bool {
+        vectorised!(isa => apply_on(isa, predictors, terms, sums))
+    }
+}
+
+#[inline(always)]
+fn apply_on<I: Isa>(isa: I, predictors: &[Weights], terms: &[Lanes], sums: &mut [Lanes]) -> bool {
+    let (zero, one) = (isa.splat(0.0), isa.splat(1.0));
+    // x · 0 is NaN for an x that is not finite.
+    let mut probe = one;
+    for (predictor, out) in predictors.iter().zip(sums) {
+        let mut sum = isa.splat(predictor.intercept);
+        for &(term, weight) in &predictor.slopes {
+            sum = isa.load(&terms[term]).fma(isa.splat(weight), sum);
+        }
+        probe = sum.fma(zero, probe);
+        *out = sum.store();
+    }
+    !probe.if_above(zero, zero, one).any_above(zero)
+}

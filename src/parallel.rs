@@ -1,0 +1,36 @@
+//! Work on all cores, with results in order and memory bounded.
+
+use std::collections::VecDeque;
+use std::sync::mpsc;
+
+use crate::error::{Error, Result};
+
+/// Runs `work` on the thread pool, a few jobs ahead of `consume`. Jobs are drawn and results consumed on the calling
+/// thread, so slow input or output never holds a core. Jobs drawn before a failing one are still consumed.
+pub fn in_order<J: Send, T: Send>(
+    mut next_job: impl FnMut() -> Result<Option<J>>,
+    work: impl Fn(J) -> Result<T> + Sync,
+    mut consume: impl FnMut(T) -> Result<()>,
+) -> Result<()> {
+    let (work, ahead) = (&work, (2 * rayon::current_num_threads()).min(32));
+    rayon::in_place_scope(|scope| {
+        let (mut running, mut ending) = (VecDeque::new(), None);
+        loop {
+            while ending.is_none() && running.len() < ahead {
+                match next_job() {
+                    Ok(Some(job)) => {
+                        let (sender, receiver) = mpsc::sync_channel(1);
+                        // The receiver is gone only after an earlier job has failed.
+                        scope.spawn(move |_| drop(sender.send(work(job))));
+                        running.push_back(receiver);
+                    }
+                    other => ending = Some(other.map(drop)),
+                }
+            }
+            match running.pop_front() {
+                Some(receiver) => consume(receiver.recv().map_err(Error::internal)??)?,
+                None => return ending.unwrap_or(Ok(())),
+            }
+        }
+    })
+}

@@ -1,0 +1,71 @@
+//! One account as read from a request or a row, before it is checked against what a forecast needs.
+
+use std::ops::Range;
+
+use crate::calendar::YearMonth;
+use crate::terms::Keys;
+
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, utoipa::ToSchema)]
+#[serde(untagged)]
+pub enum Id<'a> {
+    Text(&'a str),
+    Integer(i64),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Value {
+    #[default]
+    Absent,
+    Constant(f64),
+    /// A run of [`Account::points`], in key order.
+    Series(Keys, Range<usize>),
+}
+
+/// Reused from account to account, so that reading a file allocates nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Account {
+    pub id_text: String,
+    has_id: bool,
+    id_number: Option<i64>,
+    pub segment: String,
+    /// See [`crate::model::Block::state`].
+    pub state: Option<usize>,
+    pub month: Option<f64>,
+    pub as_of: Option<YearMonth>,
+    /// For each slot.
+    pub values: Vec<Value>,
+    pub points: Vec<(i32, f64)>,
+    /// Names given that the model does not read.
+    pub unused: Vec<String>,
+    /// Slots whose history has an empty cell between two values.
+    pub gaps: Vec<usize>,
+}
+
+impl Account {
+    pub fn clear(&mut self, slots: usize) {
+        (self.has_id, self.id_number, self.state, self.month, self.as_of) = Default::default();
+        self.id_text.clear();
+        self.segment.clear();
+        self.values.clear();
+        self.values.resize(slots, Value::Absent);
+        self.points.clear();
+        self.unused.clear();
+        self.gaps.clear();
+    }
+
+    pub fn set_id(&mut self, id: Id) {
+        self.has_id = true;
+        match id {
+            Id::Text(text) => self.id_text.push_str(text),
+            Id::Integer(number) => {
+                self.id_number = Some(number);
+                self.id_text.push_str(itoa::Buffer::new().format(number));
+            }
+        }
+    }
+
+    /// As it was given.
+    pub fn id(&self) -> Option<Id<'_>> {
+        self.has_id.then(|| self.id_number.map_or(Id::Text(&self.id_text), Id::Integer))
+    }
+}

@@ -1,0 +1,227 @@
+//! Many accounts, on all cores, in order, in flat memory.
+
+use std::io::Write;
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde_json::value::RawValue;
+
+use super::from_json::{self, Style};
+use super::from_table::Columns;
+pub use super::from_table::expected_headers;
+use super::result::{self, Failure};
+use super::{Account, Outcome, Plan, Scorer, csv};
+use crate::error::{Error, Result};
+use crate::json::Json;
+use crate::model::Identity;
+use crate::parallel;
+use crate::table::{Content, Notices, RowSource, Rows};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Csv,
+    Ndjson,
+    Json,
+}
+
+impl Format {
+    pub fn media_type(self) -> &'static str {
+        match self {
+            Self::Csv => "text/csv; charset=utf-8",
+            Self::Ndjson => "application/x-ndjson",
+            Self::Json => "application/json",
+        }
+    }
+
+    pub fn from_media_type(media_type: &str) -> Option<Self> {
+        match media_type {
+            "text/csv" | "text/*" => Some(Self::Csv),
+            "application/x-ndjson" | "application/ndjson" | "application/jsonl" | "application/x-jsonlines" => {
+                Some(Self::Ndjson)
+            }
+            "application/json" | "application/*" => Some(Self::Json),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tally {
+    pub scored: u64,
+    pub failed: u64,
+}
+
+/// Called between pieces of work; an error stops the batch.
+pub type Watch<'a> = &'a (dyn Fn() -> Result<()> + Sync);
+
+enum Reader {
+    Table(Box<Columns>),
+    /// One JSON account a row: a line of a file, or an element of `accounts`.
+    Json {
+        style: Style,
+        in_list: bool,
+    },
+}
+
+pub struct Accounts {
+    reader: Reader,
+    source: Box<dyn RowSource>,
+}
+
+/// Some consecutive accounts.
+pub struct Piece<'a> {
+    reader: &'a Reader,
+    rows: Arc<Rows>,
+    range: Range<usize>,
+    watch: Watch<'a>,
+}
+
+impl Accounts {
+    pub fn from_file(plan: &Plan, content: Content, segment: Option<&str>, notices: &Notices) -> Result<Self> {
+        Ok(match content {
+            Content::Table(table) => {
+                let columns = Columns::new(plan, &table, segment)?;
+                if !columns.has_id() {
+                    notices.add("the file has no `id` column, so results can be told apart only by their order".into());
+                }
+                Self { reader: Reader::Table(columns.into()), source: Box::new(table) }
+            }
+            Content::Lines(source) => Self {
+                reader: Reader::Json {
+                    style: Style { may_be_flat: true, segment: segment.map(Into::into) },
+                    in_list: false,
+                },
+                source,
+            },
+        })
+    }
+
+    pub fn from_list(accounts: &[&RawValue], segment: Option<&str>) -> Self {
+        let mut batches: Vec<Rows> = Vec::new();
+        let mut rows = Rows::default();
+        for (index, account) in (0..).zip(accounts) {
+            rows.push_cell(account.get(), false);
+            rows.end_row(index);
+            if rows.is_full() {
+                batches.push(std::mem::take(&mut rows));
+            }
+        }
+        batches.push(rows);
+        let style = Style { may_be_flat: false, segment: segment.map(Into::into) };
+        Self { reader: Reader::Json { style, in_list: true }, source: Box::new(batches.into_iter()) }
+    }
+
+    /// Runs `work` on each piece in parallel, and `consume` on the results in order. Where pieces are cut depends on
+    /// the data and the plan alone, so sums do not depend on the number of threads.
+    pub fn in_pieces<T: Send>(
+        mut self,
+        plan: &Plan,
+        watch: Watch,
+        work: impl Fn(&Piece) -> Result<T> + Sync,
+        consume: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        // A piece writes at most a few megabytes, and holds a core for a few milliseconds.
+        let size =
+            (200_000 / plan.values_per_account()).min((0.16 / plan.estimated_seconds(8)) as usize).clamp(8, 4096);
+        let (reader, mut rows, mut next) = (&self.reader, Arc::new(Rows::default()), 0);
+        let next_piece = || {
+            while next == rows.len() {
+                watch()?;
+                let Some(more) = self.source.next_rows()? else { return Ok(None) };
+                (rows, next) = (Arc::new(more), 0);
+            }
+            let range = next..rows.len().min(next + size);
+            next = range.end;
+            Ok(Some(Piece { reader, rows: rows.clone(), range, watch }))
+        };
+        parallel::in_order(next_piece, |piece| work(&piece), consume)
+    }
+}
+
+impl Piece<'_> {
+    /// Delivers each outcome, its error placed in the file or the list.
+    pub fn score(&self, plan: &Plan, mut deliver: impl FnMut(Outcome)) -> Result<()> {
+        let (model, rows, mut scorer) = (plan.model(), &*self.rows, Scorer::new(plan));
+        let read = |row: usize, account: &mut Account| match self.reader {
+            Reader::Table(columns) => columns.read(model, rows, row, account),
+            Reader::Json { style, .. } => from_json::read(model, &Json::parse(rows.cell(row, 0).text)?, style, account),
+        };
+        for first in self.range.clone().step_by(256) {
+            (self.watch)()?;
+            scorer.run(first..self.range.end.min(first + 256), read, |outcome| match outcome.result {
+                Ok(_) => deliver(outcome),
+                Err(error) => {
+                    let (error, number) = (error.clone(), rows.number(outcome.index));
+                    let error = match self.reader {
+                        Reader::Table(columns) => columns.locate(model, error, number),
+                        Reader::Json { in_list: true, .. } => error.at(number).at("accounts"),
+                        Reader::Json { .. } => error.in_row(number),
+                    };
+                    deliver(Outcome { result: Err(&error), ..outcome });
+                }
+            });
+        }
+        Ok(())
+    }
+
+    /// The row of the file, or the position in the list, that an outcome came from.
+    pub fn row_number(&self, outcome: &Outcome) -> u64 {
+        self.rows.number(outcome.index)
+    }
+}
+
+/// Writes a result for each account. If the batch stops early, CSV and NDJSON end with a row that says so.
+pub fn write_results(
+    plan: &Plan,
+    accounts: Accounts,
+    format: Format,
+    watch: Watch,
+    out: &mut dyn Write,
+) -> Result<Tally> {
+    let (layout, mut opening, mut tally) = (csv::Layout::new(plan), Vec::new(), Tally::default());
+    match format {
+        Format::Csv => layout.write_header(&mut opening),
+        Format::Ndjson => {}
+        Format::Json => {
+            opening.extend_from_slice(b"{\"model\":");
+            result::write_json(&mut opening, &Identity::from(&plan.version));
+            opening.extend_from_slice(b",\"results\":[");
+        }
+    }
+    out.write_all(&opening)?;
+    let write = |text: &mut Vec<u8>, outcome: &Outcome| {
+        text.extend_from_slice(if format == Format::Json { b"," } else { b"" });
+        match (&outcome.result, format) {
+            (Ok(scored), Format::Csv) => layout.write_scored(text, scored),
+            (Err(error), Format::Csv) => layout.write_failure(text, outcome.account, error),
+            (Ok(scored), _) => result::write_result(text, scored),
+            (Err(error), _) => result::write_json(text, &Failure { id: outcome.account.id(), error: (*error).into() }),
+        }
+        text.extend_from_slice(if format == Format::Ndjson { b"\n" } else { b"" });
+    };
+    let work = |piece: &Piece| {
+        let (mut text, mut failed) = (Vec::with_capacity(piece.range.len() * 256), 0);
+        piece.score(plan, |outcome| {
+            failed += u64::from(outcome.result.is_err());
+            write(&mut text, &outcome);
+        })?;
+        Ok((text, Tally { scored: piece.range.len() as u64 - failed, failed }))
+    };
+    let finished = accounts.in_pieces(plan, watch, work, |(text, counted)| {
+        let leading_comma = usize::from(format == Format::Json && tally == Tally::default());
+        tally = Tally { scored: tally.scored + counted.scored, failed: tally.failed + counted.failed };
+        Ok(out.write_all(&text[leading_comma..])?)
+    });
+    match (&finished, format) {
+        (Ok(()), Format::Json) => writeln!(out, "],\"scored\":{},\"failed\":{}}}", tally.scored, tally.failed)?,
+        (Err(cause), Format::Csv | Format::Ndjson) => {
+            let (mut text, error) =
+                (Vec::new(), Error::new(cause.class, "incomplete", format!("the results stop here: {cause}")));
+            write(&mut text, &Outcome { index: 0, account: &Account::default(), result: Err(&error) });
+            // The cause may be that nothing more can be written.
+            drop(out.write_all(&text));
+        }
+        _ => {}
+    }
+    finished.map(|()| tally)
+}

@@ -1,0 +1,128 @@
+//! An account from JSON.
+
+use std::borrow::Cow;
+
+use super::{Account, Id, Value};
+use crate::calendar::YearMonth;
+use crate::error::{Error, Place, Result, choices, quoted};
+use crate::json::{Json, repeated_key};
+use crate::model::Model;
+use crate::table::read_id;
+use crate::terms::read_series;
+
+const FIELDS: [&str; 5] = ["id", "state", "month", "as_of", "inputs"];
+
+#[derive(Clone, Debug, Default)]
+pub struct Style {
+    /// Inputs may stand beside `id`, as data frames write them, if there is no `inputs` object.
+    pub may_be_flat: bool,
+    /// The input, or `state`, that names the account's segment.
+    pub segment: Option<String>,
+}
+
+pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) -> Result<()> {
+    let wrong = |found: &Json, wanted: &str| {
+        Error::invalid("wrong_type", format!("this is {}; give {wanted}", found.type_name()))
+    };
+    let Json::Object(fields) = json else {
+        return Err(wrong(json, "an account: an object with `id`, `state` and `inputs`"));
+    };
+    // The id comes first, so that any error can carry it.
+    match fields.iter().find(|field| field.0 == "id").map(|field| &field.1) {
+        None | Some(Json::Null) => {}
+        Some(Json::Text(text)) => account.set_id(read_id(text).map(|_| Id::Text(text)).at("id")?),
+        Some(Json::Integer(number)) if i64::try_from(*number).is_ok() => account.set_id(Id::Integer(*number as i64)),
+        Some(other) => return Err(wrong(other, "the id as text")).at("id"),
+    }
+    let is_flat = style.may_be_flat && fields.iter().all(|field| field.0 != "inputs");
+    let (mut seen, mut has_segment) = ([false; FIELDS.len()], false);
+    let mut read_input = |name: &Cow<str>, value: &Json, account: &mut Account| {
+        let is_segment = style.segment.as_deref() == Some(name);
+        if is_segment {
+            has_segment = true;
+            account.segment = match value {
+                Json::Text(text) => text.to_string(),
+                Json::Null => String::new(),
+                Json::Bool(flag) => flag.to_string(),
+                other => other.number().ok_or_else(|| wrong(other, "the segment as text")).at(name)?.to_string(),
+            };
+        }
+        if model.inputs.slots(name).is_empty() && !is_segment {
+            account.unused.push(name.to_string());
+        }
+        model.inputs.slots(name).iter().try_for_each(|&slot| read_value(model, slot, value, account))
+    };
+    for (key, value) in fields {
+        let Some(field) = FIELDS.iter().position(|field| field == key) else {
+            if is_flat {
+                read_input(key, value, account)?;
+                continue;
+            }
+            let cure =
+                if model.inputs.slots(key).is_empty() { choices(key, FIELDS) } else { "move it into `inputs`".into() };
+            return Err(
+                Error::invalid("unknown_field", format!("an account has no field {}; {cure}", quoted(key))).at(key)
+            );
+        };
+        if std::mem::replace(&mut seen[field], true) {
+            return Err(repeated_key(key));
+        }
+        match (FIELDS[field], value) {
+            ("id", _) | (_, Json::Null) => {}
+            ("state", Json::Text(name)) => read_state(model, name, style, account).at("state")?,
+            ("state", Json::Integer(code)) => read_state(model, &code.to_string(), style, account).at("state")?,
+            ("state", _) => return Err(wrong(value, "the name of a state")).at("state"),
+            ("month", _) => {
+                account.month =
+                    Some(value.number().ok_or_else(|| wrong(value, "the months on book, as a number")).at("month")?)
+            }
+            ("as_of", _) => {
+                let month = if let Json::Text(text) = value { YearMonth::parse(text) } else { None };
+                account.as_of = Some(month.ok_or_else(|| {
+                    Error::invalid("not_a_month", "write `as_of` as YYYY-MM, like \"2026-03\"").at("as_of")
+                })?);
+            }
+            (_, Json::Object(inputs)) => {
+                inputs.iter().try_for_each(|(name, value)| read_input(name, value, account)).at("inputs")?
+            }
+            _ => return Err(wrong(value, "an object with a value for each input")).at("inputs"),
+        }
+    }
+    match style.segment.as_deref() {
+        Some(name) if name != "state" && !has_segment => Err(Error::invalid(
+            "missing_input",
+            format!("the segment {} is missing; give it among the inputs", quoted(name)),
+        )
+        .at(name)
+        .at("inputs")),
+        _ => Ok(()),
+    }
+}
+
+fn read_state(model: &Model, name: &str, style: &Style, account: &mut Account) -> Result<()> {
+    account.state = Some(match model.states() {
+        Some(states) => states.index(name)?,
+        None => usize::from(model.event_states().contains(&name)),
+    });
+    if style.segment.as_deref() == Some("state") {
+        account.segment.push_str(name);
+    }
+    Ok(())
+}
+
+fn read_value(model: &Model, slot: usize, value: &Json, account: &mut Account) -> Result<()> {
+    let input = &model.inputs[slot];
+    if account.values[slot] != Value::Absent {
+        return Err(repeated_key(&input.name));
+    }
+    account.values[slot] = match value {
+        Json::Null => Value::Absent,
+        Json::Object(series) => {
+            let start = account.points.len();
+            let keys = read_series(series, |value| input.encode_json(value), &mut account.points).at(&input.name)?;
+            Value::Series(keys, start..account.points.len())
+        }
+        _ => Value::Constant(input.encode_json(value).at(&input.name)?),
+    };
+    Ok(())
+}

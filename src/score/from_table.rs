@@ -1,0 +1,246 @@
+//! An account from a row of a table. `x@-3` and `x@2026-01` are columns of the history of `x`.
+
+use std::collections::HashMap;
+
+use super::{Account, Id, Plan, Value};
+use crate::error::{Error, Result, quoted};
+use crate::model::Model;
+use crate::table::{self, MonthFormat, NumberFormat, Rows, Table, Vocabulary, fold, is_missing, read_id};
+use crate::terms::{InputType, Keys};
+
+pub struct Columns {
+    header: Vec<String>,
+    width: Option<usize>,
+    id: Option<usize>,
+    segment: Option<usize>,
+    state: Option<(usize, Vocabulary)>,
+    month: Option<usize>,
+    as_of: Option<(usize, MonthFormat)>,
+    /// For each slot.
+    inputs: Vec<InputColumns>,
+    /// For each column that holds numbers.
+    formats: Vec<Option<NumberFormat>>,
+}
+
+struct InputColumns {
+    /// The column with the input's own name: a constant, or the value now if there is a history.
+    plain: Option<usize>,
+    keys: Keys,
+    /// (key, column), in key order.
+    history: Vec<(i32, usize)>,
+    levels: Vocabulary,
+}
+
+/// Recognises the folded headers that a model reads.
+pub fn expected_headers(model: &Model) -> impl Fn(&str) -> bool + Sync + use<> {
+    let names: Vec<String> = model
+        .inputs
+        .iter()
+        .map(|input| input.name.as_str())
+        .chain(["id", "state", "month", "as_of"])
+        .map(fold)
+        .collect();
+    move |header| names.iter().any(|name| header.split('@').next() == Some(name))
+}
+
+impl Columns {
+    /// Refuses a file that lacks a column which every row would need.
+    pub fn new(plan: &Plan, table: &Table, segment: Option<&str>) -> Result<Self> {
+        let model = plan.model();
+        let state = match model.states() {
+            Some(states) => Some((table.require("state")?, Vocabulary::new(&states.names))),
+            None => table.find("state")?.map(|column| (column, Vocabulary::new(&model.event_states()))),
+        };
+        let mut dated: HashMap<String, Vec<(usize, &str, &str)>> = HashMap::new();
+        for (column, (name, key)) in
+            table.header.iter().enumerate().filter_map(|(column, header)| Some((column, header.rsplit_once('@')?)))
+        {
+            dated.entry(fold(name)).or_default().push((column, name.trim(), key.trim()));
+        }
+        let mut inputs = Vec::new();
+        for (slot, input) in model.inputs.iter().enumerate() {
+            let columns =
+                InputColumns::find(model, slot, table, dated.get(&fold(&input.name)).map_or(&[], Vec::as_slice))?;
+            if columns.all().next().is_none() && plan.requires(slot) {
+                return Err(table.missing_column(&input.name));
+            }
+            inputs.push(columns);
+        }
+        let month = plan.needs.month.then(|| table.require("month")).transpose()?;
+        let own_dates = inputs.iter().any(|columns| columns.keys == Keys::Calendar);
+        let as_of = table.find("as_of")?.filter(|_| own_dates || plan.has_calendar_scenario());
+        let numbers = inputs.iter().zip(model.inputs.iter()).filter(|(_, input)| input.kind == InputType::Number);
+        let numeric: Vec<usize> = numbers.flat_map(|(columns, _)| columns.all()).chain(month).collect();
+        let mut formats = vec![None; table.header.len()];
+        numeric.iter().zip(table.number_formats(&numeric)).for_each(|(&column, format)| formats[column] = Some(format));
+        Ok(Self {
+            header: table.header.clone(),
+            width: table.width(),
+            id: table.find("id")?,
+            segment: segment.map(|name| table.require(name)).transpose()?,
+            as_of: as_of.map(|column| (column, table.month_format(column))),
+            state,
+            month,
+            inputs,
+            formats,
+        })
+    }
+
+    pub fn has_id(&self) -> bool {
+        self.id.is_some()
+    }
+
+    pub fn read(&self, model: &Model, rows: &Rows, row: usize, account: &mut Account) -> Result<()> {
+        let in_column = |column: usize| move |error: Error| error.in_column(&self.header[column]);
+        if let Some(column) = self.id {
+            account.set_id(Id::Text(read_id(rows.cell(row, column).text).map_err(in_column(column))?));
+        }
+        rows.check(row, self.width)?;
+        if let Some((column, names)) = &self.state {
+            let text = rows.cell(row, *column).text;
+            account.state = match (names.find(text), model.states()) {
+                (found, None) => Some(usize::from(found.is_some())),
+                (None, Some(states)) if !is_missing(text) => Some(states.index(text).map_err(in_column(*column))?),
+                (found, Some(_)) => found,
+            };
+        }
+        if let Some(column) = self.month {
+            account.month = self.value(model, None, rows, row, column)?;
+        }
+        if let Some((column, format)) = &self.as_of {
+            account.as_of = format.read(rows.cell(row, *column)).map_err(in_column(*column))?.or(account.as_of);
+        }
+        for (slot, columns) in self.inputs.iter().enumerate() {
+            let now = match columns.plain {
+                Some(column) => self.value(model, Some(slot), rows, row, column)?,
+                None => None,
+            };
+            if !columns.history.is_empty() {
+                self.read_history(model, slot, now, rows, row, account)?;
+            } else if let Some(value) = now {
+                account.values[slot] = Value::Constant(value);
+            }
+        }
+        if let Some(column) = self.segment {
+            // A state or a level is one segment however it is spelt.
+            let states = self.state.iter().filter(|state| state.0 == column).map(|state| &state.1);
+            let mut known =
+                states.chain(self.inputs.iter().filter(|input| input.plain == Some(column)).map(|input| &input.levels));
+            let text = read_id(rows.cell(row, column).text).map_err(in_column(column))?;
+            account
+                .segment
+                .push_str(known.find_map(|names| Some(names.names()[names.find(text)?].as_str())).unwrap_or(text));
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn value(&self, model: &Model, slot: Option<usize>, rows: &Rows, row: usize, column: usize) -> Result<Option<f64>> {
+        let cell = rows.cell(row, column);
+        let value = match (&self.formats[column], slot) {
+            (Some(format), _) => format.read(cell),
+            (None, None) => Ok(None),
+            (None, Some(slot)) => match self.inputs[slot].levels.find(cell.text) {
+                None if !is_missing(cell.text) => Err(model.inputs[slot].unknown_level(cell.text)),
+                found => Ok(found.map(|level| level as f64)),
+            },
+        };
+        value.map_err(|error| error.in_column(&self.header[column]))
+    }
+
+    fn read_history(
+        &self,
+        model: &Model,
+        slot: usize,
+        now: Option<f64>,
+        rows: &Rows,
+        row: usize,
+        account: &mut Account,
+    ) -> Result<()> {
+        let (columns, start) = (&self.inputs[slot], account.points.len());
+        let key_now = if columns.keys == Keys::Calendar { account.as_of.map(|month| month.0) } else { Some(0) };
+        let mut blanks: Vec<i32> = key_now.filter(|_| columns.plain.is_some() && now.is_none()).into_iter().collect();
+        for &(key, column) in &columns.history {
+            match self.value(model, Some(slot), rows, row, column)? {
+                Some(value) => account.points.push((key, value)),
+                None => blanks.push(key),
+            }
+        }
+        if let Some((key, value)) = key_now.zip(now) {
+            match account.points[start..].binary_search_by_key(&key, |point| point.0) {
+                Err(position) => account.points.insert(start + position, (key, value)),
+                Ok(position) if account.points[start + position].1 == value => {}
+                Ok(_) => {
+                    let detail =
+                        "this and the history column for the same month differ; make them agree, or remove one";
+                    return Err(Error::invalid("repeated_column", detail).in_column(&model.inputs[slot].name));
+                }
+            }
+        } else if now.is_some() {
+            return Err(
+                Error::invalid("missing_as_of", "a history keyed by calendar month needs `as_of`; add it").at("as_of")
+            );
+        }
+        if let Some((first, last)) = account.points.get(start).zip(account.points.last()) {
+            let points = &account.points[start..];
+            let is_gap = |key: &i32| {
+                (first.0..last.0).contains(key) && points.binary_search_by_key(key, |point| point.0).is_err()
+            };
+            account.gaps.extend(blanks.iter().any(is_gap).then_some(slot));
+            account.values[slot] = Value::Series(columns.keys, start..account.points.len());
+        }
+        Ok(())
+    }
+
+    /// Turns a pointer within an account into the column that holds it.
+    pub fn locate(&self, model: &Model, error: Error, row: u64) -> Error {
+        let field = error
+            .pointer
+            .as_deref()
+            .and_then(|pointer| pointer.rsplit('/').next())
+            .map(|name| name.replace("~1", "/").replace("~0", "~"));
+        let error = error.without_pointer().in_row(row);
+        let Some(field) = field.filter(|field| field != "inputs") else { return error };
+        let column = model.inputs.slots(&field).first().and_then(|&slot| self.inputs[slot].all().next());
+        let column = column.or_else(|| self.header.iter().position(|header| fold(header) == fold(&field)));
+        error.in_column(column.map_or(&field, |column| &self.header[column]))
+    }
+}
+
+impl InputColumns {
+    /// `dated` holds (column, name, key) for the headers with an `@` whose name folds like this input's.
+    fn find(model: &Model, slot: usize, table: &Table, dated: &[(usize, &str, &str)]) -> Result<Self> {
+        let input = &model.inputs[slot];
+        // A header that spells another input exactly belongs to that one.
+        let is_free = |header: &str| header == input.name || model.inputs.slots(header).is_empty();
+        let plain = table::pick_column(
+            &input.name,
+            table.header.iter().map(String::as_str).enumerate().filter(|(_, header)| is_free(header)),
+        )?;
+        let (mut history, mut all_keys) = (Vec::new(), None);
+        for &(column, _, key) in dated.iter().filter(|(_, name, _)| is_free(name)) {
+            let invalid = |detail: String| Error::invalid("invalid_series", detail).in_column(&table.header[column]);
+            let name = &input.name;
+            let (keys, key) = Keys::parse(&key.replace('\u{2212}', "-"))
+                .ok_or_else(|| invalid(format!("name a history column like {name}@-3 or {name}@2026-01")))?;
+            if *all_keys.get_or_insert(keys) != keys || history.iter().any(|&(earlier, _)| earlier == key) {
+                return Err(invalid(format!(
+                    "the history of {} repeats a month, or mixes months from now with calendar months; use one kind, each once",
+                    quoted(name)
+                )));
+            }
+            history.push((key, column));
+        }
+        history.sort_unstable();
+        Ok(Self {
+            plain,
+            keys: all_keys.unwrap_or(Keys::MonthsFromNow),
+            history,
+            levels: Vocabulary::new(&input.levels),
+        })
+    }
+
+    fn all(&self) -> impl Iterator<Item = usize> {
+        self.plain.into_iter().chain(self.history.iter().map(|dated| dated.1))
+    }
+}

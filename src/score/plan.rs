@@ -1,0 +1,244 @@
+//! A request, checked once against its model and shared by all of its accounts.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::reasons::Yardstick;
+use super::result::Notice;
+use crate::calendar::YearMonth;
+use crate::error::{Error, Place, Result, choices, quoted};
+use crate::json::Json;
+use crate::limits;
+use crate::model::{Ask, Identity, Model, Needs, Version, regime};
+use crate::terms::{Given, Keys, Scenario};
+
+/// An output that is given only on request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Include {
+    /// The transition matrix from now to the horizon.
+    Matrix,
+    /// The chance of ever being in each state, and in each score's states, up to the horizon.
+    Ever,
+    /// The expected months in each state up to the horizon.
+    MonthsInState,
+    /// The inputs that raise the PD most.
+    Reasons,
+    /// The chance of each state at the horizon. JSON always has it; this adds it to CSV.
+    Distribution,
+}
+
+impl std::str::FromStr for Include {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        crate::json::from_value(name.trim().into())
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Question<'a> {
+    pub horizons: Option<&'a [f64]>,
+    pub include: &'a [Include],
+    pub scenario: Option<&'a Scenario>,
+    /// Set when the scenario is a stored one.
+    pub scenario_identity: Option<&'a Identity>,
+    pub regime: Option<&'a Json<'a>>,
+    pub reference: Option<&'a Json<'a>>,
+    /// The calendar month of accounts that give none.
+    pub as_of: Option<YearMonth>,
+    /// Also forecast each month's flows between states.
+    pub flows: bool,
+}
+
+/// What stands in for an input that an account leaves out.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Fallback {
+    Nothing,
+    Default(f64),
+    Constant(f64),
+    /// A run of [`Plan::shared_points`].
+    Series(Keys, Range<usize>),
+}
+
+#[derive(Debug)]
+pub struct Plan {
+    pub version: Version,
+    pub scenario: Option<Identity>,
+    /// In the order asked.
+    pub horizons: Vec<f64>,
+    pub include: Vec<Include>,
+    /// Warnings that hold for every account.
+    pub notices: Vec<Notice>,
+    /// For each horizon, its place among `ask.stops`.
+    pub(super) stop_of: Vec<usize>,
+    pub(super) as_of: Option<YearMonth>,
+    pub(super) ask: Ask,
+    pub(super) needs: Needs,
+    pub(super) fallbacks: Vec<Fallback>,
+    pub(super) shared_points: Vec<(i32, f64)>,
+    pub(super) yardstick: Option<Yardstick>,
+}
+
+/// Numbers in one account's result: about 5 MB of JSON.
+const MOST_VALUES: usize = 200_000;
+
+impl Plan {
+    pub fn new(version: Version, question: &Question) -> Result<Self> {
+        let model = &*version.model;
+        let horizons = question.horizons.unwrap_or(&[12.0]);
+        if horizons.is_empty() || horizons.len() > limits::HORIZONS {
+            return Err(
+                Error::invalid("invalid_horizon", format!("ask for 1 to {} horizons", limits::HORIZONS)).at("horizons")
+            );
+        }
+        horizons
+            .iter()
+            .enumerate()
+            .try_for_each(|(index, months)| model.check_horizon(*months).at(index))
+            .at("horizons")?;
+        // Adding 0 turns -0 into 0.
+        let horizons: Vec<f64> = horizons.iter().map(|months| months + 0.0).collect();
+        let wants = |output| question.include.contains(&output);
+        let ask = Ask {
+            stops: model.stops(&horizons),
+            matrix: wants(Include::Matrix),
+            ever: wants(Include::Ever),
+            months_in_state: wants(Include::MonthsInState),
+            flows: question.flows,
+            belief: question.regime.map(|belief| read_belief(model, belief)).transpose().at("regime")?,
+            ..Ask::default()
+        };
+        let mut needs = Needs::new(model.inputs.len());
+        model.note_needs(ask.stops[ask.stops.len() - 1], 0, &mut needs);
+        let default = |input: &crate::terms::Input| {
+            input.default.as_ref().map_or(Ok(Fallback::Nothing), |value| input.encode(value).map(Fallback::Default))
+        };
+        let mut plan = Self {
+            scenario: question.scenario_identity.cloned(),
+            stop_of: horizons.iter().map(|months| ask.stops.partition_point(|stop| stop < months)).collect(),
+            include: question.include.to_vec(),
+            as_of: question.as_of,
+            notices: vec![],
+            fallbacks: model.inputs.iter().map(default).collect::<Result<_>>()?,
+            shared_points: vec![],
+            yardstick: None,
+            horizons,
+            ask,
+            needs,
+            version,
+        };
+        if let Some(scenario) = question.scenario {
+            plan.bind(scenario).at("scenario")?;
+        }
+        if wants(Include::Reasons) {
+            plan.yardstick = Yardstick::new(&mut plan, question.reference).at("reference")?;
+        } else if question.reference.is_some() {
+            return Err(Error::invalid(
+                "invalid_field",
+                "a reference account serves only reasons; add \"reasons\" to `include`",
+            )
+            .at("reference"));
+        }
+        if plan.model().unconverged {
+            plan.notices.push(Notice::new(
+                "not_converged",
+                "this model's fit did not converge; refit it before relying on its scores",
+            ));
+        }
+        if plan.values_per_account() > MOST_VALUES {
+            return Err(Error::too_large(format!(
+                "a result holds at most {MOST_VALUES} numbers; ask for fewer horizons, or leave out the matrix"
+            ))
+            .at("horizons"));
+        }
+        Ok(plan)
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.version.model
+    }
+
+    fn bind(&mut self, scenario: &Scenario) -> Result<()> {
+        let inputs = &self.version.model.inputs;
+        for (name, given) in &scenario.0 {
+            if inputs.slots(name).is_empty() {
+                self.notices.push(Notice::new(
+                    "unused_input",
+                    format!("the model does not read the scenario's {}", quoted(name)),
+                ));
+            }
+            for &slot in inputs.slots(name) {
+                self.fallbacks[slot] = match given {
+                    Given::Constant(value) => Fallback::Constant(inputs[slot].encode(value).at(name)?),
+                    Given::Series(keys, points) => {
+                        let start = self.shared_points.len();
+                        for (key, value) in points {
+                            let value =
+                                inputs[slot].encode(value).map_err(|error| error.at(keys.written(*key)).at(name))?;
+                            self.shared_points.push((*key, value));
+                        }
+                        Fallback::Series(*keys, start..self.shared_points.len())
+                    }
+                };
+            }
+        }
+        Ok(())
+    }
+
+    /// Every account must give this slot itself.
+    pub(super) fn requires(&self, slot: usize) -> bool {
+        self.fallbacks[slot] == Fallback::Nothing
+    }
+
+    pub(super) fn has_calendar_scenario(&self) -> bool {
+        self.fallbacks.iter().any(|fallback| matches!(fallback, Fallback::Series(Keys::Calendar, _)))
+    }
+
+    pub fn includes(&self, output: Include) -> bool {
+        self.include.contains(&output)
+    }
+
+    /// Roughly how many numbers one result holds.
+    pub fn values_per_account(&self) -> usize {
+        let states = self.model().states().map_or(0, |states| states.len());
+        let tables = usize::from(self.ask.matrix) + usize::from(self.ask.flows);
+        self.horizons.len() * (8 + 3 * self.model().scores.len() + 3 * states + tables * states * states)
+    }
+
+    /// An upper estimate of the processor time that scoring so many accounts takes, at ordinary rates.
+    pub fn estimated_seconds(&self, accounts: u64) -> f64 {
+        let model = self.model();
+        let targets = model.states().filter(|_| self.ask.ever).map_or(0, |states| states.len() + states.scores.len());
+        let reasons = self.yardstick.as_ref().map_or(0, |_| model.inputs.len());
+        let passes =
+            (1 + usize::from(self.ask.matrix) + 2 * usize::from(self.ask.months_in_state) + targets + reasons) as f64;
+        let operations = passes * (self.needs.setup_work + self.needs.work * accounts.div_ceil(8) as f64);
+        operations * 0.7e-9 + accounts as f64 * (self.values_per_account() + model.inputs.len()) as f64 * 25e-9
+    }
+}
+
+fn read_belief(model: &Model, belief: &Json) -> Result<Vec<f64>> {
+    let invalid = |detail: String| Error::invalid("invalid_regime", detail);
+    let names = &model.regime().ok_or_else(|| invalid("this model has no regimes; remove `regime`".into()))?.names;
+    let Json::Object(fields) = belief else {
+        return Err(invalid(format!("give each regime's probability, like {{\"{}\": 1}}", names[0])));
+    };
+    let mut chances = vec![None; names.len()];
+    for (name, chance) in fields {
+        let index = names.iter().position(|known| known == name);
+        let index = index
+            .ok_or_else(|| invalid(format!("the model has no regime {}; {}", quoted(name), choices(name, names))))
+            .at(name)?;
+        if chances[index]
+            .replace(chance.number().ok_or_else(|| invalid("give a probability".into())).at(name)?)
+            .is_some()
+        {
+            return Err(crate::json::repeated_key(name));
+        }
+    }
+    // A regime left out has no chance, which the others must confirm by summing to 1.
+    regime::probabilities(&chances.iter().map(|chance| chance.unwrap_or(0.0)).collect::<Vec<_>>(), names.len())
+}

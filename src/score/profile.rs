@@ -1,0 +1,108 @@
+//! What a caller needs to know of a model, with a request that it is known to answer.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+use utoipa::ToSchema;
+
+use super::{Plan, Question, score_one};
+use crate::json::Json;
+use crate::model::{Needs, Version};
+use crate::terms::{Input, Scalar};
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = ModelVersion)]
+pub struct Profile<'a> {
+    pub name: &'a str,
+    pub version: i32,
+    pub digest: &'a str,
+    pub kind: &'a str,
+    pub description: &'a str,
+    /// All the aliases of this name, and the version that each points at.
+    pub aliases: &'a BTreeMap<String, i32>,
+    pub inputs: Vec<&'a Input>,
+    /// For each input read through a lag: the earliest month from now that its series must reach.
+    pub history: BTreeMap<&'a str, i32>,
+    /// The account must give `month`.
+    pub needs_month: bool,
+    /// If there are any, the account must give one as its `state`.
+    pub states: &'a [String],
+    pub scores: &'a [String],
+    pub regimes: &'a [String],
+    /// The only horizons that a logistic model answers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizons: Option<Vec<f64>>,
+    /// A body for `POST /score`, made from the reference account. Left out if that account cannot be scored.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<BTreeMap<String, Value>>)]
+    pub example: Option<Value>,
+}
+
+impl<'a> Profile<'a> {
+    pub fn new(version: &'a Version, aliases: &'a BTreeMap<String, i32>) -> Self {
+        let model = &version.model;
+        let (mut needs, mut history) = (Needs::new(model.inputs.len()), BTreeMap::new());
+        model.note_needs(12.0, 0, &mut needs);
+        for (input, first) in
+            model.inputs.iter().zip(&needs.windows).filter_map(|(input, window)| Some((input, window.as_ref()?.first)))
+        {
+            if first < *history.get(input.name.as_str()).unwrap_or(&0) {
+                history.insert(input.name.as_str(), first);
+            }
+        }
+        Self {
+            name: &version.name,
+            version: version.number,
+            digest: &model.document.digest,
+            kind: model.kind_name(),
+            description: model.description(),
+            aliases,
+            inputs: model.inputs.distinct().collect(),
+            history,
+            needs_month: needs.month,
+            states: model.states().map_or(&[], |states| &states.names),
+            scores: &model.scores,
+            regimes: model.regime().map_or(&[], |regime| &regime.names),
+            horizons: model.fixed_horizons(),
+            example: example_request(version),
+        }
+    }
+}
+
+fn example_request(version: &Version) -> Option<Value> {
+    let model = &version.model;
+    let mut horizons = model.fixed_horizons().unwrap_or_else(|| vec![6.0, 12.0]);
+    horizons.truncate(2);
+    let plan = Plan::new(version.clone(), &Question { horizons: Some(&horizons), ..Question::default() }).ok()?;
+    let mut account = json!({"id": "example"});
+    if let Some(states) = model.states() {
+        account["state"] =
+            states.names[(0..states.len()).find(|&state| !states.absorbs(state)).unwrap_or(0)].as_str().into();
+    }
+    if plan.needs.month {
+        account["month"] = 18.into();
+    }
+    let mut inputs = Map::new();
+    for input in model.inputs.distinct() {
+        // In a suite, a level must be one that both parts have.
+        let slots = model.inputs.slots(&input.name);
+        let mut candidates = slots
+            .iter()
+            .map(|&slot| model.reference_value(slot).0)
+            .chain(input.levels.iter().cloned().map(Scalar::Text));
+        inputs.insert(
+            input.name.clone(),
+            json!(candidates.find(|value| slots.iter().all(|&slot| model.inputs[slot].encode(value).is_ok()))?),
+        );
+    }
+    account["inputs"] = inputs.into();
+    score_one(&plan, &Json::parse(&account.to_string()).ok()?).ok()?;
+    let horizons: Vec<u32> = horizons.iter().map(|months| *months as u32).collect();
+    let mut request =
+        json!({"model": format!("{}@{}", version.name, version.number), "horizons": horizons, "account": account});
+    if model.states().is_some() {
+        request["include"] = json!(["matrix"]);
+    }
+    Some(request)
+}

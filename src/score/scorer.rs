@@ -1,0 +1,252 @@
+//! Takes accounts through a model eight at a time. A single account goes the same way, so its numbers are the same.
+
+use std::ops::Range;
+
+use super::plan::Fallback;
+use super::reasons::Effects;
+use super::{Account, Plan, Value};
+use crate::error::{Error, Result, listed, quoted};
+use crate::limits;
+use crate::model::{Block, Forecast, Warning, Workspace};
+use crate::numeric::{LANES, Lanes};
+use crate::terms::{Frame, Keys, Path};
+
+pub struct Scorer<'p> {
+    plan: &'p Plan,
+    accounts: [Account; LANES],
+    block: Block,
+    workspace: Workspace,
+    forecast: Forecast,
+    /// For each horizon and score.
+    points: Vec<Lanes>,
+    effects: Effects,
+}
+
+pub struct Outcome<'a> {
+    pub index: usize,
+    pub account: &'a Account,
+    pub result: Result<Scored<'a>, &'a Error>,
+}
+
+/// One account's share of a block's results. `horizon` is a position in [`Plan::horizons`].
+#[derive(Clone, Copy)]
+pub struct Scored<'a> {
+    pub plan: &'a Plan,
+    pub account: &'a Account,
+    pub forecast: &'a Forecast,
+    pub warnings: &'a [Warning],
+    points: &'a [Lanes],
+    pub(super) effects: &'a Effects,
+    pub(super) lane: usize,
+}
+
+impl<'p> Scorer<'p> {
+    pub fn new(plan: &'p Plan) -> Self {
+        Self {
+            plan,
+            accounts: Default::default(),
+            block: Block::new(Frame::new(plan.model().inputs.len(), plan.shared_points.clone())),
+            workspace: Workspace::default(),
+            forecast: Forecast::default(),
+            points: vec![],
+            effects: Effects::default(),
+        }
+    }
+
+    /// Fills an account for each of `indices` with `read`, and hands its outcome to `deliver`, in order.
+    pub fn run(
+        &mut self,
+        indices: Range<usize>,
+        mut read: impl FnMut(usize, &mut Account) -> Result<()>,
+        mut deliver: impl FnMut(Outcome),
+    ) {
+        let plan = self.plan;
+        for first in indices.clone().step_by(LANES) {
+            self.block.len = LANES.min(indices.end - first);
+            self.block.frame.clear(plan.shared_points.len());
+            for (lane, account) in self.accounts[..self.block.len].iter_mut().enumerate() {
+                account.clear(plan.fallbacks.len());
+                account.as_of = plan.as_of;
+                self.block.warnings[lane].clear();
+                self.block.faults[lane] =
+                    read(first + lane, account).and_then(|()| load(plan, account, lane, &mut self.block)).err();
+            }
+            if (0..self.block.len).any(|lane| self.block.is_sound(lane)) {
+                self.compute();
+            }
+            for (lane, account) in self.accounts[..self.block.len].iter().enumerate() {
+                let (forecast, warnings) = (&self.forecast, &self.block.warnings[lane][..]);
+                let scored =
+                    Scored { plan, account, forecast, warnings, points: &self.points, effects: &self.effects, lane };
+                deliver(Outcome {
+                    index: first + lane,
+                    account,
+                    result: self.block.faults[lane].as_ref().map_or(Ok(scored), Err),
+                });
+            }
+        }
+    }
+
+    fn compute(&mut self) {
+        let (plan, model) = (self.plan, self.plan.model());
+        self.block.frame.pad(self.block.len);
+        model.forecast(&plan.ask, &mut self.block, &mut self.workspace, &mut self.forecast);
+        self.points.clear();
+        for &stop in &plan.stop_of {
+            self.points.extend(self.forecast.scores[stop].iter().map(|chance| model.scale.points(*chance)));
+        }
+        if let Some(yardstick) = &plan.yardstick {
+            self.effects.measure(plan, yardstick, &self.forecast, &mut self.block);
+        }
+    }
+}
+
+/// Checks that an account has all that the forecast will read, and puts it in its lane.
+fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Result<()> {
+    let model = plan.model();
+    block.state[lane] = match (account.state, model.states()) {
+        (None, Some(states)) => {
+            let detail = format!("this model needs the account's `state`; give one of {}", listed(&states.names));
+            return Err(Error::invalid("missing_state", detail).at("state"));
+        }
+        (state, _) => state.unwrap_or(0),
+    };
+    if plan.needs.month {
+        let missing = || {
+            Error::invalid("missing_month", "this model needs `month`, the account's months on book now; add it")
+                .at("month")
+        };
+        let month = account.month.ok_or_else(missing)?;
+        if !(0.0..=limits::MONTHS_ON_BOOK).contains(&month)
+            || (month != f64::from(month as u32) && !model.is_continuous())
+        {
+            let detail = format!(
+                "`month` is the months on book, a whole number from 0 to {}; the calendar month goes in `as_of`",
+                limits::MONTHS_ON_BOOK
+            );
+            return Err(Error::invalid("invalid_month", detail).at("month"));
+        }
+        block.frame.month[lane] = month;
+    }
+    for (slot, (own, input)) in account.values.iter().zip(model.inputs.iter()).enumerate() {
+        let constant = match (own, &plan.fallbacks[slot]) {
+            (Value::Constant(value), _) | (Value::Absent, Fallback::Constant(value)) => *value,
+            (Value::Absent, Fallback::Default(value)) => {
+                block.warn(lane, Warning::DefaultUsed(slot));
+                *value
+            }
+            (Value::Absent, Fallback::Nothing) => {
+                let detail = format!("the input {} is missing and has no default; give it", quoted(&input.name));
+                return Err(Error::invalid("missing_input", detail).at(&input.name).at("inputs"));
+            }
+            (Value::Absent, Fallback::Series(keys, range)) => {
+                load_series(plan, account, slot, *keys, range.clone(), lane, block)?;
+                continue;
+            }
+            (Value::Series(keys, range), _) => {
+                let start = block.frame.points.len();
+                block.frame.points.extend_from_slice(&account.points[range.clone()]);
+                load_series(plan, account, slot, *keys, start..start + range.len(), lane, block)?;
+                continue;
+            }
+        };
+        block.frame.set_constant(slot, lane, constant);
+        if input.range.is_some_and(|[low, high]| constant < low || constant > high) {
+            block.warn(lane, Warning::OutOfRange(slot));
+        }
+    }
+    account.gaps.iter().for_each(|slot| block.warn(lane, Warning::HistoryGap(*slot)));
+    Ok(())
+}
+
+/// `range` is a run of the frame's points.
+fn load_series(
+    plan: &Plan,
+    account: &Account,
+    slot: usize,
+    keys: Keys,
+    range: Range<usize>,
+    lane: usize,
+    block: &mut Block,
+) -> Result<()> {
+    let Some(window) = plan.needs.windows[slot] else { return Ok(()) };
+    let input = &plan.model().inputs[slot];
+    let now = match (keys, account.as_of) {
+        (Keys::MonthsFromNow, _) => 0,
+        (Keys::Calendar, Some(as_of)) => as_of.0,
+        (Keys::Calendar, None) => {
+            let detail = format!(
+                "{} is keyed by calendar month, so the account needs `as_of`; add it, like 2026-03",
+                quoted(&input.name)
+            );
+            return Err(Error::invalid("missing_as_of", detail).at("as_of"));
+        }
+    };
+    let (points, first, last) = (&block.frame.points[range.clone()], now + window.first, now + window.last);
+    if first < points[0].0 {
+        let (name, needed, given) = (quoted(&input.name), keys.written(first), keys.written(points[0].0));
+        let detail = format!(
+            "{name} is needed for month {needed}, and its series starts at {given}; start it at {needed} or earlier"
+        );
+        return Err(Error::invalid("history_too_short", detail).at(&input.name).at("inputs"));
+    }
+    let used = points.partition_point(|point| point.0 <= first) - 1..points.partition_point(|point| point.0 <= last);
+    let is_held = last > points[points.len() - 1].0;
+    if input.range.is_some_and(|[low, high]| points[used.clone()].iter().any(|point| point.1 < low || point.1 > high)) {
+        block.warn(lane, Warning::OutOfRange(slot));
+    }
+    if is_held {
+        block.warn(lane, Warning::HeldConstant(slot));
+    }
+    block.frame.set_path(
+        slot,
+        lane,
+        Path { start: (range.start + used.start) as u32, end: (range.start + used.end) as u32, now },
+    );
+    Ok(())
+}
+
+impl Scored<'_> {
+    /// This account's values in one row of a grid.
+    #[inline]
+    pub fn row<'g>(
+        &self,
+        grid: &'g crate::model::Grid,
+        horizon: usize,
+    ) -> impl ExactSizeIterator<Item = f64> + use<'g> {
+        let lane = self.lane;
+        grid[self.plan.stop_of[horizon]].iter().map(move |values| values[lane])
+    }
+
+    /// None where the model does not fill that grid.
+    #[inline]
+    pub fn value(&self, grid: &crate::model::Grid, horizon: usize, column: usize) -> Option<f64> {
+        grid[self.plan.stop_of[horizon]].get(column).map(|values| values[self.lane])
+    }
+
+    #[inline]
+    pub fn probability(&self, horizon: usize, score: usize) -> f64 {
+        self.forecast.scores[self.plan.stop_of[horizon]][score][self.lane]
+    }
+
+    #[inline]
+    pub fn points(&self, horizon: usize, score: usize) -> i32 {
+        self.points[horizon * self.plan.model().scores.len() + score][self.lane] as i32
+    }
+
+    pub fn band(&self, horizon: usize, score: usize) -> Option<&str> {
+        self.plan.model().scale.band(score, self.plan.horizons[horizon], self.points(horizon, score))
+    }
+
+    pub fn predicted_state(&self, horizon: usize) -> Option<usize> {
+        let distribution = &self.forecast.distribution[self.plan.stop_of[horizon]];
+        self.plan
+            .model()
+            .states()?
+            .predict(self.plan.horizons[horizon], self.account.state?, |state| distribution[state][self.lane])
+    }
+
+    pub fn is_in_default(&self) -> bool {
+        self.forecast.in_default[self.lane] == 1.0
+    }
+}

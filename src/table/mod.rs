@@ -1,0 +1,233 @@
+//! Files as people save them, into rows of cells that read as numbers, months and names.
+
+mod delimited;
+mod header;
+mod month;
+mod names;
+mod number;
+mod options;
+mod parquet;
+mod rows;
+mod series;
+mod sheet;
+mod text;
+pub mod write;
+
+use std::fs::File;
+use std::io::{Cursor, Read, Seek};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+pub use month::MonthFormat;
+pub use names::{Vocabulary, fold, is_missing, read_id};
+pub use number::NumberFormat;
+pub use options::Options;
+pub use rows::{Cell, RowSource, Rows};
+pub use series::read_series;
+pub use text::{Notices, read_text};
+
+use crate::error::{Class, Error, Result, choices, quoted};
+
+/// Says whether a folded name is one that the header row is expected to hold.
+pub type Expected<'a> = &'a (dyn Fn(&str) -> bool + Sync);
+
+pub enum Content {
+    Table(Table),
+    /// Newline-delimited JSON: one cell a row.
+    Lines(Box<dyn RowSource>),
+}
+
+/// An open file, with what is known of its size.
+pub struct Opened {
+    pub content: Content,
+    pub notices: Notices,
+    pub size: Option<u64>,
+    pub bytes_read: Arc<AtomicU64>,
+}
+
+pub struct Table {
+    pub header: Vec<String>,
+    /// The first rows, from which the file's conventions are learnt.
+    sample: Option<Rows>,
+    rest: Box<dyn RowSource>,
+    /// Cells in a well-formed row, for a format where a stray delimiter shifts them.
+    width: Option<usize>,
+    point_is_usual: bool,
+    options: Options,
+}
+
+/// Opens a file of any format, told by its content rather than its name. `-` is standard input.
+pub fn open(path: &Path, options: &Options, expected: Expected) -> Result<Opened> {
+    let file = (path != Path::new("-"))
+        .then(|| File::open(path))
+        .transpose()
+        .map_err(|cause| Error::file("open", path, cause))?;
+    let size =
+        file.as_ref().and_then(|file| file.metadata().ok()).filter(|about| about.is_file()).map(|about| about.len());
+    let source: Box<dyn Read + Send> = match file {
+        Some(file) => Box::new(file),
+        None => Box::new(std::io::stdin()),
+    };
+    let bytes_read = Arc::new(AtomicU64::new(0));
+    let (magic, mut source) =
+        peek(Box::new(Counted(source, bytes_read.clone()))).map_err(|cause| Error::file("read", path, cause))?;
+    let notices = Notices::default();
+    let mut seekable = || -> Result<File> {
+        if size.is_some() {
+            return Ok(File::open(path)?);
+        }
+        let mut copy = tempfile::tempfile()?;
+        std::io::copy(&mut source, &mut copy)?;
+        copy.rewind()?;
+        Ok(copy)
+    };
+    let (content, size) = match &magic[..] {
+        b"PK\x03\x04" => (Content::Table(sheet::open(seekable()?, options, expected)?), None),
+        b"PAR1" => (Content::Table(parquet::open(seekable()?, options)?), None),
+        [0xd0, 0xcf, 0x11, 0xe0] => {
+            let detail = "this is an old or password-protected Excel file; save it as .xlsx or CSV";
+            return Err(Error::new(Class::Unsupported, "unsupported_format", detail));
+        }
+        _ => (from_text(gunzipped(source)?, options, expected, &notices)?, size),
+    };
+    Ok(Opened { content, notices, size, bytes_read })
+}
+
+/// Reads delimited text or newline-delimited JSON.
+pub fn from_text(
+    source: Box<dyn Read + Send>,
+    options: &Options,
+    expected: Expected,
+    notices: &Notices,
+) -> Result<Content> {
+    delimited::open(text::TextReader::new(source, options.encoding, notices.clone()), options, expected)
+}
+
+/// Reads newline-delimited JSON, whatever it starts with.
+pub fn from_lines(source: Box<dyn Read + Send>, options: &Options, notices: &Notices) -> Content {
+    delimited::lines(text::TextReader::new(source, options.encoding, notices.clone()))
+}
+
+fn peek(mut source: Box<dyn Read + Send>) -> std::io::Result<(Vec<u8>, Box<dyn Read + Send>)> {
+    let mut magic = Vec::new();
+    source.by_ref().take(4).read_to_end(&mut magic)?;
+    Ok((magic.clone(), Box::new(Cursor::new(magic).chain(source))))
+}
+
+/// Decompresses gzip, and passes anything else through.
+pub fn gunzipped(source: Box<dyn Read + Send>) -> Result<Box<dyn Read + Send>> {
+    let (magic, source) = peek(source)?;
+    Ok(if magic.starts_with(&[0x1f, 0x8b]) {
+        Box::new(Gunzip(flate2::read::MultiGzDecoder::new(source)))
+    } else {
+        source
+    })
+}
+
+struct Gunzip(flate2::read::MultiGzDecoder<Box<dyn Read + Send>>);
+
+impl Read for Gunzip {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        self.0.read(buffer).map_err(|cause| {
+            let detail = format!("the gzip data is damaged or cut short ({cause}); compress or copy it again");
+            std::io::Error::other(Error::malformed("damaged_file", detail))
+        })
+    }
+}
+
+struct Counted(Box<dyn Read + Send>, Arc<AtomicU64>);
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        let count = self.0.read(buffer)?;
+        self.1.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+}
+
+impl Content {
+    pub fn into_table(self) -> Result<Table> {
+        match self {
+            Content::Table(table) => Ok(table),
+            Content::Lines(_) => Err(Error::new(
+                Class::Unsupported,
+                "unsupported_format",
+                "this is JSON; give a table: CSV, .xlsx or Parquet",
+            )),
+        }
+    }
+}
+
+impl Table {
+    /// The column with this name: as spelt, or else in any case and spacing.
+    pub fn find(&self, name: &str) -> Result<Option<usize>> {
+        pick_column(name, self.header.iter().map(String::as_str).enumerate())
+    }
+
+    pub fn require(&self, name: &str) -> Result<usize> {
+        self.find(name)?.ok_or_else(|| self.missing_column(name))
+    }
+
+    pub fn missing_column(&self, name: &str) -> Error {
+        let found = choices(name, self.header.iter().filter(|name| !name.is_empty()));
+        Error::invalid(
+            "missing_column",
+            format!("the file has no column {}; add or rename one. Of its columns, {found}", quoted(name)),
+        )
+        .in_column(name)
+    }
+
+    pub fn sample_of(&self, column: usize) -> impl Iterator<Item = Cell<'_>> {
+        let sound = |rows: &Rows, row| rows.check(row, self.width).is_ok();
+        self.sample.iter().flat_map(move |rows| {
+            (0..rows.len()).filter(move |&row| sound(rows, row)).map(move |row| rows.cell(row, column))
+        })
+    }
+
+    /// How each of `columns` writes its numbers: by its own evidence, else by that of them all.
+    pub fn number_formats(&self, columns: &[usize]) -> Vec<NumberFormat> {
+        let evidence: Vec<_> = columns.iter().map(|&column| number::Evidence::of(self.sample_of(column))).collect();
+        let pooled = evidence.iter().copied().sum();
+        evidence.iter().map(|own| NumberFormat::settle(&self.options, *own, pooled, self.point_is_usual)).collect()
+    }
+
+    pub fn month_format(&self, column: usize) -> MonthFormat {
+        MonthFormat::settle(&self.options, self.sample_of(column))
+    }
+
+    /// What to pass to [`Rows::check`].
+    pub fn width(&self) -> Option<usize> {
+        self.width
+    }
+}
+
+impl RowSource for Table {
+    fn next_rows(&mut self) -> Result<Option<Rows>> {
+        self.sample.take().map_or_else(|| self.rest.next_rows(), |sample| Ok(Some(sample)))
+    }
+}
+
+/// The one of `headers` (position, text) that means `name`.
+pub fn pick_column<'a>(name: &str, headers: impl Iterator<Item = (usize, &'a str)>) -> Result<Option<usize>> {
+    let folded = fold(name);
+    let mut alike: Vec<_> = headers.filter(|(_, header)| fold(header) == folded).collect();
+    if alike.iter().any(|(_, header)| *header == name) {
+        alike.retain(|(_, header)| *header == name);
+    }
+    match alike[..] {
+        [(first, _), (second, _), ..] => {
+            let detail = format!(
+                "columns {} and {} are both named {}; remove or rename one",
+                first + 1,
+                second + 1,
+                quoted(name)
+            );
+            Err(Error::invalid("repeated_column", detail).in_column(name))
+        }
+        _ => Ok(alike.first().map(|found| found.0)),
+    }
+}
+
+#[cfg(test)]
+mod tests;

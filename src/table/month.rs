@@ -1,0 +1,168 @@
+//! Calendar months, from the usual spellings of a month or a date.
+
+use super::options::{DateOrder, settled_by};
+use super::{Cell, Options, fold, is_missing};
+use crate::calendar::YearMonth;
+use crate::error::{Error, Result};
+
+/// English, then other spellings that Excel writes: German, French, Spanish, Portuguese, Italian and Dutch.
+const NAMES: [&str; 12] = [
+    "january januar janvier janv enero ene janeiro gennaio gen januari jän",
+    "february februar février févr febrero fevereiro fev febbraio februari",
+    "march märz mär mrz mars marzo março maart mrt",
+    "april avril avr abril abr aprile",
+    "may mai mayo maio maggio mag mei",
+    "june juni juin junio junho giugno giu",
+    "july juli juillet juil julio julho luglio lug",
+    "august août agosto ago augustus",
+    "september sept septembre septiembre setembro settembre set",
+    "october oktober okt octobre octubre outubro out ottobre ott",
+    "november novembre noviembre novembro",
+    "december dezember dez décembre déc diciembre dicembre dic dezembro",
+];
+
+#[derive(Clone, Copy, Debug)]
+pub struct MonthFormat {
+    order: Option<DateOrder>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Part {
+    /// The value and its number of digits.
+    Number(u32, usize),
+    Named(u32),
+}
+
+/// A month, and the day within it (1 if none is given).
+pub type Date = (YearMonth, u32);
+
+impl MonthFormat {
+    /// The order is known if just one fits all the dates that any order fits.
+    pub(super) fn settle<'a>(options: &Options, cells: impl Iterator<Item = Cell<'a>>) -> Self {
+        let (mut orders, mut previous) = (vec![DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd], "");
+        for cell in cells.filter(|cell| std::mem::replace(&mut previous, cell.text) != cell.text) {
+            let found = readings(cell.text);
+            if found.iter().any(|reading| reading.0.is_some()) {
+                orders.retain(|order| found.iter().any(|reading| reading.0 == Some(*order)));
+            }
+        }
+        Self { order: options.dates.or(if let [only] = orders[..] { Some(only) } else { None }) }
+    }
+
+    /// Whether the text is some spelling of a month, even an ambiguous one.
+    pub fn recognises(text: &str) -> bool {
+        !readings(text).is_empty()
+    }
+
+    /// None for a missing value.
+    #[inline]
+    pub fn read(&self, cell: Cell) -> Result<Option<YearMonth>> {
+        match YearMonth::parse(cell.text) {
+            Some(month) => Ok(Some(month)),
+            None => Ok(self.read_date(cell.text)?.map(|date| date.0)),
+        }
+    }
+
+    pub fn read_date(&self, text: &str) -> Result<Option<Date>> {
+        let mut found = readings(text);
+        let cure = || settled_by("dates", "dmy", "mdy") + "; ymd is also offered";
+        if found.is_empty() {
+            let detail = "this is not a month; write it like 2026-03 or 2026-03-31, and in a spreadsheet format the cell as a date";
+            return if is_missing(text) { Ok(None) } else { Err(Error::invalid("not_a_month", detail)) };
+        }
+        found.retain(|reading| reading.0.is_none() || self.order.is_none() || reading.0 == self.order);
+        match &found[..] {
+            [] => Err(Error::invalid(
+                "ambiguous_date",
+                format!(
+                    "this date does not fit the order of day and month in the rest of the column; correct it, or {}",
+                    cure()
+                ),
+            )),
+            [first, others @ ..] if others.iter().all(|other| other.1.0 == first.1.0) => Ok(Some(first.1)),
+            _ => Err(Error::invalid(
+                "ambiguous_date",
+                format!("a date written like 03/04/2026 may have its day or its month first; {}", cure()),
+            )),
+        }
+    }
+}
+
+/// Every date that the text can mean, each with the order that it assumes, if it assumes one.
+fn readings(text: &str) -> Vec<(Option<DateOrder>, Date)> {
+    use Part::{Named, Number};
+    let text = without_time(text.strip_suffix(".0").filter(|whole| whole.len() >= 6).unwrap_or(text));
+    let date = |(year, digits): (u32, usize), month: u32, day: u32| {
+        let year = if digits == 4 {
+            year
+        } else if year < 69 {
+            2000 + year
+        } else {
+            1900 + year
+        };
+        YearMonth::new(year, month)
+            .filter(|_| (1..=31).contains(&day) && (1600..=2200).contains(&year))
+            .map(|month| (month, day))
+    };
+    let certain = match parts(text).unwrap_or_default()[..] {
+        [Number(digits, 6)] => date((digits / 100, 4), digits % 100, 1),
+        [Number(digits, 8)] => date((digits / 10_000, 4), digits / 100 % 100, digits % 100),
+        [Number(year, 4), Number(month, 1 | 2) | Named(month)] => date((year, 4), month, 1),
+        // 3.2026 is a number, and 03.2026 a month.
+        [Number(month, width @ (1 | 2)), Number(year, 4)] if width == 2 || !text.contains('.') => {
+            date((year, 4), month, 1)
+        }
+        [Named(month), Number(year, digits @ (2 | 4))] => date((year, digits), month, 1),
+        [Number(year, 4), Number(month, 1 | 2) | Named(month), Number(day, 1 | 2)] => date((year, 4), month, day),
+        [Number(day, 1 | 2), Named(month), Number(year, digits @ (2 | 4))]
+        | [Named(month), Number(day, 1 | 2), Number(year, digits @ (2 | 4))] => date((year, digits), month, day),
+        [Number(first, width @ (1 | 2)), Number(second, 1 | 2), Number(last, digits @ (2 | 4))] => {
+            let candidates = [
+                (DateOrder::Dmy, date((last, digits), second, first)),
+                // No locale puts the month first between full stops.
+                (DateOrder::Mdy, date((last, digits), first, second).filter(|_| !text.contains('.'))),
+                (
+                    DateOrder::Ymd,
+                    date((first, 2), second, last).filter(|_| width == 2 && digits == 2 && !text.contains('.')),
+                ),
+            ];
+            return candidates.into_iter().filter_map(|(order, date)| Some((Some(order), date?))).collect();
+        }
+        _ => None,
+    };
+    // 2026.1 is October once a spreadsheet has read 2026.10 as a number.
+    let is_decimal = text.len() == 6 && text.as_bytes()[4] == b'.';
+    certain.filter(|_| !is_decimal).map(|date| (None, date)).into_iter().collect()
+}
+
+/// Drops ` 00:00`, `T00:00:00Z` and SAS's `:00:00:00`.
+fn without_time(text: &str) -> &str {
+    let Some(colon) = text.find(':') else { return text };
+    let date = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
+    if colon - date.len() <= 2 { date.trim_end_matches([' ', 'T', ',']) } else { &text[..colon] }
+}
+
+fn parts(mut text: &str) -> Option<Vec<Part>> {
+    let mut parts = Vec::new();
+    while let Some(first) = text.chars().next() {
+        let length = |belongs: fn(char) -> bool| text.find(|c| !belongs(c)).unwrap_or(text.len());
+        let taken = if first.is_ascii_digit() {
+            let length = length(|c| c.is_ascii_digit());
+            parts.push(Part::Number(text[..length].parse().ok()?, length));
+            length
+        } else if first.is_alphabetic() {
+            let length = length(char::is_alphabetic);
+            let word = fold(&text[..length]);
+            // The M of 2026M03, and the endings of 1st and 2nd.
+            if !["m", "st", "nd", "rd", "th", "年", "月", "日"].contains(&word.as_str()) {
+                let names_month = |names: &&str| names[..3] == word || names.split(' ').any(|name| name == word);
+                parts.push(Part::Named(NAMES.iter().position(names_month)? as u32 + 1));
+            }
+            length
+        } else {
+            (first.is_whitespace() || "-/.,_".contains(first)).then_some(first.len_utf8())?
+        };
+        text = &text[taken..];
+    }
+    Some(parts)
+}

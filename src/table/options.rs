@@ -1,0 +1,69 @@
+//! What a user can state about a file when the file does not settle it.
+
+use encoding_rs::Encoding;
+
+use crate::error::{Error, Result, listed, quoted};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DateOrder {
+    Dmy,
+    Mdy,
+    Ymd,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// `.` or `,`.
+    pub decimal: Option<char>,
+    pub dates: Option<DateOrder>,
+    /// Whether `45%` is 0.45, rather than 45.
+    pub percent_is_fraction: Option<bool>,
+    pub encoding: Option<&'static Encoding>,
+    pub delimiter: Option<u8>,
+    pub sheet: Option<String>,
+}
+
+impl Options {
+    pub const NAMES: [&str; 5] = ["decimal", "dates", "percent", "encoding", "delimiter"];
+
+    /// `name` is one of [`Self::NAMES`].
+    pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
+        match name {
+            "decimal" => self.decimal = Some(one_of(name, value, &[("point", '.'), ("comma", ',')])?),
+            "dates" => {
+                self.dates = Some(one_of(
+                    name,
+                    value,
+                    &[("dmy", DateOrder::Dmy), ("mdy", DateOrder::Mdy), ("ymd", DateOrder::Ymd)],
+                )?)
+            }
+            "percent" => {
+                self.percent_is_fraction = Some(one_of(name, value, &[("fraction", true), ("points", false)])?)
+            }
+            "delimiter" => {
+                self.delimiter =
+                    Some(one_of(name, value, &[("comma", b','), ("semicolon", b';'), ("tab", b'\t'), ("pipe", b'|')])?)
+            }
+            _ => {
+                let unknown = || {
+                    format!("{} is not an encoding; name one such as utf-8, utf-16le or windows-1252", quoted(value))
+                };
+                let encoding = Encoding::for_label_no_replacement(value.as_bytes());
+                self.encoding = Some(encoding.ok_or_else(|| Error::invalid("invalid_option", unknown()))?);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn one_of<T: Copy>(name: &str, value: &str, choices: &[(&str, T)]) -> Result<T> {
+    choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(value)).map(|choice| choice.1).ok_or_else(|| {
+        let names = listed(choices.iter().map(|choice| choice.0));
+        Error::invalid("invalid_option", format!("{name} cannot be {}; choose from {names}", quoted(value)))
+    })
+}
+
+/// Names an option as both the command line and the query string spell it.
+pub(super) fn settled_by(name: &str, first: &str, second: &str) -> String {
+    format!("say which with --{name} {first} or --{name} {second} (over HTTP, {name}={first} or {name}={second})")
+}

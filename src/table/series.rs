@@ -1,0 +1,70 @@
+//! A macro series from a file of dates and values.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::{MonthFormat, Options, RowSource, fold};
+use crate::calendar::YearMonth;
+use crate::error::{Error, Result, listed, quoted};
+
+const DATE_HEADERS: [&str; 7] = ["date", "month", "period", "time", "asof", "observationdate", "datechanged"];
+
+/// The value in force at the end of each month that has a row, in order, and notices for the user. Rows may come in
+/// any order. A missing value is passed over, so the one before it holds.
+pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(Vec<(YearMonth, f64)>, Vec<String>)> {
+    let opened = super::open(path, options, &|header| DATE_HEADERS.contains(&header) || header == fold(name))?;
+    let mut table = opened.content.into_table()?;
+    let named: Vec<usize> = (0..table.header.len()).filter(|&column| !table.header[column].is_empty()).collect();
+    let holds_dates =
+        |column: &&usize| table.sample_of(**column).take(20).any(|cell| MonthFormat::recognises(cell.text));
+    let by_header = named.iter().find(|&&column| DATE_HEADERS.contains(&fold(&table.header[column]).as_str()));
+    let dates = *by_header.or(named.iter().find(holds_dates)).ok_or_else(|| table.missing_column("date"))?;
+    if MonthFormat::recognises(&table.header[dates]) {
+        return Err(Error::invalid("missing_column", "the file has no header; add a first row such as `date,value`"));
+    }
+    let others: Vec<usize> = named.into_iter().filter(|&column| column != dates).collect();
+    let values = match (table.find(name)?, &others[..]) {
+        (Some(column), _) | (None, &[column]) => column,
+        _ => {
+            let found = listed(others.iter().map(|&column| &table.header[column]));
+            return Err(Error::invalid(
+                "missing_column",
+                format!("the values could be in any of {found}; name one of them {}", quoted(name)),
+            ));
+        }
+    };
+    let (date_format, number_format, width) =
+        (table.month_format(dates), table.number_formats(&[values])[0], table.width());
+    let (mut by_date, mut gaps) = (BTreeMap::new(), Vec::new());
+    while let Some(rows) = table.next_rows()? {
+        for row in 0..rows.len() {
+            rows.check(row, width)?;
+            let place = |error: Error, column: usize| error.in_row(rows.number(row)).in_column(&table.header[column]);
+            let date = date_format.read_date(rows.cell(row, dates).text).map_err(|error| place(error, dates))?;
+            let date = date.ok_or_else(|| {
+                place(Error::invalid("not_a_month", "the date is missing; add it, or remove the row"), dates)
+            })?;
+            let Some(value) = number_format.read(rows.cell(row, values)).map_err(|error| place(error, values))? else {
+                gaps.push(date.0.to_string());
+                continue;
+            };
+            if let Some((_, earlier)) =
+                by_date.insert(date, (value, rows.number(row))).filter(|earlier| earlier.0 != value)
+            {
+                return Err(place(
+                    Error::invalid("repeated_key", format!("row {earlier} gives this date another value; keep one")),
+                    dates,
+                ));
+            }
+        }
+    }
+    let by_month: BTreeMap<YearMonth, f64> =
+        by_date.into_iter().map(|((month, _), (value, _))| (month, value)).collect();
+    if by_month.is_empty() {
+        return Err(Error::invalid("invalid_series", "the file holds no values; add a row for each month"));
+    }
+    if !gaps.is_empty() {
+        opened.notices.add(format!("{} has no value for {}; the one before holds", quoted(name), listed(gaps)));
+    }
+    Ok((by_month.into_iter().collect(), opened.notices.take()))
+}

@@ -1,0 +1,105 @@
+//! Excel workbooks, a row at a time.
+
+use std::fs::File;
+use std::io::BufReader;
+
+use calamine::{DataRef, Reader, SheetVisible, Xlsx};
+
+use super::rows::{Producer, damaged};
+use super::{Expected, Options, RowSource, Rows, Table, header};
+use crate::error::{Error, Result, choices, listed, quoted};
+
+type Workbook = Xlsx<BufReader<File>>;
+
+pub(super) fn open(file: File, options: &Options, expected: Expected) -> Result<Table> {
+    let mut workbook = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
+    let name = choose_sheet(&mut workbook, options, expected)?;
+    let mut rest = Producer::spawn(move |sender| read(&mut workbook, &name, |rows| sender.send(rows).is_ok()));
+    let mut sample = rest.next_rows()?.unwrap_or_default();
+    let header = header::take(&mut sample, expected)?;
+    Ok(Table {
+        header,
+        sample: Some(sample),
+        rest: Box::new(rest),
+        width: None,
+        point_is_usual: false,
+        options: options.clone(),
+    })
+}
+
+/// The sheet named, or else the one visible sheet that best fits the expected header.
+fn choose_sheet(workbook: &mut Workbook, options: &Options, expected: Expected) -> Result<String> {
+    if let Some(name) = &options.sheet {
+        let names = workbook.sheet_names();
+        let unknown = || {
+            Error::invalid(
+                "invalid_option",
+                format!("the workbook has no sheet {}; {}", quoted(name), choices(name, &names)),
+            )
+        };
+        return names.iter().find(|sheet| sheet.eq_ignore_ascii_case(name)).cloned().ok_or_else(unknown);
+    }
+    let is_shown = |sheet: &&calamine::Sheet| {
+        sheet.visible == SheetVisible::Visible && sheet.typ == calamine::SheetType::WorkSheet
+    };
+    let mut fits: Vec<(String, Option<usize>)> =
+        workbook.sheets_metadata().iter().filter(is_shown).map(|sheet| (sheet.name.clone(), None)).collect();
+    for (name, fit) in &mut fits {
+        read(workbook, name, |rows| {
+            *fit = header::find(&rows, expected).map(|found| found.fitness.0);
+            false
+        })?;
+    }
+    let best = fits.iter().map(|fit| fit.1).max().flatten();
+    fits.retain(|fit| fit.1 == best);
+    match &fits[..] {
+        [] => Err(damaged("it has no visible sheet")),
+        [_, _, ..] if best.is_some() => {
+            let detail = format!(
+                "the sheets {} could each hold the table; choose one with --sheet",
+                listed(fits.iter().map(|fit| &fit.0))
+            );
+            Err(Error::invalid("ambiguous_sheet", detail))
+        }
+        [(name, _), ..] => Ok(name.clone()),
+    }
+}
+
+/// Hands batches to `deliver` for as long as it returns true.
+fn read(workbook: &mut Workbook, sheet: &str, mut deliver: impl FnMut(Rows) -> bool) -> Result<()> {
+    let mut cells = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
+    let (mut rows, mut current_row, mut next_column) = (Rows::default(), 0, 0);
+    while let Some(cell) = cells.next_cell().map_err(damaged)? {
+        let (row, column) = cell.get_position();
+        if row != current_row {
+            rows.end_row(u64::from(current_row) + 1);
+            (current_row, next_column) = (row, 0);
+            if rows.is_full() && !deliver(std::mem::take(&mut rows)) {
+                return Ok(());
+            }
+        }
+        if column < next_column || column > 1 << 14 {
+            return Err(damaged("its cells are out of order"));
+        }
+        (next_column..column).for_each(|_| rows.push_cell("", false));
+        next_column = column + 1;
+        match cell.get_value() {
+            DataRef::Int(whole) => rows.push_cell(&whole.to_string(), true),
+            DataRef::Float(number) => rows.push_cell(&number.to_string(), true),
+            DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+                rows.push_cell(text, false)
+            }
+            DataRef::SharedString(text) => rows.push_cell(text, false),
+            DataRef::Bool(flag) => rows.push_cell(&flag.to_string(), false),
+            DataRef::DateTime(moment) => {
+                let (year, month, day, ..) = moment.to_ymd_hms_milli();
+                rows.push_cell(&format!("{year:04}-{month:02}-{day:02}"), false);
+            }
+            DataRef::Error(error) => rows.push_cell(&error.to_string(), false),
+            DataRef::Empty => rows.push_cell("", false),
+        }
+    }
+    rows.end_row(u64::from(current_row) + 1);
+    deliver(rows);
+    Ok(())
+}

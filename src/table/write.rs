@@ -1,0 +1,96 @@
+//! Writing CSV cells, and files that appear whole or not at all.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result};
+
+/// Text that a spreadsheet would run as a formula gets a leading apostrophe.
+#[inline]
+pub fn text(out: &mut Vec<u8>, text: &str) {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.');
+    if text.bytes().all(is_plain) && !text.starts_with('-') {
+        return out.extend_from_slice(text.as_bytes());
+    }
+    let triggers = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+    let is_negative_integer =
+        text.len() > 1 && text.starts_with('-') && text.bytes().skip(1).all(|byte| byte.is_ascii_digit());
+    let is_formula =
+        (text.trim_start().starts_with(triggers) || text.starts_with(['\t', '\r'])) && !is_negative_integer;
+    // A spreadsheet in another locale splits at `;` or a tab, even inside quotes that do not start its cell.
+    let mut guarded = String::from(if is_formula { "'" } else { "" });
+    for (index, character) in text.char_indices() {
+        guarded.push(character);
+        if matches!(character, ';' | '\t' | '\r' | '\n')
+            && text[index + 1..].trim_start_matches([' ', '"']).starts_with(triggers)
+        {
+            guarded.push('\'');
+        }
+    }
+    if guarded.contains([',', '"', ';', '\t', '\r', '\n']) {
+        guarded = format!("\"{}\"", guarded.replace('"', "\"\""));
+    }
+    out.extend_from_slice(guarded.as_bytes());
+}
+
+/// The shortest digits that read back to the same double.
+#[inline]
+pub fn number(out: &mut Vec<u8>, value: f64) {
+    out.extend_from_slice(zmij::Buffer::new().format(value).as_bytes());
+}
+
+#[inline]
+pub fn integer(out: &mut Vec<u8>, value: i64) {
+    out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+}
+
+/// A file written beside its destination, and moved there by [`Self::finish`].
+pub struct WholeFile {
+    destination: PathBuf,
+    file: File,
+    /// None for a device or a pipe, which is written directly.
+    draft: Option<tempfile::TempPath>,
+}
+
+impl WholeFile {
+    pub fn create(path: &Path) -> Result<Self> {
+        let failed = |cause| Error::file("write", path, cause);
+        let existing = std::fs::metadata(path).ok();
+        if existing.as_ref().is_some_and(|about| !about.is_file()) {
+            return Ok(Self { destination: path.to_owned(), file: File::create(path).map_err(failed)?, draft: None });
+        }
+        // A link keeps pointing at the file.
+        let destination = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let folder = destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        std::fs::metadata(folder).map_err(failed)?;
+        let draft = tempfile::Builder::new()
+            .prefix(".rollrate-")
+            .suffix(".partial")
+            .make_in(folder, |path| File::create_new(path));
+        let (file, draft) = draft.map_err(failed)?.into_parts();
+        existing.map(|about| file.set_permissions(about.permissions())).transpose().map_err(failed)?;
+        Ok(Self { destination, file, draft: Some(draft) })
+    }
+
+    pub fn draft_path(&self) -> Option<&Path> {
+        self.draft.as_deref()
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let Some(draft) = self.draft else { return Ok(()) };
+        let moved =
+            self.file.sync_all().and_then(|()| draft.persist(&self.destination).map_err(|failure| failure.error));
+        moved.map_err(|cause| Error::file("write", &self.destination, cause))
+    }
+}
+
+impl Write for WholeFile {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.file.write(bytes).map_err(|cause| std::io::Error::other(Error::file("write", &self.destination, cause)))
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.file.flush()
+    }
+}

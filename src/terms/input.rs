@@ -1,0 +1,219 @@
+//! What a model declares about its inputs.
+
+use std::collections::{HashMap, HashSet};
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::error::{Error, Place, Result, choices, quoted};
+use crate::json::Json;
+use crate::limits;
+
+/// An account's own fields, which stand beside its inputs in a flat file.
+const RESERVED: [&str; 4] = ["id", "state", "month", "as_of"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum InputType {
+    Number,
+    Category,
+}
+
+/// A number, or a category's level.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected a number or a level")]
+pub enum Scalar {
+    Number(f64),
+    Text(String),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Input {
+    pub name: String,
+    #[serde(rename = "type")]
+    pub kind: InputType,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<String>,
+    /// Used, with a warning, when the input is not given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub default: Option<Scalar>,
+    /// Lowest and highest expected value. A value outside is scored, with a warning.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub range: Option<[f64; 2]>,
+    /// The value of the reference account, which reasons are measured against.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reference: Option<Scalar>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub description: Option<String>,
+}
+
+impl Input {
+    pub fn number(name: &str) -> Self {
+        let name = name.to_owned();
+        Self {
+            name,
+            kind: InputType::Number,
+            levels: vec![],
+            default: None,
+            range: None,
+            reference: None,
+            description: None,
+        }
+    }
+
+    pub fn category(name: &str, levels: Vec<String>) -> Self {
+        Self { kind: InputType::Category, levels, ..Self::number(name) }
+    }
+
+    /// A value as it is computed with: the number itself, or the level's position.
+    pub fn encode(&self, value: &Scalar) -> Result<f64> {
+        match value {
+            Scalar::Number(number) => self.encode_number(*number),
+            Scalar::Text(text) => self.encode_text(text),
+        }
+    }
+
+    pub fn encode_json(&self, value: &Json) -> Result<f64> {
+        match (value, value.number()) {
+            (_, Some(number)) => self.encode_number(number),
+            (Json::Text(text), _) => self.encode_text(text),
+            _ => Err(self.wrong_type(value.type_name())),
+        }
+    }
+
+    pub fn decode(&self, value: f64) -> Scalar {
+        match self.kind {
+            InputType::Number => Scalar::Number(value),
+            InputType::Category => Scalar::Text(self.levels[value as usize].clone()),
+        }
+    }
+
+    fn encode_number(&self, number: f64) -> Result<f64> {
+        match self.kind {
+            InputType::Number => Ok(number),
+            InputType::Category => self.encode_text(&number.to_string()),
+        }
+    }
+
+    fn encode_text(&self, text: &str) -> Result<f64> {
+        if self.kind == InputType::Number {
+            return Err(self.wrong_type("text"));
+        }
+        let position = self.levels.iter().position(|level| level == text);
+        position.map(|position| position as f64).ok_or_else(|| self.unknown_level(text))
+    }
+
+    pub fn unknown_level(&self, text: &str) -> Error {
+        let detail = format!("{} has no level {}; {}", quoted(&self.name), quoted(text), choices(text, &self.levels));
+        Error::invalid("unknown_level", detail)
+    }
+
+    fn wrong_type(&self, found: &str) -> Error {
+        let wanted = if self.kind == InputType::Number { "a number, without quotes" } else { "one of its levels" };
+        Error::invalid("wrong_type", format!("{} is given as {found}; give {wanted}", quoted(&self.name)))
+    }
+
+    fn check(&self) -> Result<()> {
+        let wrong = |detail: &str| Err(Error::invalid("invalid_input", detail));
+        check_name(&self.name).at("name")?;
+        if RESERVED.contains(&self.name.as_str()) || self.name.contains(['@', '`']) {
+            return wrong("an input cannot be named id, state, month or as_of, or hold @ or `; rename it").at("name");
+        }
+        match (self.kind, self.range) {
+            (InputType::Number, _) if !self.levels.is_empty() => {
+                return wrong("a number has no levels; remove them or make it a category").at("levels");
+            }
+            (InputType::Number, Some([low, high])) if low > high => {
+                return wrong("a range is [lowest, highest]; swap the two").at("range");
+            }
+            (InputType::Number, _) => {}
+            (InputType::Category, Some(_)) => return wrong("a category has no range; remove it").at("range"),
+            (InputType::Category, None) => check_names(&self.levels, limits::LEVELS).at("levels")?,
+        }
+        for (field, value) in [("default", &self.default), ("reference", &self.reference)] {
+            value.as_ref().map(|value| self.encode(value)).transpose().at(field)?;
+        }
+        Ok(())
+    }
+}
+
+pub fn check_name(name: &str) -> Result<()> {
+    if name.is_empty() || name.trim() != name || name.len() > limits::NAME_LENGTH || name.contains(char::is_control) {
+        let rule = format!("1 to {} bytes, with no control characters or outer spaces", limits::NAME_LENGTH);
+        return Err(Error::invalid("invalid_name", format!("{} is not a usable name; use {rule}", quoted(name))));
+    }
+    Ok(())
+}
+
+/// Checks a list of 1 to `most` distinct names.
+pub fn check_names<S: AsRef<str>>(names: &[S], most: usize) -> Result<()> {
+    if names.is_empty() || names.len() > most {
+        return Err(Error::invalid("invalid_name", format!("{} are listed; list 1 to {most}", names.len())));
+    }
+    let mut seen = HashSet::new();
+    for (index, name) in names.iter().map(AsRef::as_ref).enumerate() {
+        check_name(name).at(index)?;
+        if !seen.insert(name) {
+            return Err(Error::invalid("invalid_name", format!("{} is listed twice; keep one", quoted(name))).at(index));
+        }
+    }
+    Ok(())
+}
+
+/// Checked inputs. An input's position is its *slot*. In a suite a name may have a slot in each part, so that
+/// each part keeps its own levels, default and range.
+#[derive(Clone, Debug, Default)]
+pub struct Inputs {
+    list: Vec<Input>,
+    slots: HashMap<String, Vec<usize>>,
+}
+
+impl Inputs {
+    pub fn new(list: Vec<Input>) -> Result<Self> {
+        for (index, input) in list.iter().enumerate() {
+            input.check().at(index)?;
+        }
+        if !list.is_empty() {
+            check_names(&list.iter().map(|input| &input.name).collect::<Vec<_>>(), limits::INPUTS)?;
+        }
+        Ok(Self::indexed(list))
+    }
+
+    fn indexed(list: Vec<Input>) -> Self {
+        let mut slots: HashMap<String, Vec<usize>> = HashMap::new();
+        for (slot, input) in list.iter().enumerate() {
+            slots.entry(input.name.clone()).or_default().push(slot);
+        }
+        Self { list, slots }
+    }
+
+    /// These slots, then those of `other`.
+    pub fn followed_by(&self, other: &Inputs) -> Self {
+        Self::indexed([&self.list[..], &other.list].concat())
+    }
+
+    pub fn slots(&self, name: &str) -> &[usize] {
+        self.slots.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn slot(&self, name: &str) -> Result<usize> {
+        self.slots(name).first().copied().ok_or_else(|| {
+            let cure = choices(name, self.distinct().map(|input| &input.name));
+            Error::invalid("unknown_input", format!("{} is not among the model's inputs; {cure}", quoted(name)))
+        })
+    }
+
+    /// Each name once.
+    pub fn distinct(&self) -> impl Iterator<Item = &Input> {
+        self.list.iter().enumerate().filter(|(slot, input)| self.slots(&input.name)[0] == *slot).map(|(_, input)| input)
+    }
+}
+
+impl std::ops::Deref for Inputs {
+    type Target = [Input];
+
+    fn deref(&self) -> &[Input] {
+        &self.list
+    }
+}

@@ -1,0 +1,204 @@
+//! The term language as text.
+//!
+//! ```text
+//! term   = factor { ":" factor }
+//! factor = atom [ "^" integer ]
+//! atom   = name [ "=" level ] | "log(" term ")" | ("lag(" | "diff(") term "," integer ")" | "(" term ")"
+//! ```
+
+use std::fmt;
+
+use crate::error::{Error, Result, quoted};
+use crate::limits;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Syntax {
+    Name(String),
+    Level(String, String),
+    Log(Box<Syntax>),
+    Power(Box<Syntax>, i32),
+    Lag(Box<Syntax>, i32),
+    Diff(Box<Syntax>, i32),
+    Product(Vec<Syntax>),
+}
+
+impl Syntax {
+    pub fn parse(text: &str) -> Result<Self> {
+        let mut parser = Parser { text, rest: text };
+        if text.len() > limits::TERM_LENGTH {
+            return Err(parser.error(&format!("at most {} bytes", limits::TERM_LENGTH)));
+        }
+        let term = parser.term(0)?;
+        if parser.rest.trim().is_empty() { Ok(term) } else { Err(parser.error("`:` or the end of the term")) }
+    }
+
+    /// Calls `visit` on every name and level, left to right.
+    pub fn visit_leaves(&mut self, visit: &mut impl FnMut(&mut Syntax)) {
+        match self {
+            Self::Name(_) | Self::Level(..) => visit(self),
+            Self::Log(inner) | Self::Power(inner, _) | Self::Lag(inner, _) | Self::Diff(inner, _) => {
+                inner.visit_leaves(visit)
+            }
+            Self::Product(factors) => factors.iter_mut().for_each(|factor| factor.visit_leaves(visit)),
+        }
+    }
+}
+
+impl fmt::Display for Syntax {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Name(name) => f.write_str(&written_name(name)),
+            Self::Level(name, level) => write!(f, "{}={}", written_name(name), written_level(level)),
+            Self::Log(inner) => write!(f, "log({inner})"),
+            Self::Power(inner, power) if matches!(**inner, Self::Product(_) | Self::Power(..)) => {
+                write!(f, "({inner})^{power}")
+            }
+            Self::Power(inner, power) => write!(f, "{inner}^{power}"),
+            Self::Lag(inner, months) => write!(f, "lag({inner},{months})"),
+            Self::Diff(inner, months) => write!(f, "diff({inner},{months})"),
+            Self::Product(factors) => f.write_str(&factors.iter().map(Self::to_string).collect::<Vec<_>>().join(":")),
+        }
+    }
+}
+
+fn in_name(character: char) -> bool {
+    character.is_alphanumeric() || matches!(character, '_' | '.')
+}
+
+fn in_bare_level(character: char) -> bool {
+    !character.is_whitespace() && !":,()^\"".contains(character)
+}
+
+pub fn written_name(name: &str) -> String {
+    if !name.is_empty() && name.chars().all(in_name) { name.to_owned() } else { format!("`{name}`") }
+}
+
+pub fn written_level(level: &str) -> String {
+    if !level.is_empty() && level.chars().all(in_name) {
+        return level.to_owned();
+    }
+    format!("\"{}\"", level.replace('\\', "\\\\").replace('"', "\\\""))
+}
+
+struct Parser<'a> {
+    text: &'a str,
+    rest: &'a str,
+}
+
+impl<'a> Parser<'a> {
+    fn error(&self, expected: &str) -> Error {
+        let position = self.text[..self.text.len() - self.rest.len()].chars().count() + 1;
+        Error::invalid(
+            "invalid_term",
+            format!("in the term {}, at character {position}: expected {expected}", quoted(self.text)),
+        )
+    }
+
+    fn eat(&mut self, symbol: char) -> bool {
+        self.rest = self.rest.trim_start();
+        self.rest.strip_prefix(symbol).map(|rest| self.rest = rest).is_some()
+    }
+
+    fn expect(&mut self, symbol: char) -> Result<()> {
+        if self.eat(symbol) { Ok(()) } else { Err(self.error(&format!("`{symbol}`"))) }
+    }
+
+    fn take_while(&mut self, belongs: impl Fn(char) -> bool) -> &'a str {
+        let (taken, rest) = self.rest.split_at(self.rest.find(|c| !belongs(c)).unwrap_or(self.rest.len()));
+        self.rest = rest;
+        taken
+    }
+
+    fn integer(&mut self, allowed: impl Fn(i32) -> bool, expected: &str) -> Result<i32> {
+        self.rest = self.rest.trim_start();
+        let start = self.rest;
+        let number = self.take_while(|c| c.is_ascii_digit() || matches!(c, '-' | '.')).parse().ok();
+        number.filter(|number| allowed(*number)).ok_or_else(|| {
+            self.rest = start;
+            self.error(expected)
+        })
+    }
+
+    fn term(&mut self, depth: usize) -> Result<Syntax> {
+        if depth > limits::TERM_NESTING {
+            return Err(self.error(&format!("brackets at most {} deep", limits::TERM_NESTING)));
+        }
+        let mut factors = Vec::new();
+        loop {
+            let atom = self.atom(depth)?;
+            if self.eat('^') {
+                let power = self.integer(
+                    |power| power != 0 && (-20..=20).contains(&power),
+                    "a whole power from -20 to 20, not 0",
+                )?;
+                factors.push(Syntax::Power(atom.into(), power));
+            } else if let Syntax::Product(inner) = atom {
+                factors.extend(inner);
+            } else {
+                factors.push(atom);
+            }
+            if !self.eat(':') {
+                return Ok(if factors.len() == 1 { factors.remove(0) } else { Syntax::Product(factors) });
+            }
+        }
+    }
+
+    fn atom(&mut self, depth: usize) -> Result<Syntax> {
+        if self.eat('(') {
+            let inner = self.term(depth + 1)?;
+            return self.expect(')').map(|()| inner);
+        }
+        let start = self.rest;
+        let name = if self.eat('`') {
+            let name = self.take_while(|c| c != '`');
+            self.expect('`').map(|()| name)?
+        } else {
+            self.take_while(in_name)
+        };
+        if name.is_empty() {
+            return Err(self.error("an input's name, or log(...), lag(...) or diff(...)"));
+        }
+        if self.eat('=') {
+            return Ok(Syntax::Level(name.to_owned(), self.level()?));
+        }
+        if !self.eat('(') {
+            return Ok(Syntax::Name(name.to_owned()));
+        }
+        if !matches!(name, "log" | "lag" | "diff") {
+            self.rest = start;
+            return Err(self.error("one of the functions log, lag and diff"));
+        }
+        let inner = Box::new(self.term(depth + 1)?);
+        let call = match name {
+            "log" => Syntax::Log(inner),
+            "lag" => Syntax::Lag(inner, self.months(0)?),
+            _ => Syntax::Diff(inner, self.months(1)?),
+        };
+        self.expect(')').map(|()| call)
+    }
+
+    fn months(&mut self, least: i32) -> Result<i32> {
+        self.expect(',')?;
+        let expected = format!("whole months from {least} to {}", limits::LAG_MONTHS);
+        self.integer(|months| (least..=limits::LAG_MONTHS).contains(&months), &expected)
+    }
+
+    fn level(&mut self) -> Result<String> {
+        if !self.eat('"') {
+            let level = self.take_while(in_bare_level);
+            return if level.is_empty() { Err(self.error("a level")) } else { Ok(level.to_owned()) };
+        }
+        let (mut level, mut characters) = (String::new(), self.rest.chars());
+        while let Some(character) = characters.next() {
+            match character {
+                '"' => {
+                    self.rest = characters.as_str();
+                    return Ok(level);
+                }
+                '\\' if characters.as_str().starts_with(['"', '\\']) => level.extend(characters.next()),
+                _ => level.push(character),
+            }
+        }
+        Err(self.error("a closing quote"))
+    }
+}

@@ -1,0 +1,47 @@
+//! Aligned columns for a terminal.
+
+use std::fmt;
+
+/// A column of numbers is aligned to the right. Control characters are escaped, so a cell cannot move the cursor.
+pub struct TextTable(Vec<Vec<String>>);
+
+impl TextTable {
+    pub fn new<S: AsRef<str>>(header: impl IntoIterator<Item = S>) -> Self {
+        let mut table = Self(vec![]);
+        table.row(header);
+        table
+    }
+
+    pub fn row<S: AsRef<str>>(&mut self, cells: impl IntoIterator<Item = S>) {
+        self.0.push(cells.into_iter().map(|cell| printable(cell.as_ref())).collect());
+    }
+}
+
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
+}
+
+impl fmt::Display for TextTable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let cells = |column: usize| self.0.iter().filter_map(move |row| row.get(column));
+        let is_number =
+            |cell: &String| cell.is_empty() || cell.trim_matches(['<', '%']).replace(',', "").parse::<f64>().is_ok();
+        let columns = 0..self.0.iter().map(Vec::len).max().unwrap_or(0);
+        let layout: Vec<_> = columns
+            .map(|column| {
+                (
+                    cells(column).map(|cell| cell.chars().count()).max().unwrap_or(0),
+                    cells(column).skip(1).all(is_number),
+                )
+            })
+            .collect();
+        for row in &self.0 {
+            let padded =
+                row.iter().zip(&layout).map(
+                    |(cell, &(width, right))| if right { format!("{cell:>width$}") } else { format!("{cell:<width$}") },
+                );
+            writeln!(f, "{}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
+        }
+        Ok(())
+    }
+}

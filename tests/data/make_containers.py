@@ -1,0 +1,27 @@
+"""Write accounts.xlsx and accounts.parquet, with openpyxl and pandas, in the current folder."""
+
+from datetime import date
+
+import openpyxl
+import pandas as pd
+
+
+def main() -> None:
+    book = openpyxl.Workbook()
+    book.worksheets[0].append(["Notes come first"])
+    sheet = book.create_sheet("Accounts")
+    sheet.append(["A title"])
+    sheet.append([])
+    sheet.append([None, "ID", "As of", "x", "job"])
+    sheet.append([None, "007", date(2026, 3, 4), 1.234, "self employed"])
+    sheet.append([None, 12, date(2026, 4, 3), "500,000.0", "none"])
+    book.save("accounts.xlsx")
+
+    months = pd.to_datetime(["2026-03-04", "2026-04-03"]).as_unit("ns")
+    jobs = pd.Categorical(["self employed", "none"])
+    frame = pd.DataFrame({"id": ["007", "12"], "as_of": months, "x": [1.234, 5e5], "job": jobs})
+    frame.to_parquet("accounts.parquet")
+
+
+if __name__ == "__main__":
+    main()

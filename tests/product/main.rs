@@ -1,0 +1,11 @@
+//! The real binary, against real Postgres, on loopback. One test program keeps linking short.
+
+mod batch;
+mod files;
+mod http;
+mod keys;
+mod limits;
+mod outages;
+mod registry;
+mod replicas;
+mod support;
