@@ -1,0 +1,52 @@
+# `docker compose up` serves the bundled models from Postgres at localhost:8080.
+# `REPLICAS=3 docker compose up` runs three replicas. Set ROLLRATE_ADMIN_KEY to publish over HTTP.
+services:
+  postgres:
+    image: ${POSTGRES_IMAGE:-docker.io/library/postgres:17}
+    environment:
+      POSTGRES_USER: rollrate
+      # The database is reachable only from the other containers.
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-rollrate}
+    volumes:
+      - registry:/var/lib/postgresql/data
+    healthcheck:
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "rollrate"]
+      interval: 2s
+      retries: 30
+    restart: unless-stopped
+
+  rollrate:
+    build:
+      context: .
+      args:
+        BUILD_IMAGE: ${BUILD_IMAGE:-docker.io/library/rust:1.95-slim-bookworm}
+        RUNTIME_IMAGE: ${RUNTIME_IMAGE:-docker.io/library/debian:bookworm-slim}
+    environment:
+      DATABASE_URL: postgres://rollrate:${POSTGRES_PASSWORD:-rollrate}@postgres/rollrate
+      ROLLRATE_ADMIN_KEY: ${ROLLRATE_ADMIN_KEY:-}
+      ROLLRATE_SEED: "true"
+      # Safe while the port below is published on loopback only.
+      ROLLRATE_ALLOW_ANONYMOUS: ${ROLLRATE_ALLOW_ANONYMOUS:-true}
+    deploy:
+      replicas: ${REPLICAS:-1}
+    depends_on:
+      postgres:
+        condition: service_healthy
+    stop_grace_period: 2m
+    restart: unless-stopped
+
+  proxy:
+    image: ${NGINX_IMAGE:-docker.io/library/nginx:1.28}
+    ports:
+      - 127.0.0.1:8080:8080
+    volumes:
+      - ./examples/nginx.conf:/etc/nginx/conf.d/default.conf:ro
+    depends_on:
+      rollrate:
+        condition: service_healthy
+        # nginx looks up the replicas' addresses when it starts.
+        restart: true
+    restart: unless-stopped
+
+volumes:
+  registry:
