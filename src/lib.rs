@@ -6,11 +6,13 @@
 mod calendar;
 mod cli;
 mod error;
+mod fit;
 mod http;
 mod json;
 mod limits;
 mod model;
 mod numeric;
+mod panel;
 mod parallel;
 mod registry;
 mod score;

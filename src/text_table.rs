@@ -45,3 +45,16 @@ impl fmt::Display for TextTable {
         Ok(())
     }
 }
+
+/// So many significant digits, with an exponent only for the very large and the very small.
+pub fn significant(value: f64, digits: usize) -> String {
+    match value.abs().log10().floor() {
+        _ if value == 0.0 => "0".into(),
+        size @ -5.0..12.0 => format!("{value:.*}", (digits as f64 - 1.0 - size).max(0.0) as usize),
+        _ => format!("{value:.*e}", digits - 1),
+    }
+}
+
+pub fn p_value(p: f64) -> String {
+    if p < 1e-4 { "<0.0001".into() } else { format!("{p:.4}") }
+}

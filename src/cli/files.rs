@@ -6,6 +6,7 @@ use std::sync::{Mutex, Once, PoisonError};
 
 use clap::Args;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde_json::Value;
 
 use crate::error::{Error, Result};
 use crate::table::Options;
@@ -52,8 +53,7 @@ pub fn write_to<T>(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Re
         let mut out = std::io::stdout().lock();
         return write(&mut out).and_then(|outcome| Ok(out.flush().map(|()| outcome)?));
     };
-    let mut file = WholeFile::create(path)?;
-    file.draft_path().into_iter().for_each(remove_if_interrupted);
+    let mut file = create(path)?;
     let outcome = if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz")) {
         let mut encoder = flate2::write::GzEncoder::new(&mut file, flate2::Compression::fast());
         write(&mut encoder).and_then(|outcome| Ok(encoder.finish().map(|_| outcome)?))?
@@ -61,6 +61,10 @@ pub fn write_to<T>(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Re
         write(&mut file)?
     };
     file.finish().map(|()| outcome)
+}
+
+pub fn create(path: &Path) -> Result<WholeFile> {
+    WholeFile::create(path).inspect(|file| file.draft_path().into_iter().for_each(remove_if_interrupted))
 }
 
 pub fn write_text(path: &Path, text: &str) -> Result<()> {
@@ -110,4 +114,44 @@ pub fn progress(bytes: Option<u64>) -> ProgressBar {
     }
     bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner()))
         .with_finish(ProgressFinish::AndClear)
+}
+
+/// Runs `work` with a way to say what it is doing: a status line on a terminal, else a line every ten seconds.
+pub fn with_status<T>(work: impl FnOnce(&dyn Fn(&str)) -> T) -> T {
+    let (bar, last_line) = (progress(None), std::cell::Cell::new(std::time::Instant::now()));
+    let outcome = work(&|status| {
+        bar.set_message(status.to_owned());
+        if bar.is_hidden() && last_line.get().elapsed().as_secs() >= 10 {
+            last_line.set(std::time::Instant::now());
+            eprintln!("{status}");
+        }
+    });
+    bar.finish_and_clear();
+    outcome
+}
+
+/// Indented JSON in which a list of plain values stays on one line.
+pub fn readable_json(value: &Value) -> String {
+    fn write(value: &Value, indent: &str) -> String {
+        let deeper = format!("{indent}  ");
+        let block = |open, items: Vec<String>, close| {
+            format!("{open}\n{deeper}{}\n{indent}{close}", items.join(&format!(",\n{deeper}")))
+        };
+        match value {
+            Value::Object(fields) if !fields.is_empty() => block(
+                '{',
+                fields
+                    .iter()
+                    .map(|(key, field)| format!("{}: {}", Value::from(&**key), write(field, &deeper)))
+                    .collect(),
+                '}',
+            ),
+            Value::Array(items) if items.iter().any(|item| item.is_object() || item.is_array()) => {
+                block('[', items.iter().map(|item| write(item, &deeper)).collect(), ']')
+            }
+            Value::Array(items) => format!("[{}]", items.iter().map(Value::to_string).collect::<Vec<_>>().join(", ")),
+            plain => plain.to_string(),
+        }
+    }
+    write(value, "") + "\n"
 }

@@ -8,17 +8,20 @@ macro_rules! say {
 }
 
 mod files;
+mod fit;
 mod keys;
 mod models;
 mod scenarios;
 mod score;
 mod serve;
+mod simulate;
 mod sources;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::calendar::YearMonth;
 use crate::error::{Error, Result, listed};
 use crate::numeric;
 
@@ -46,6 +49,10 @@ enum Command {
     Serve(serve::Arguments),
     /// Score a file of accounts
     Score(score::Arguments),
+    /// Fit a model to a file of account-months
+    Fit(fit::Arguments),
+    /// Write a simulated card portfolio, to try the other commands on
+    Simulate(simulate::Arguments),
     /// Publish, list, show and promote models
     #[command(subcommand)]
     Models(models::Command),
@@ -86,6 +93,8 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
     match arguments.command {
         Command::Score(arguments) => return score::run(&arguments),
         Command::Serve(arguments) => serve::run(arguments)?,
+        Command::Fit(arguments) => fit::run(&arguments)?,
+        Command::Simulate(arguments) => simulate::run(&arguments)?,
         Command::Models(command) => block_on(models::run(command))?,
         Command::Scenarios(command) => block_on(scenarios::run(command))?,
         Command::Keys(command) => block_on(keys::run(command))?,
@@ -114,6 +123,10 @@ fn interrupted() -> Result<impl Future<Output = ()>> {
             _ = signals.1.recv() => {}
         }
     })
+}
+
+fn year_month(text: &str) -> Result<YearMonth, &'static str> {
+    YearMonth::parse(text).ok_or("write it like 2026-03")
 }
 
 fn setting(name: &str) -> Option<String> {

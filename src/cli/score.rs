@@ -53,7 +53,7 @@ pub struct Common {
     #[arg(long, value_delimiter = ',', default_value = "12", allow_negative_numbers = true)]
     pub horizons: Vec<f64>,
     /// The calendar month now, for accounts that give none
-    #[arg(long, value_name = "YYYY-MM", value_parser = |text: &str| YearMonth::parse(text).ok_or("write it like 2026-03"))]
+    #[arg(long, value_name = "YYYY-MM", value_parser = super::year_month)]
     pub as_of: Option<YearMonth>,
     /// For a regime model: each regime's probability, like '{"bad": 0.9, "good": 0.1}'
     #[arg(long, value_name = "JSON")]

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Artefact, Model};
+use crate::numeric::statistics::quantile;
 use crate::terms::{InputType, Scalar};
 
 /// How a value was spread over the training rows, in bins frozen at fit time.
@@ -23,6 +24,28 @@ pub struct Distribution {
 }
 
 impl Distribution {
+    /// Numbers go into up to ten bins of equal share. With `levels`, the values are positions among them.
+    pub fn of_sorted(values: &[f64], levels: &[String], accounts: u64) -> Self {
+        let tenths = (1..10).filter(|_| levels.is_empty()).map(|tenth| quantile(values, f64::from(tenth) / 10.0));
+        // Halfway to the next value, so that a difference in the last bit cannot move a tie across an edge.
+        let mut edges: Vec<f64> = tenths
+            .filter_map(|cut| values.get(values.partition_point(|value| *value <= cut)).map(|next| cut.midpoint(*next)))
+            .collect();
+        edges.dedup();
+        let mut distribution = Self {
+            shares: vec![0.0; levels.len().max(edges.len() + 1)],
+            edges,
+            levels: levels.to_vec(),
+            accounts,
+            horizon: None,
+        };
+        for run in values.chunk_by(|a, b| distribution.bin(*a) == distribution.bin(*b)).collect::<Vec<_>>() {
+            let bin = distribution.bin(run[0]);
+            distribution.shares[bin] = run.len() as f64 / values.len() as f64;
+        }
+        distribution
+    }
+
     /// `value` is a number, or the position of a level.
     pub fn bin(&self, value: f64) -> usize {
         if self.levels.is_empty() { self.edges.partition_point(|edge| *edge < value) } else { value as usize }

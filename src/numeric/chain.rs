@@ -36,6 +36,7 @@ macro_rules! sized {
         match ($shape.moving, $shape.states) {
             (3, 4) => vectorised!(isa => $kernel::<_, 4>(isa, 3, 4, $($argument),*)),
             (3, 5) => vectorised!(isa => $kernel::<_, 5>(isa, 3, 5, $($argument),*)),
+            (4, 6) => vectorised!(isa => $kernel::<_, 6>(isa, 4, 6, $($argument),*)),
             (m, n @ ..=8) => vectorised!(isa => $kernel::<_, 8>(isa, m, n, $($argument),*)),
             (m, n) => vectorised!(isa => $kernel::<_, { crate::limits::STATES }>(isa, m, n, $($argument),*)),
         }

@@ -7,8 +7,13 @@
 mod simd;
 pub mod chain;
 mod elementary;
+pub mod hidden;
 mod lanes;
+pub mod newton;
+pub mod passage;
+pub mod products;
 pub mod renewal;
+pub mod statistics;
 mod weights;
 
 pub use elementary::{exp, ln, logistic};

@@ -96,7 +96,7 @@ proptest! {
         let (step, mut share, n) = (exponential(shape, &rates, time), vec![Lanes::ZERO; shape.cells()], shape.states);
         chain::occupancy(shape, &rates, time, &mut share);
         for lane in [0, 7] {
-            // The top right block of exp([[Qt, I], [0, 0]]) is the mean of exp(Qu) (Van Loan 1978).
+            // The top right block of exp([[Qt, I], [0, 0]]) is the mean of exp(Qu).
             let mut block = DMatrix::zeros(2 * n, 2 * n);
             block.view_mut((0, 0), (n, n)).copy_from(&(full_generator(shape, &rates, lane) * time));
             block.view_mut((0, n), (n, n)).fill_with_identity();

@@ -22,6 +22,10 @@ const BUNDLED: &[(&str, &str)] = &bundle![
     "leow-crook-exposure",
     "quirini-vannucci-arrears",
     "quirini-vannucci-regimes",
+    "simulated-intensity",
+    "simulated-survival",
+    "simulated-exposure",
+    "simulated-suite",
 ];
 
 pub fn bundled() -> Result<Vec<(String, Document)>> {

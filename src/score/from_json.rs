@@ -88,6 +88,14 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
             _ => return Err(wrong(value, "an object with a value for each input")).at("inputs"),
         }
     }
+    // A model may read the state as an input too. A series under `inputs` then wins.
+    if let Some((_, state)) = fields.iter().find(|field| field.0 == "state") {
+        for &slot in model.inputs.slots("state") {
+            if account.values[slot] == Value::Absent {
+                read_value(model, slot, state, account)?;
+            }
+        }
+    }
     match style.segment.as_deref() {
         Some(name) if name != "state" && !has_segment => Err(Error::invalid(
             "missing_input",

@@ -4,6 +4,7 @@ mod account;
 pub mod batch;
 mod csv;
 mod from_json;
+pub mod from_panel;
 mod from_table;
 mod plan;
 mod profile;

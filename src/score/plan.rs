@@ -76,7 +76,7 @@ pub struct Plan {
     pub(super) stop_of: Vec<usize>,
     pub(super) as_of: Option<YearMonth>,
     pub(super) ask: Ask,
-    pub(super) needs: Needs,
+    pub needs: Needs,
     pub(super) fallbacks: Vec<Fallback>,
     pub(super) shared_points: Vec<(i32, f64)>,
     pub(super) yardstick: Option<Yardstick>,

@@ -234,6 +234,14 @@ impl Scored<'_> {
         self.points[horizon * self.plan.model().scores.len() + score][self.lane] as i32
     }
 
+    /// A score's probability, or the EAD for None.
+    pub fn output(&self, horizon: usize, score: Option<usize>) -> f64 {
+        score.map_or_else(
+            || self.forecast.ead[self.plan.stop_of[horizon]][0][self.lane],
+            |score| self.probability(horizon, score),
+        )
+    }
+
     pub fn band(&self, horizon: usize, score: usize) -> Option<&str> {
         self.plan.model().scale.band(score, self.plan.horizons[horizon], self.points(horizon, score))
     }

@@ -115,7 +115,8 @@ impl Node {
             Self::Input(read) => source.input(read.slot, read.lag),
             Self::Level(read, level) => {
                 let value = source.input(read.slot, read.lag);
-                Lanes::indicator(|lane| value[lane] == *level)
+                // A missing value in a panel is NaN, and must stay so.
+                Lanes::indicator(|lane| value[lane] == *level) + value * 0.0
             }
             Self::Month { lag } => source.month() - f64::from(*lag),
             Self::Log(inner) => numeric::ln(&inner.evaluate(source)),

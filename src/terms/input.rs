@@ -10,7 +10,7 @@ use crate::json::Json;
 use crate::limits;
 
 /// An account's own fields, which stand beside its inputs in a flat file.
-const RESERVED: [&str; 4] = ["id", "state", "month", "as_of"];
+const RESERVED: [&str; 3] = ["id", "month", "as_of"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -25,6 +25,15 @@ pub enum InputType {
 pub enum Scalar {
     Number(f64),
     Text(String),
+}
+
+impl std::fmt::Display for Scalar {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -118,7 +127,10 @@ impl Input {
         let wrong = |detail: &str| Err(Error::invalid("invalid_input", detail));
         check_name(&self.name).at("name")?;
         if RESERVED.contains(&self.name.as_str()) || self.name.contains(['@', '`']) {
-            return wrong("an input cannot be named id, state, month or as_of, or hold @ or `; rename it").at("name");
+            return wrong("an input cannot be named id, month or as_of, or hold @ or `; rename it").at("name");
+        }
+        if self.name == "state" && self.kind != InputType::Category {
+            return wrong("the input `state` is the account's state, so it is a category; list its levels").at("type");
         }
         match (self.kind, self.range) {
             (InputType::Number, _) if !self.levels.is_empty() => {

@@ -32,6 +32,20 @@ impl Syntax {
         if parser.rest.trim().is_empty() { Ok(term) } else { Err(parser.error("`:` or the end of the term")) }
     }
 
+    /// Each name that is read, with how many months earlier.
+    pub fn lags(&self) -> Vec<(&str, i32)> {
+        let later = |(name, lag): (_, i32), months: &i32| (name, lag + months);
+        match self {
+            Self::Name(name) | Self::Level(name, _) => vec![(name, 0)],
+            Self::Log(inner) | Self::Power(inner, _) => inner.lags(),
+            Self::Lag(inner, months) => inner.lags().into_iter().map(|read| later(read, months)).collect(),
+            Self::Diff(inner, months) => {
+                inner.lags().into_iter().flat_map(|read| [read, later(read, months)]).collect()
+            }
+            Self::Product(factors) => factors.iter().flat_map(Self::lags).collect(),
+        }
+    }
+
     /// Calls `visit` on every name and level, left to right.
     pub fn visit_leaves(&mut self, visit: &mut impl FnMut(&mut Syntax)) {
         match self {
@@ -74,7 +88,7 @@ pub fn written_name(name: &str) -> String {
 }
 
 pub fn written_level(level: &str) -> String {
-    if !level.is_empty() && level.chars().all(in_name) {
+    if !level.is_empty() && level.chars().all(in_bare_level) {
         return level.to_owned();
     }
     format!("\"{}\"", level.replace('\\', "\\\\").replace('"', "\\\""))

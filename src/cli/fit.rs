@@ -1,0 +1,76 @@
+//! `rollrate fit`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::files::{self, Reading};
+use super::sources::SeriesFiles;
+use crate::error::Result;
+use crate::fit::{self, Spec};
+use crate::panel::Files;
+use crate::table::read_text;
+use crate::terms::Scenario;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// What to fit, as TOML
+    spec: PathBuf,
+    /// Where to write the artefact. A fit that does not converge writes nothing
+    #[arg(long, short, value_name = "MODEL.json")]
+    out: PathBuf,
+    #[command(flatten)]
+    data: Data,
+}
+
+/// A panel, and what is joined to it.
+#[derive(Args)]
+pub struct Data {
+    /// One row an account-month, in any order: CSV, .xlsx or Parquet
+    #[arg(long, value_name = "PANEL")]
+    pub data: PathBuf,
+    /// Application data: one row an account, joined by id
+    #[arg(long, value_name = "FILE")]
+    applications: Option<PathBuf>,
+    #[command(flatten)]
+    series: SeriesFiles,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+impl Data {
+    pub fn files(&self) -> Result<Files> {
+        let (options, mut series) = (self.reading.options()?, Scenario::default());
+        self.series.add_to(&mut series, &options)?;
+        Ok(Files { data: self.data.clone(), applications: self.applications.clone(), series, options })
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        [&self.data]
+            .into_iter()
+            .chain(&self.applications)
+            .chain(self.series.files.iter().map(|series| &series.1))
+            .map(PathBuf::as_path)
+    }
+}
+
+pub fn read_spec(path: &Path) -> Result<Spec> {
+    Spec::parse(&read_text(path)?).map_err(|error| error.about(path.display()))
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let (spec, files) = (read_spec(&arguments.spec)?, arguments.data.files()?);
+    files::check_distinct(Some(&arguments.out), arguments.data.paths().chain([arguments.spec.as_path()]))?;
+    // The output is opened first, so that a wrong path is known before a long fit and not after it.
+    let fitted = files::write_to(Some(&arguments.out), |out| {
+        let (fitted, artefact) = files::with_status(|progress| fit::run(&spec, &files, progress))?;
+        Ok(out.write_all(files::readable_json(&artefact).as_bytes()).map(|()| fitted)?)
+    })?;
+    fitted.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+    if arguments.out == Path::new("-") {
+        eprintln!("{fitted}");
+    } else {
+        say!("{fitted}\nwrote {}", arguments.out.display());
+    }
+    Ok(())
+}

@@ -1,0 +1,151 @@
+//! `regime` from one cohort's monthly head counts alone, the case of Quirini & Vannucci (2013).
+//!
+//! Levenberg-Marquardt brings the expected counts as near as it can to those seen, from several starts.
+
+use nalgebra::{DMatrix, DVector};
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+use serde_json::json;
+
+use super::Estimated;
+use super::regime::{Chain, regime_counts, regime_names, restarts};
+use super::spec::{Spec, invalid};
+use crate::error::{Error, Result};
+use crate::model::States;
+use crate::panel::counts::Counts;
+
+/// A weak pull of each log-odds towards 0, which keeps a chance that the counts do not pin down off 0 and 1.
+const RIDGE: f64 = 0.05;
+const MOST_ITERATIONS: usize = 2000;
+
+/// The parameters are log-odds: each regime's moves against staying, the switches against staying, and each first
+/// regime against the last.
+struct Problem<'a> {
+    states: &'a States,
+    regimes: usize,
+    heads: &'a [DMatrix<f64>],
+}
+
+pub(super) fn fit(spec: &Spec, counts: &Counts, warnings: &mut Vec<String>) -> Result<Estimated> {
+    let (states, &[regimes]) = (spec.chain()?, &regime_counts(spec)?[..]) else {
+        return Err(invalid("head counts give no likelihood to choose by; set regimes to one number"));
+    };
+    if let Some(month) = counts
+        .months
+        .iter()
+        .position(|month| (month.sum() - counts.months[0].sum()).abs() > 1e-6 * month.sum() || month.sum() == 0.0)
+    {
+        return Err(invalid(format!(
+            "month {} does not have the cohort's {} accounts; give every month, with a state for accounts that leave",
+            counts.label(month),
+            counts.months[0].sum()
+        )));
+    }
+    let (problem, cells) =
+        (Problem { states: &states, regimes, heads: &counts.months }, (counts.months.len() - 1) * states.len());
+    if cells - (counts.months.len() - 1) <= problem.parameters() {
+        return Err(invalid(format!(
+            "{} months are too few for {} parameters; ask for fewer regimes or transitions",
+            counts.months.len(),
+            problem.parameters()
+        )));
+    }
+    let runs: Vec<_> = restarts(spec).map(|random| problem.descend(random)).collect();
+    let not_converged = || {
+        Error::invalid(
+            "not_converged",
+            "the fit did not converge from any start; ask for fewer regimes, or more restarts",
+        )
+    };
+    let (best, _) = runs.into_iter().flatten().min_by(|a, b| a.1.total_cmp(&b.1)).ok_or_else(not_converged)?;
+    let distance = problem.residuals(&best).rows(0, cells).norm_squared();
+    if regimes > 1 {
+        warnings.push("head counts of one cohort cannot tell regimes apart: quite different models fit them about as well. Use transition counts where you have them".into());
+    }
+    // As if the errors were independent and normal, which is all that least squares assumes.
+    let log_likelihood =
+        -0.5 * cells as f64 * ((std::f64::consts::TAU * distance.max(1e-12) / cells as f64).ln() + 1.0);
+    let mut estimated = problem.chain(&best).worst_first(&states).into_estimated(
+        spec,
+        &regime_names(spec, regimes)?,
+        log_likelihood,
+        counts.months.len(),
+    );
+    estimated.summary += &format!("squared distance from the head counts: {distance:.1}\n");
+    estimated.details.insert("squared_distance".into(), json!(distance));
+    Ok(estimated)
+}
+
+impl Problem<'_> {
+    fn parameters(&self) -> usize {
+        self.regimes * self.states.moves.len() + self.regimes * self.regimes - 1
+    }
+
+    fn chain(&self, at: &DVector<f64>) -> Chain {
+        let (mut odds, regimes) = (at.iter().map(|log| log.exp()), self.regimes);
+        let mut matrix = |mut matrix: DMatrix<f64>, cells: &[(usize, usize)]| {
+            cells.iter().zip(&mut odds).for_each(|(cell, odds)| matrix[*cell] = odds);
+            matrix.row_iter_mut().for_each(|mut row| row /= row.sum());
+            matrix
+        };
+        let switches: Vec<_> = (0..regimes * regimes)
+            .map(|cell| (cell / regimes, cell % regimes))
+            .filter(|(from, to)| from != to)
+            .collect();
+        Chain {
+            matrices: (0..regimes)
+                .map(|_| matrix(DMatrix::identity(self.states.len(), self.states.len()), &self.states.moves))
+                .collect(),
+            switching: matrix(DMatrix::identity(regimes, regimes), &switches),
+            initial: matrix(DMatrix::from_element(1, regimes, 1.0), &switches[..regimes - 1]).as_slice().to_vec(),
+        }
+    }
+
+    /// Expected less observed for each month and state, then the ridge.
+    fn residuals(&self, at: &DVector<f64>) -> DVector<f64> {
+        let (chain, mut residuals) = (self.chain(at), Vec::new());
+        // One row a regime, one column a state.
+        let mut expected = DVector::from_column_slice(&chain.initial) * &self.heads[0];
+        for observed in &self.heads[1..] {
+            for (regime, matrix) in chain.matrices.iter().enumerate() {
+                expected.set_row(regime, &(expected.row(regime) * matrix));
+            }
+            expected = chain.switching.tr_mul(&expected);
+            residuals.extend((expected.row_sum() - observed).iter());
+        }
+        residuals.extend(at.iter().map(|log| RIDGE * log));
+        residuals.into()
+    }
+
+    /// The parameters and their sum of squares, or None if it does not converge.
+    fn descend(&self, mut random: ChaCha8Rng) -> Option<(DVector<f64>, f64)> {
+        let mut at = DVector::from_fn(self.parameters(), |_, _| random.random_range(-4.5..-1.0));
+        let (mut residuals, mut damping) = (self.residuals(&at), 1e3);
+        for _ in 0..MOST_ITERATIONS {
+            let slope = |parameter: usize| {
+                (self.residuals(&DVector::from_fn(at.len(), |other, _| {
+                    at[other] + 1e-7 * f64::from(other == parameter)
+                })) - &residuals)
+                    / 1e-7
+            };
+            let jacobian = DMatrix::from_columns(&(0..at.len()).map(slope).collect::<Vec<_>>());
+            let (curvature, gradient) = (jacobian.tr_mul(&jacobian), jacobian.tr_mul(&residuals));
+            let step = |damping: f64| {
+                Some((&curvature + DMatrix::identity(at.len(), at.len()) * damping).cholesky()?.solve(&gradient))
+            };
+            // What a full Gauss-Newton step would still gain.
+            if step(0.0)?.dot(&gradient) < 1e-6 * residuals.norm_squared() {
+                return Some((at, residuals.norm_squared()));
+            }
+            let trial = &at - step(damping)?;
+            let next = self.residuals(&trial);
+            if next.norm_squared() < residuals.norm_squared() {
+                (at, residuals, damping) = (trial, next, damping / 3.0);
+            } else {
+                damping *= 4.0;
+            }
+        }
+        None
+    }
+}

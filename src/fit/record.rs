@@ -1,0 +1,153 @@
+//! The artefact of a fit, with the record of what it was fitted on.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use serde_json::{Map, Value, json};
+use sha2::{Digest, Sha256};
+
+use super::{Fitted, Part, Spec};
+use crate::error::{Error, Result};
+use crate::model::artefact::{Common, canonical_form};
+use crate::model::provenance::Distribution;
+use crate::model::{Artefact, Document, Model, Version};
+use crate::numeric::statistics::quantile;
+use crate::panel::{Column, Files, Grain, Panel, Values, View};
+use crate::score::from_panel::{Economy, score_rows};
+use crate::score::{Plan, Question};
+use crate::terms::{Input, Inputs, Scalar};
+
+/// Rows behind each frozen distribution.
+const SAMPLE_ROWS: usize = 30_000;
+
+pub fn hash_files(files: &Files) -> Result<Value> {
+    let hash = |path: &Path| {
+        if !std::fs::metadata(path).map_err(|cause| Error::file("open", path, cause))?.is_file() {
+            return Err(Error::file("hash", path, "a fit records its data's hash, so it needs a file and not a pipe"));
+        }
+        let (mut file, mut hasher, mut buffer) = (std::fs::File::open(path)?, Sha256::new(), vec![0; 1 << 18]);
+        while let count @ 1.. = file.read(&mut buffer)? {
+            hasher.update(&buffer[..count]);
+        }
+        Ok(
+            json!({"file": path.file_name().unwrap_or_default().to_string_lossy(), "digest": format!("sha256:{}", hex::encode(hasher.finalize()))}),
+        )
+    };
+    let mut hashes = hash(&files.data)?;
+    if let Some(path) = &files.applications {
+        hashes["applications"] = hash(path)?;
+    }
+    if !files.series.0.is_empty() {
+        hashes["series_digest"] = canonical_form(&files.series.to_value())?.1.into();
+    }
+    Ok(hashes)
+}
+
+impl Fitted {
+    /// The model alone, with no record.
+    pub fn artefact(&self, spec: &Spec) -> Artefact {
+        let common = Common {
+            description: spec.description.clone(),
+            inputs: self.estimated.inputs.clone(),
+            points: spec.points,
+            ..Common::default()
+        };
+        Artefact { common, stored: self.estimated.stored.clone() }
+    }
+
+    pub fn version(&self, spec: &Spec, name: &str) -> Result<Version> {
+        Ok(Version {
+            name: name.into(),
+            number: 0,
+            model: Arc::new(Model::alone(Document::from_value(&self.artefact(spec).to_value())?)?),
+        })
+    }
+}
+
+pub fn artefact(spec: &Spec, fitted: &mut Fitted, panel: Option<&Panel>, hashes: Value) -> Result<Artefact> {
+    let estimated = &fitted.estimated;
+    let mut record = json!({"converged": true, "log_likelihood": estimated.log_likelihood, "rows": estimated.rows, "left_out": fitted.left_out});
+    if !estimated.parts.is_empty() {
+        record["parts"] = estimated.parts.iter().map(Part::record).collect();
+    }
+    estimated.details.iter().for_each(|(name, value)| record[name] = value.clone());
+    (record["warnings"], record["data"], record["spec"]) = (json!(fitted.warnings), hashes, spec.written.clone());
+    if let Some(panel) = panel {
+        record["data"]["rows"] = panel.rows_read.into();
+    }
+    if let Some(panel) = panel.filter(|_| !estimated.starts.is_empty()) {
+        let accounts = |rows: &[u32]| {
+            rows.chunk_by(|a, b| panel.account[*a as usize] == panel.account[*b as usize]).count() as u64
+        };
+        record["accounts"] = accounts(&estimated.starts).into();
+        // The golden ratio's multiples spread evenly, and never fall into step with the months.
+        let share = SAMPLE_ROWS as f64 / estimated.starts.len() as f64;
+        let is_drawn =
+            |index: &u64| (index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 11) as f64 / ((1u64 << 53) as f64) < share;
+        let sample: Vec<u32> =
+            (0..).zip(&estimated.starts).filter(|(index, _)| is_drawn(index)).map(|(_, row)| *row).collect();
+        let view = View::new(panel, Inputs::new(estimated.inputs.clone())?)?;
+        let mut distributions = Map::new();
+        for (slot, input) in fitted.estimated.inputs.iter_mut().enumerate() {
+            let values =
+                sample.iter().map(|&row| view.value(slot, row as usize, 0)).filter(|value| !value.is_nan()).collect();
+            let distribution = describe(input, view.columns[slot], values, accounts(&sample));
+            distributions.extend(distribution.map(|distribution| (input.name.clone(), json!(distribution))));
+        }
+        (record["inputs"], record["scores"]) = (
+            distributions.into(),
+            score_distributions(fitted.version(spec, "fitted")?, panel, &sample, accounts(&sample))?,
+        );
+    }
+    let mut artefact = fitted.artefact(spec);
+    artefact.common.fit = record.as_object().cloned();
+    Ok(artefact)
+}
+
+/// Sets the input's range and reference value. A macro series has no distribution over accounts.
+fn describe(input: &mut Input, column: &Column, mut values: Vec<f64>, accounts: u64) -> Option<Distribution> {
+    values.sort_by(f64::total_cmp);
+    let distribution = (!values.is_empty()).then(|| Distribution::of_sorted(&values, &input.levels, accounts))?;
+    if let Values::Numbers(all) = &column.values {
+        input.range =
+            Some(all.iter().fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(*value), high.max(*value)]));
+        input.reference = Some(Scalar::Number(quantile(&values, 0.5)));
+    } else {
+        let commonest =
+            (0..input.levels.len()).max_by(|a, b| distribution.shares[*a].total_cmp(&distribution.shares[*b]))?;
+        input.reference = Some(input.decode(commonest as f64));
+    }
+    (!matches!(column.grain, Grain::Calendar { .. })).then_some(distribution)
+}
+
+/// Each score, or the EAD, at 12 months or at the last horizon that a logistic model gives it.
+fn score_distributions(version: Version, panel: &Panel, sample: &[u32], accounts: u64) -> Result<Value> {
+    let (model, horizons) = (version.model.clone(), version.model.fixed_horizons().unwrap_or(vec![12.0]));
+    let plan = Plan::new(version, &Question { horizons: Some(&horizons), ..Question::default() })?;
+    let last_horizon = |score| horizons.iter().rposition(|months| model.has_score(score, *months)).unwrap_or(0);
+    let mut outputs: Vec<(&str, Option<usize>, usize)> = model
+        .scores
+        .iter()
+        .enumerate()
+        .map(|(score, name)| (name.as_str(), Some(score), last_horizon(score)))
+        .collect();
+    outputs.extend(model.gives_ead().then_some(("ead", None, 0)));
+    let read = |scored: &crate::score::Scored| {
+        outputs.iter().map(|&(_, score, horizon)| scored.output(horizon, score)).collect::<Vec<f64>>()
+    };
+    let scored: Vec<Vec<f64>> =
+        score_rows(&plan, panel, sample, Economy::AsKnown, read)?.into_iter().flatten().collect();
+    let distribution = |(index, (name, _, horizon)): (usize, &(&str, Option<usize>, usize))| {
+        let mut values: Vec<f64> = scored.iter().map(|row| row[index]).collect();
+        values.sort_by(f64::total_cmp);
+        (
+            name.to_string(),
+            json!(Distribution {
+                horizon: Some(horizons[*horizon]),
+                ..Distribution::of_sorted(&values, &[], accounts.min(values.len() as u64))
+            }),
+        )
+    };
+    Ok(outputs.iter().enumerate().filter(|_| !scored.is_empty()).map(distribution).collect())
+}

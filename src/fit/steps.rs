@@ -1,0 +1,106 @@
+//! Which rows are observed steps.
+
+use super::Fitter;
+use super::spec::{Spec, invalid};
+use crate::error::{Error, Place, Result, quoted};
+use crate::model::States;
+use crate::panel::{Faults, OnFault, count_left_out};
+
+impl Spec {
+    /// The states, with the moves that the spec allows.
+    pub(super) fn chain(&self) -> Result<States> {
+        let mut states = States::new(&self.states, &self.scores, &[])?;
+        for (index, [from, to]) in self.transitions.iter().map(|transition| transition.states()).enumerate() {
+            states.allow(from, to).map_err(Error::without_pointer).at(index).at("transitions")?;
+        }
+        Ok(states)
+    }
+}
+
+pub fn move_name(states: &States, (from, to): (usize, usize)) -> String {
+    format!("{} -> {}", states.names[from], states.names[to])
+}
+
+impl Fitter<'_> {
+    /// Keeps the rows for which `keep` holds, and counts the others under `reason`.
+    pub(super) fn retain(&mut self, rows: &mut Vec<u32>, reason: &str, keep: impl Fn(usize) -> bool) {
+        let before = rows.len();
+        rows.retain(|&row| keep(row as usize));
+        count_left_out(&mut self.left_out, reason, before - rows.len());
+    }
+
+    /// Each row that ends a step from the row before. A monthly model cannot use a step across a gap.
+    pub(super) fn steps(&mut self, is_monthly: bool) -> Result<Vec<u32>> {
+        let (panel, scope) = (self.panel, self.scope);
+        let mut rows = Vec::with_capacity(panel.len());
+        rows.extend(panel.histories().flat_map(|rows| rows.start as u32 + 1..rows.end as u32));
+        count_left_out(&mut self.left_out, "first_row", panel.len() - rows.len());
+        self.retain(&mut rows, "other_group", |row| scope(row).is_some());
+        if is_monthly {
+            self.require_whole_months()?;
+            self.retain(&mut rows, "after_gap", |row| panel.follows_on(row));
+        }
+        Ok(rows)
+    }
+
+    pub(super) fn require_whole_months(&self) -> Result<()> {
+        let mut faults = Faults::default();
+        for row in (0..self.panel.len()).filter(|&row| self.panel.month[row] != f64::from(self.panel.month[row] as u32))
+        {
+            faults.add(|| self.panel.place(row, Error::invalid("invalid_month", "this is not a whole month")));
+        }
+        faults.check("only a markov model takes fractions of a month")
+    }
+
+    /// Reports the steps that `is_possible` refuses, or leaves them out if the spec says so.
+    pub(super) fn settle_impossible(
+        &mut self,
+        rows: &mut Vec<u32>,
+        is_possible: impl Fn(usize, usize) -> bool,
+    ) -> Result<()> {
+        let (panel, n) = (self.panel, self.panel.state_names.len());
+        let possible: Vec<bool> =
+            (0..n * n).map(|cell| cell / n == cell % n || is_possible(cell / n, cell % n)).collect();
+        let is_sound = |row: usize| possible[usize::from(panel.state[row - 1]) * n + usize::from(panel.state[row])];
+        if self.spec.impossible == OnFault::Drop {
+            self.retain(rows, "impossible_move", is_sound);
+            return Ok(());
+        }
+        let mut faults = Faults::default();
+        for row in rows.iter().map(|&row| row as usize).filter(|&row| !is_sound(row)) {
+            faults.add(|| {
+                let [from, to] = [row - 1, row].map(|row| quoted(&panel.state_names[usize::from(panel.state[row])]));
+                panel.place(
+                    row,
+                    Error::invalid(
+                        "impossible_move",
+                        format!(
+                            "account {} moves from {from} to {to}, which the model makes impossible",
+                            quoted(panel.id(row))
+                        ),
+                    ),
+                )
+            });
+        }
+        faults.check("add the move to `transitions`, or leave such steps out with impossible = \"drop\" in the spec")
+    }
+
+    /// How often each of the chain's moves is made in the steps that end at `rows`. All must be.
+    pub(super) fn count_moves(&self, states: &States, rows: impl Iterator<Item = usize>) -> Result<Vec<usize>> {
+        let mut counts = vec![vec![0; states.len()]; states.len()];
+        rows.for_each(|row| counts[usize::from(self.panel.state[row - 1])][usize::from(self.panel.state[row])] += 1);
+        let unseen: Vec<String> = states
+            .moves
+            .iter()
+            .filter(|(from, to)| counts[*from][*to] == 0)
+            .map(|pair| move_name(states, *pair))
+            .collect();
+        if !unseen.is_empty() {
+            return Err(invalid(format!(
+                "no usable row shows the transition {}, so it cannot be estimated; remove it from `transitions`, or merge its states",
+                unseen.join(" or ")
+            )));
+        }
+        Ok(states.moves.iter().map(|&(from, to)| counts[from][to]).collect())
+    }
+}

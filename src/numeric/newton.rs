@@ -1,0 +1,118 @@
+//! Maximises a log-likelihood by Newton's method under a line search.
+
+use nalgebra::{DMatrix, DVector};
+
+const MOST_ITERATIONS: usize = 200;
+/// gᵀ H⁻¹ g: the squared distance to the maximum, in standard errors.
+const TOLERANCE: f64 = 1e-10;
+
+pub struct Point {
+    pub value: f64,
+    pub gradient: DVector<f64>,
+    /// The negative of the Hessian.
+    pub information: DMatrix<f64>,
+}
+
+pub trait Likelihood {
+    /// A value that is not finite turns the search back.
+    fn point(&self, at: &DVector<f64>) -> Point;
+
+    /// The value alone, where that is much cheaper than a whole point.
+    fn quick_value(&self, _at: &DVector<f64>) -> Option<f64> {
+        None
+    }
+}
+
+pub struct Maximum {
+    pub at: DVector<f64>,
+    pub value: f64,
+    pub covariance: DMatrix<f64>,
+    pub iterations: usize,
+}
+
+/// Each holds the parameters that were still moving.
+#[derive(Debug, PartialEq)]
+pub enum Failure {
+    /// The likelihood levels off while these run to infinity, or do not matter to it.
+    Unbounded(Vec<usize>),
+    Stalled(Vec<usize>),
+}
+
+pub struct Search<'a> {
+    /// For each parameter, the most that a change of 1 moves any row's linear predictor.
+    pub reach: &'a [f64],
+    pub largest_step: f64,
+    /// Told each iteration's number and value.
+    pub progress: &'a dyn Fn(usize, f64),
+}
+
+impl Search<'_> {
+    pub fn maximise(&self, likelihood: &impl Likelihood, mut at: DVector<f64>) -> Result<Maximum, Failure> {
+        let (mut point, mut moving) = (likelihood.point(&at), vec![]);
+        for iterations in 0..MOST_ITERATIONS {
+            (self.progress)(iterations, point.value);
+            if !is_finite(&point) {
+                break;
+            }
+            let (step, covariance, flattest) = direction(&point);
+            let decrement = step.dot(&point.gradient);
+            moving = self.prominent(&step, 0.01);
+            if decrement < TOLERANCE {
+                // At a true maximum the step vanishes too. Under separation it stays near 1 while the gain dies away.
+                return match covariance {
+                    Some(covariance) if moving.is_empty() => {
+                        Ok(Maximum { at: at + step, value: point.value, covariance, iterations })
+                    }
+                    _ if moving.is_empty() => Err(Failure::Unbounded(self.prominent(&flattest, 0.0))),
+                    _ => Err(Failure::Unbounded(moving)),
+                };
+            }
+            let mut length = (self.largest_step / step.amax()).min(1.0);
+            let accepted = (0..40).find_map(|_| {
+                let trial = &at + &step * length;
+                // The last term forgives rounding in a sum over millions of rows.
+                let enough = point.value + 1e-4 * length * decrement - 1e-13 * (1.0 + point.value.abs());
+                length *= 0.5;
+                let promising = likelihood.quick_value(&trial).is_none_or(|value| value >= enough);
+                promising
+                    .then(|| likelihood.point(&trial))
+                    .filter(|next| next.value >= enough && is_finite(next))
+                    .map(|next| (trial, next))
+            });
+            let Some(next) = accepted else { break };
+            (at, point) = next;
+        }
+        Err(Failure::Stalled(moving))
+    }
+
+    /// The parameters with a real share in `step`, if it moves some predictor by more than `least`.
+    fn prominent(&self, step: &DVector<f64>, least: f64) -> Vec<usize> {
+        let moves: Vec<f64> = step.iter().zip(self.reach).map(|(step, reach)| step.abs() * reach).collect();
+        let threshold = moves.iter().fold(least, |threshold, size| threshold.max(0.2 * size));
+        (0..moves.len()).filter(|&parameter| moves[parameter] > threshold).collect()
+    }
+}
+
+fn is_finite(point: &Point) -> bool {
+    point.value.is_finite() && point.gradient.iter().chain(&point.information).all(|number| number.is_finite())
+}
+
+/// The Newton step; the covariance, if the information is positive definite; and else its flattest direction.
+fn direction(point: &Point) -> (DVector<f64>, Option<DMatrix<f64>>, DVector<f64>) {
+    let is_sound = |factor: &nalgebra::Cholesky<f64, nalgebra::Dyn>| {
+        factor
+            .l_dirty()
+            .diagonal()
+            .iter()
+            .zip(&point.information.diagonal())
+            .all(|(pivot, whole)| pivot * pivot > 1e-13 * whole)
+    };
+    if let Some(factor) = point.information.clone().cholesky().filter(is_sound) {
+        return (factor.solve(&point.gradient), Some(factor.inverse()), DVector::zeros(0));
+    }
+    // Away from the maximum the surface may curve upwards. Taking each curvature's size still leads uphill.
+    let eigen = point.information.clone().symmetric_eigen();
+    let sizes = eigen.eigenvalues.abs().map(|size| size.max(1e-12 * eigen.eigenvalues.amax()).max(1e-300));
+    let step = &eigen.eigenvectors * eigen.eigenvectors.tr_mul(&point.gradient).component_div(&sizes);
+    (step, None, eigen.eigenvectors.column(eigen.eigenvalues.imin()).into())
+}

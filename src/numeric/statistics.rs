@@ -1,0 +1,50 @@
+//! Tail probabilities, quantiles, and the rank of a cross-product.
+
+use nalgebra::{DMatrix, DVector};
+use statrs::function::{erf::erfc, gamma::checked_gamma_ur};
+
+/// The two-sided p-value of a standard normal.
+pub fn normal_p(z: f64) -> f64 {
+    erfc(z.abs() / std::f64::consts::SQRT_2)
+}
+
+pub fn chi_square_p(statistic: f64, degrees: usize) -> f64 {
+    checked_gamma_ur(degrees as f64 / 2.0, statistic / 2.0).unwrap_or(if statistic > 0.0 && degrees > 0 {
+        0.0
+    } else {
+        1.0
+    })
+}
+
+/// The least of `sorted` that at least `share` of them do not exceed.
+pub fn quantile<T: Copy>(sorted: &[T], share: f64) -> T {
+    sorted[((share * sorted.len() as f64 - 1e-9).ceil() as usize).clamp(1, sorted.len()) - 1]
+}
+
+pub fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let (count, sum) = values.into_iter().fold((0u64, 0.0), |(count, sum), value| (count + 1, sum + value));
+    (count > 0).then(|| sum / count as f64)
+}
+
+pub fn submatrix(matrix: &DMatrix<f64>, kept: &[usize]) -> DMatrix<f64> {
+    matrix.select_rows(kept).select_columns(kept)
+}
+
+/// vᵀ M⁻¹ v, if M is positive definite.
+pub fn quadratic_form(matrix: DMatrix<f64>, vector: &DVector<f64>) -> Option<f64> {
+    Some(matrix.cholesky()?.solve(vector).dot(vector))
+}
+
+/// Of `columns`, in order, those that keep more than `least` of their sum of squares once the earlier ones are
+/// regressed out.
+pub fn independent_columns(cross: &DMatrix<f64>, columns: &[usize], least: f64) -> Vec<usize> {
+    let (mut rest, mut kept) = (submatrix(cross, columns), Vec::new());
+    for (position, &column) in columns.iter().enumerate() {
+        let (pivot, shares) = (rest[(position, position)], rest.column(position).into_owned());
+        if pivot > least {
+            kept.push(column);
+            rest.ger(-1.0 / pivot, &shares, &shares, 1.0);
+        }
+    }
+    kept
+}

@@ -1,0 +1,92 @@
+//! Puts a panel's rows in order, and takes rows out of it.
+
+use rayon::prelude::*;
+
+use super::{Faults, Grain, Panel, count_left_out};
+use crate::error::{Error, Result, quoted};
+
+impl Panel {
+    /// By id and then by month, so that the order of the file cannot change even the last bit of a fit.
+    pub(super) fn sort(&mut self) -> Result<()> {
+        let mut by_id: Vec<u32> = (0..self.ids.len() as u32).collect();
+        // Shorter first puts numeric ids in numeric order, which most files already have.
+        by_id.sort_by_key(|&account| (self.ids[account as usize].len(), &self.ids[account as usize]));
+        let mut rank = vec![0; by_id.len()];
+        (0..).zip(&by_id).for_each(|(position, &account)| rank[account as usize] = position);
+        self.ids = by_id.iter().map(|&account| std::mem::take(&mut self.ids[account as usize])).collect();
+        self.account.iter_mut().for_each(|account| *account = rank[*account as usize]);
+        let compare =
+            |a: usize, b: usize| self.account[a].cmp(&self.account[b]).then(self.month[a].total_cmp(&self.month[b]));
+        if (1..self.len()).any(|row| compare(row - 1, row).is_gt()) {
+            let mut order: Vec<u32> = (0..self.len() as u32).collect();
+            order.par_sort_by(|a, b| compare(*a as usize, *b as usize));
+            self.select(&order);
+        }
+        self.index();
+        let mut faults = Faults::default();
+        for row in self.histories().flat_map(|rows| rows.skip(1)).filter(|&row| self.month[row] == self.month[row - 1])
+        {
+            let detail = || {
+                format!("account {} has this month already, in row {}", quoted(self.id(row)), self.source_row[row - 1])
+            };
+            faults.add(|| self.place(row, Error::invalid("duplicate_month", detail())));
+        }
+        faults.check("keep one row for each account and month")
+    }
+
+    fn select(&mut self, order: &[u32]) {
+        fn pick<T: Copy>(values: &mut Vec<T>, order: &[u32]) {
+            if !values.is_empty() {
+                *values = order.iter().map(|&row| values[row as usize]).collect();
+            }
+        }
+        pick(&mut self.account, order);
+        pick(&mut self.month, order);
+        pick(&mut self.calendar, order);
+        pick(&mut self.state, order);
+        pick(&mut self.source_row, order);
+        self.columns
+            .iter_mut()
+            .filter(|column| column.grain == Grain::Row)
+            .for_each(|column| column.values.select(order));
+    }
+
+    pub(super) fn index(&mut self) {
+        self.starts = vec![0; self.ids.len() + 1];
+        self.account.iter().for_each(|&account| self.starts[account as usize + 1] += 1);
+        (1..self.starts.len()).for_each(|account| self.starts[account] += self.starts[account - 1]);
+        self.unbroken = vec![0; self.len()];
+        for row in (1..self.len())
+            .filter(|&row| self.account[row] == self.account[row - 1] && self.month[row] - self.month[row - 1] == 1.0)
+        {
+            self.unbroken[row] = self.unbroken[row - 1].saturating_add(1);
+        }
+    }
+
+    pub(super) fn mark_end(&mut self) {
+        self.end = self
+            .calendar
+            .iter()
+            .max()
+            .map_or_else(|| self.month.iter().copied().fold(0.0, f64::max), |last| f64::from(*last));
+    }
+
+    /// Keeps `rows`, which are in order, and counts the others under `reason`.
+    pub(super) fn keep(&mut self, rows: &[u32], reason: &str) {
+        let dropped = self.len() - rows.len();
+        count_left_out(&mut self.left_out, reason, dropped);
+        if dropped > 0 {
+            self.select(rows);
+            self.index();
+        }
+    }
+
+    pub(super) fn cut_after_absorbing(&mut self) {
+        let until_absorbed = |rows: std::ops::Range<usize>| {
+            rows.start as u32..rows.clone().find(|&row| self.is_absorbed(row)).map_or(rows.end, |row| row + 1) as u32
+        };
+        if self.histories().map(|rows| until_absorbed(rows).len()).sum::<usize>() < self.len() {
+            self.keep(&self.histories().flat_map(until_absorbed).collect::<Vec<_>>(), "after_absorbing_state");
+        }
+    }
+}

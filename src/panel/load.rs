@@ -1,0 +1,325 @@
+//! From files to a panel: finding each wanted column, and joining application data and macro series.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::read::{self, Parsed, Reading};
+use super::{Column, Faults, Grain, Layout, OnFault, Panel, StateRule, Values, behaviour, states};
+use crate::calendar::YearMonth;
+use crate::error::{Class, Error, Result, quoted};
+use crate::limits;
+use crate::table::{self, Notices, Options, Table, fold};
+use crate::terms::{Given, Keys, Scalar, Scenario};
+
+#[derive(Clone, Debug, Default)]
+pub struct Files {
+    pub data: PathBuf,
+    /// One row an account, joined by id.
+    pub applications: Option<PathBuf>,
+    /// Joined by calendar month.
+    pub series: Scenario,
+    pub options: Options,
+}
+
+#[derive(Clone, Debug)]
+pub struct Wanted {
+    pub name: String,
+    /// None leaves it to what the column holds.
+    pub is_category: Option<bool>,
+}
+
+impl Wanted {
+    pub fn number(name: &str) -> Self {
+        Self { name: name.to_owned(), is_category: Some(false) }
+    }
+}
+
+/// A file, and the columns to take from it.
+struct Source<'a> {
+    path: &'a Path,
+    table: Table,
+    notices: Notices,
+    names: Vec<String>,
+    readings: Vec<(usize, Reading)>,
+}
+
+fn in_file(path: &Path) -> impl Fn(Error) -> Error {
+    move |error| if error.class == Class::Internal { error } else { error.about(path.display()) }
+}
+
+impl<'a> Source<'a> {
+    fn open(path: &'a Path, options: &Options, expected: &[String]) -> Result<Self> {
+        let opened =
+            table::open(path, options, &|header| expected.iter().any(|name| name == header)).map_err(in_file(path))?;
+        Ok(Self {
+            path,
+            table: opened.content.into_table().map_err(in_file(path))?,
+            notices: opened.notices,
+            names: vec![],
+            readings: vec![],
+        })
+    }
+
+    /// Says whether the file has the column.
+    fn take(&mut self, name: &str, layout: &Layout, reading: impl FnOnce(&Table, usize) -> Reading) -> Result<bool> {
+        let Some(column) = self.table.find(layout.header(name)).map_err(in_file(self.path))? else { return Ok(false) };
+        if !self.names.iter().any(|taken| taken == name) {
+            self.names.push(name.to_owned());
+            self.readings.push((column, reading(&self.table, column)));
+        }
+        Ok(true)
+    }
+
+    fn require(&mut self, name: &str, layout: &Layout, reading: impl FnOnce(&Table, usize) -> Reading) -> Result<()> {
+        if self.take(name, layout, reading)? { Ok(()) } else { Err(self.lacks(name, layout)) }
+    }
+
+    fn lacks(&self, name: &str, layout: &Layout) -> Error {
+        let detail = format!(
+            "{}. A spec's [columns] can map {} to another header",
+            self.table.missing_column(layout.header(name)).detail,
+            quoted(name)
+        );
+        in_file(self.path)(Error::invalid("missing_column", detail))
+    }
+
+    fn parse(
+        self,
+        layout: &Layout,
+        grain: Grain,
+        notices: &mut Vec<String>,
+        progress: &dyn Fn(&str),
+    ) -> Result<(Parsed, Vec<Column>)> {
+        let id = self.table.find(layout.header("id"))?.ok_or_else(|| self.lacks("id", layout))?;
+        let report = |rows| progress(&format!("reading {}: {rows} rows", self.path.display()));
+        let mut parsed = read::parse(self.table, Some(id), &self.readings, &report).map_err(in_file(self.path))?;
+        notices.extend(self.notices.take());
+        let columns = self
+            .names
+            .into_iter()
+            .zip(std::mem::take(&mut parsed.columns))
+            .map(|(name, values)| Column { name, grain, values })
+            .collect();
+        Ok((parsed, columns))
+    }
+}
+
+pub fn load(files: &Files, layout: &Layout, wanted: &[Wanted], progress: &dyn Fn(&str)) -> Result<Panel> {
+    let names = wanted.iter().map(|wanted| wanted.name.as_str()).chain(["id", "month", "state", "as_of"]);
+    let expected: Vec<String> = names.map(|name| fold(layout.header(name))).collect();
+    let mut data = Source::open(&files.data, &files.options, &expected)?;
+    let mut applications = files
+        .applications
+        .as_deref()
+        .map(|path| Source::open(path, &Options { sheet: None, ..files.options.clone() }, &expected))
+        .transpose()?;
+
+    data.require("month", layout, Reading::months_or_numbers)?;
+    let month_is_date = matches!(data.readings[0].1, Reading::Months);
+    if month_is_date {
+        for source in [&mut data].into_iter().chain(&mut applications) {
+            source.take("opened", layout, |_, _| Reading::Months)?;
+        }
+    } else if !data.take("as_of", layout, |_, _| Reading::Months)? && layout.columns.contains_key("as_of") {
+        return Err(data.lacks("as_of", layout));
+    }
+    match &layout.state_rule {
+        Some(StateRule::Payments { .. }) => {
+            ["balance", "payment"].iter().try_for_each(|name| data.require(name, layout, |_, _| Reading::Numbers))?
+        }
+        Some(StateRule::DaysPastDue { .. }) => data.require("days_past_due", layout, |_, _| Reading::Numbers)?,
+        _ => data.require("state", layout, |_, _| states::reading(layout))?,
+    }
+    let (mut queue, mut derived, mut series) = (wanted.to_vec(), Vec::new(), Vec::new());
+    while let Some(Wanted { name, is_category }) = queue.pop() {
+        let reading = |table: &Table, column| match (layout.levels.get(&name), is_category) {
+            (Some(known), _) => Reading::Levels { known: known.clone(), is_closed: true },
+            (None, Some(true)) => Reading::Levels { known: vec![], is_closed: false },
+            (None, Some(false)) => Reading::Numbers,
+            (None, None) => Reading::guess(table, column),
+        };
+        if let Some(given) = files.series.0.get(&name) {
+            series.push(series_column(&name, given)?);
+        } else if name == "state"
+            || data.take(&name, layout, reading)?
+            || applications.as_mut().map_or(Ok(false), |source| source.take(&name, layout, reading))?
+        {
+        } else if let Some(ingredients) = behaviour::ingredients(&name) {
+            queue.extend(ingredients.iter().map(|name| Wanted::number(name)));
+            derived.push(name);
+        } else {
+            let cure = ". Application data comes by --applications, and a macro series by --series";
+            return Err(Error::invalid("missing_column", data.lacks(&name, layout).detail.clone() + cure));
+        }
+    }
+
+    let mut notices = Vec::new();
+    let (parsed, columns) = data.parse(layout, Grain::Row, &mut notices, progress)?;
+    let Parsed { ids, account, source_row, .. } = parsed;
+    let mut panel = Panel {
+        ids: ids.into_iter().collect(),
+        rows_read: account.len(),
+        account,
+        source_row,
+        columns,
+        notices,
+        ..Panel::default()
+    };
+    let in_data = in_file(&files.data);
+    progress("putting the rows in order");
+    set_months(&mut panel, layout, month_is_date).and_then(|()| panel.sort()).map_err(&in_data)?;
+    if let Some(source) = applications {
+        join_applications(&mut panel, source, layout, progress)?;
+    }
+    if month_is_date {
+        count_from_opening(&mut panel).map_err(&in_data)?;
+    }
+    panel.mark_end();
+    states::assign(&mut panel, layout).map_err(&in_data)?;
+    panel.cut_after_absorbing();
+    derived.iter().try_for_each(|name| behaviour::derive(&mut panel, name, layout))?;
+    if wanted.iter().any(|wanted| wanted.name == "state") {
+        let values = Values::Levels(panel.state.iter().map(|&state| state.into()).collect(), panel.state_names.clone());
+        panel.columns.push(Column { name: "state".into(), grain: Grain::Row, values });
+    }
+    series.into_iter().try_for_each(|column| join_series(&mut panel, column))?;
+    if panel.len() == 0 {
+        return Err(in_data(Error::invalid(
+            "no_rows",
+            "there are no usable rows; give one for each account and month",
+        )));
+    }
+    Ok(panel)
+}
+
+impl Panel {
+    pub(super) fn remove_column(&mut self, name: &str) -> Option<Values> {
+        Some(self.columns.remove(self.columns.iter().position(|column| column.name == name)?).values)
+    }
+
+    /// Reports the rows where `is_missing` holds, or leaves them out if the spec says so.
+    pub(super) fn settle_missing(
+        &mut self,
+        layout: &Layout,
+        name: &str,
+        is_missing: impl Fn(&Panel, usize) -> bool,
+    ) -> Result<()> {
+        let mut faults = Faults::default();
+        for row in (0..self.len()).filter(|&row| is_missing(self, row)) {
+            faults.add(|| {
+                self.place(row, Error::invalid("missing_value", "the value is missing").in_column(layout.header(name)))
+            });
+        }
+        if layout.missing == OnFault::Stop || faults.count == 0 {
+            return faults.check(MISSING_CURE);
+        }
+        self.keep(
+            &(0..self.len()).filter(|&row| !is_missing(self, row)).map(|row| row as u32).collect::<Vec<_>>(),
+            "missing_value",
+        );
+        Ok(())
+    }
+}
+
+pub const MISSING_CURE: &str = "fill them in, or leave them out with missing = \"drop\" in the spec";
+
+fn set_months(panel: &mut Panel, layout: &Layout, month_is_date: bool) -> Result<()> {
+    const NO_DATE: i32 = i32::MIN;
+    if let Some(Values::Numbers(months)) = panel.remove_column("month") {
+        panel.month = months;
+    }
+    let as_calendar =
+        |months: &[f64]| months.iter().map(|month| if month.is_nan() { NO_DATE } else { *month as i32 }).collect();
+    match panel.remove_column("as_of") {
+        Some(Values::Numbers(dates)) => panel.calendar = as_calendar(&dates),
+        _ if month_is_date => panel.calendar = as_calendar(&panel.month),
+        _ => {}
+    }
+    panel.settle_missing(layout, "month", |panel, row| panel.month[row].is_nan())?;
+    panel.settle_missing(layout, "as_of", |panel, row| panel.calendar.get(row) == Some(&NO_DATE))?;
+    if month_is_date { Ok(()) } else { check_months_on_book(panel, layout.header("month")) }
+}
+
+fn check_months_on_book(panel: &Panel, column: &str) -> Result<()> {
+    let mut faults = Faults::default();
+    for row in (0..panel.len()).filter(|&row| !(0.0..=limits::MONTHS_ON_BOOK).contains(&panel.month[row])) {
+        faults.add(|| {
+            panel.place(
+                row,
+                Error::invalid("invalid_month", format!("months on book run from 0 to {}", limits::MONTHS_ON_BOOK))
+                    .in_column(column),
+            )
+        });
+    }
+    faults.check("give months on book, or dates such as 2026-03 that are not before the account opened")
+}
+
+/// Turns calendar months into months on book.
+fn count_from_opening(panel: &mut Panel) -> Result<()> {
+    let opened = panel.column("opened").ok();
+    let opening = |first: usize| opened.map_or(panel.month[first] - 1.0, |opened| panel.value(opened, first, 0));
+    let months = panel
+        .histories()
+        .flat_map(|rows| rows.clone().map(move |row| (rows.start, row)))
+        .map(|(first, row)| panel.month[row] - opening(first))
+        .collect();
+    let notice = opened.is_none().then(|| {
+        "months are dates and there is no `opened` column, so each account's first row counts as month 1 on book"
+            .to_owned()
+    });
+    panel.month = months;
+    panel.notices.extend(notice);
+    check_months_on_book(panel, "opened")
+}
+
+fn join_applications(panel: &mut Panel, source: Source, layout: &Layout, progress: &dyn Fn(&str)) -> Result<()> {
+    let path = source.path;
+    let (parsed, mut columns) = source.parse(layout, Grain::Account, &mut panel.notices, progress)?;
+    let (mut rows, mut faults) = (HashMap::new(), Faults::default());
+    for (row, &account) in parsed.account.iter().enumerate() {
+        let id = &parsed.ids[account as usize];
+        if let Some(earlier) = rows.insert(id, row as u32) {
+            let detail = || format!("account {} is already in row {}", quoted(id), parsed.source_row[earlier as usize]);
+            faults.add(|| Error::invalid("duplicate_account", detail()).in_row(parsed.source_row[row].into()));
+        }
+    }
+    faults.check("keep one row for each account").map_err(in_file(path))?;
+    let order: Vec<u32> = panel.ids.iter().map(|id| rows.get(id).copied().unwrap_or(u32::MAX)).collect();
+    columns.iter_mut().for_each(|column| column.values.select(&order));
+    panel.columns.extend(columns);
+    Ok(())
+}
+
+fn series_column(name: &str, given: &Given) -> Result<Column> {
+    let not_dated =
+        || Error::invalid("invalid_series", format!("the series {} must be numbers by calendar month", quoted(name)));
+    let Given::Series(Keys::Calendar, points) = given else { return Err(not_dated()) };
+    let (first, mut values) = (points[0].0, Vec::new());
+    for (month, value) in points {
+        let Scalar::Number(value) = value else { return Err(not_dated()) };
+        values.resize((month - first) as usize, *values.last().unwrap_or(value));
+        values.push(*value);
+    }
+    Ok(Column { name: name.to_owned(), grain: Grain::Calendar { first }, values: Values::Numbers(values) })
+}
+
+fn join_series(panel: &mut Panel, column: Column) -> Result<()> {
+    let (Grain::Calendar { first }, Some(&latest)) = (column.grain, panel.calendar.iter().max()) else {
+        let detail = format!(
+            "the series {} is joined by calendar month; add an `as_of` column to the data, or give its months as dates",
+            quoted(&column.name)
+        );
+        return Err(Error::invalid("missing_column", detail));
+    };
+    let last = first + column.values.len() as i32 - 1;
+    if latest > last {
+        panel.notices.push(format!(
+            "the series {} ends at {} and the data at {}; its last value is held",
+            quoted(&column.name),
+            YearMonth(last),
+            YearMonth(latest)
+        ));
+    }
+    panel.columns.push(column);
+    Ok(())
+}

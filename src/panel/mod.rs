@@ -1,0 +1,260 @@
+//! Account histories: one row an account-month, in order, with what is joined to them and derived from them.
+
+mod assemble;
+mod behaviour;
+pub mod counts;
+mod layout;
+mod load;
+mod read;
+pub mod simulate;
+mod states;
+mod view;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+pub use behaviour::{SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED};
+pub use layout::{Holdout, Layout, OnFault, StateRule, When};
+pub use load::{Files, MISSING_CURE, Wanted, load};
+pub use view::View;
+
+use crate::error::{Class, Error, Result, choices, quoted};
+
+const NO_LEVEL: u16 = u16::MAX;
+
+#[derive(Clone, Debug)]
+pub enum Values {
+    /// NaN is missing.
+    Numbers(Vec<f64>),
+    /// Positions in the list of names, or [`NO_LEVEL`].
+    Levels(Vec<u16>, Vec<String>),
+}
+
+/// What a column has one value for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Grain {
+    Row,
+    Account,
+    /// Each calendar month from `first`. The last value holds after the end.
+    Calendar {
+        first: i32,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Column {
+    pub name: String,
+    pub grain: Grain,
+    pub values: Values,
+}
+
+/// Rows that a fit or a validation does not use, by reason.
+pub type LeftOut = BTreeMap<String, u64>;
+
+pub fn count_left_out(left_out: &mut LeftOut, reason: &str, rows: usize) {
+    if rows > 0 {
+        *left_out.entry(reason.to_owned()).or_default() += rows as u64;
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Panel {
+    pub ids: Vec<String>,
+    /// Where each account's rows start, and where the last one's end.
+    starts: Vec<u32>,
+    pub account: Vec<u32>,
+    /// Months on book.
+    pub month: Vec<f64>,
+    /// Empty if the file has no dates.
+    pub calendar: Vec<i32>,
+    pub state: Vec<u8>,
+    pub state_names: Vec<String>,
+    /// For each state: it ends a history.
+    pub absorbing: Vec<bool>,
+    /// The row of the file.
+    pub source_row: Vec<u32>,
+    /// How many of the rows just before each are the months just before it.
+    unbroken: Vec<u16>,
+    pub columns: Vec<Column>,
+    /// The last calendar month in the file, or its highest month on book if it has no dates.
+    end: f64,
+    pub rows_read: usize,
+    pub left_out: LeftOut,
+    pub notices: Vec<String>,
+}
+
+/// Where an account stands some months after a row.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fate {
+    Seen(u8),
+    /// It has no row for that month. This is the state that it was last seen in before it.
+    Unseen(u8),
+    /// That month is after the end of the data. Counting only the early defaults among these would bias a rate.
+    TooRecent,
+}
+
+impl Values {
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> f64 {
+        match self {
+            Self::Numbers(numbers) => numbers[index],
+            Self::Levels(codes, _) if codes[index] == NO_LEVEL => f64::NAN,
+            Self::Levels(codes, _) => codes[index].into(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Numbers(numbers) => numbers.len(),
+            Self::Levels(codes, _) => codes.len(),
+        }
+    }
+
+    pub fn levels(&self) -> Option<&[String]> {
+        if let Self::Levels(_, names) = self { Some(names) } else { None }
+    }
+
+    /// Keeps these positions, in this order. One past the end gives a missing value.
+    fn select(&mut self, order: &[u32]) {
+        match self {
+            Self::Numbers(numbers) => {
+                *numbers = order.iter().map(|&index| *numbers.get(index as usize).unwrap_or(&f64::NAN)).collect()
+            }
+            Self::Levels(codes, _) => {
+                *codes = order.iter().map(|&index| *codes.get(index as usize).unwrap_or(&NO_LEVEL)).collect()
+            }
+        }
+    }
+}
+
+impl Panel {
+    pub fn len(&self) -> usize {
+        self.month.len()
+    }
+
+    pub fn rows_of(&self, account: usize) -> Range<usize> {
+        self.starts[account] as usize..self.starts[account + 1] as usize
+    }
+
+    /// The rows of each account that has any.
+    pub fn histories(&self) -> impl Iterator<Item = Range<usize>> {
+        (0..self.ids.len()).map(|account| self.rows_of(account)).filter(|rows| !rows.is_empty())
+    }
+
+    pub fn id(&self, row: usize) -> &str {
+        &self.ids[self.account[row] as usize]
+    }
+
+    pub fn column(&self, name: &str) -> Result<&Column> {
+        let missing = || Error::invalid("missing_column", format!("the data has no column {}", quoted(name)));
+        self.columns.iter().find(|column| column.name == name).ok_or_else(missing)
+    }
+
+    pub fn state_index(&self, name: &str) -> Result<u8> {
+        let unknown = || {
+            Error::invalid(
+                "unknown_state",
+                format!("there is no state {}; {}", quoted(name), choices(name, &self.state_names)),
+            )
+        };
+        self.state_names.iter().position(|state| state == name).map(|state| state as u8).ok_or_else(unknown)
+    }
+
+    /// For each state, whether it is one of `names`.
+    pub fn state_set<S: AsRef<str>>(&self, names: &[S]) -> Result<Vec<bool>> {
+        let members: Vec<u8> = names.iter().map(|name| self.state_index(name.as_ref())).collect::<Result<_>>()?;
+        Ok((0..self.state_names.len()).map(|state| members.contains(&(state as u8))).collect())
+    }
+
+    pub fn is_absorbed(&self, row: usize) -> bool {
+        self.absorbing[usize::from(self.state[row])]
+    }
+
+    /// The row before is the same account's month before.
+    pub fn follows_on(&self, row: usize) -> bool {
+        self.unbroken[row] > 0
+    }
+
+    /// The same account's row exactly `lag` months earlier.
+    #[inline(always)]
+    pub fn earlier(&self, row: usize, lag: i32) -> Option<usize> {
+        if lag <= i32::from(self.unbroken[row]) {
+            Some(row - lag as usize)
+        } else {
+            self.row_at(row, -f64::from(lag)).ok()
+        }
+    }
+
+    /// The same account's row `months` later, or else its first row after that month.
+    fn row_at(&self, row: usize, months: f64) -> Result<usize, usize> {
+        const SAME_MONTH: f64 = 1e-9;
+        let (rows, wanted) = (self.rows_of(self.account[row] as usize), self.month[row] + months);
+        let found = rows.start + self.month[rows.clone()].partition_point(|month| *month < wanted - SAME_MONTH);
+        if found < rows.end && self.month[found] <= wanted + SAME_MONTH { Ok(found) } else { Err(found) }
+    }
+
+    pub fn fate(&self, row: usize, months: f64) -> Fate {
+        if self.calendar.get(row).map_or(self.month[row], |month| f64::from(*month)) + months > self.end {
+            return Fate::TooRecent;
+        }
+        match self.row_at(row, months) {
+            Ok(later) => Fate::Seen(self.state[later]),
+            Err(after) if self.is_absorbed(after - 1) => Fate::Seen(self.state[after - 1]),
+            Err(after) => Fate::Unseen(self.state[after - 1]),
+        }
+    }
+
+    /// NaN where it is missing, or before the history.
+    #[inline(always)]
+    pub fn value(&self, column: &Column, row: usize, lag: i32) -> f64 {
+        let index = match column.grain {
+            Grain::Row => self.earlier(row, lag),
+            Grain::Account => Some(self.account[row] as usize),
+            Grain::Calendar { first } => {
+                usize::try_from(self.calendar[row] - lag - first).ok().map(|index| index.min(column.values.len() - 1))
+            }
+        };
+        index.map_or(f64::NAN, |index| column.values.get(index))
+    }
+
+    /// Differs between two months of some account.
+    pub fn is_behaviour(&self, column: &Column) -> bool {
+        let changes = |row: usize| (column.values.get(row) - column.values.get(row - 1)).abs() > 0.0;
+        column.grain == Grain::Row && self.histories().any(|rows| (rows.start + 1..rows.end).any(changes))
+    }
+
+    pub fn place(&self, row: usize, error: Error) -> Error {
+        error.in_row(self.source_row[row].into())
+    }
+}
+
+/// The faults of a file, so that one run shows several.
+#[derive(Debug, Default)]
+pub struct Faults {
+    first: Vec<Error>,
+    pub count: usize,
+}
+
+impl Faults {
+    const SHOWN: usize = 10;
+
+    pub fn add(&mut self, fault: impl FnOnce() -> Error) {
+        self.count += 1;
+        self.first.extend((self.first.len() < Self::SHOWN).then(fault));
+    }
+
+    pub fn merge(&mut self, later: Faults) {
+        self.count += later.count;
+        self.first.extend(later.first);
+        self.first.truncate(Self::SHOWN);
+    }
+
+    /// `cure` is for all of them.
+    pub fn check(self, cure: &str) -> Result<()> {
+        let Some(first) = self.first.first() else { return Ok(()) };
+        let mut lines: Vec<String> = self.first.iter().map(|fault| format!("  {fault}")).collect();
+        lines.extend((self.count > lines.len()).then(|| format!("  and {} more", self.count - Self::SHOWN)));
+        let rows = if self.count == 1 { "1 row".into() } else { format!("{} rows", self.count) };
+        Err(Error::new(Class::Invalid, first.code, format!("{rows} cannot be used; {cure}\n{}", lines.join("\n"))))
+    }
+}

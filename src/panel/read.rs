@@ -1,0 +1,211 @@
+//! The wanted columns of a table, parsed on all cores.
+
+use indexmap::IndexSet;
+
+use super::{Faults, NO_LEVEL, Values};
+use crate::error::{Error, Result, choices, quoted};
+use crate::table::{Cell, MonthFormat, NumberFormat, RowSource, Rows, Table, Vocabulary, is_missing, read_id};
+use crate::{limits, parallel};
+
+#[derive(Clone, Debug)]
+pub enum Reading {
+    Numbers,
+    /// As [`crate::calendar::YearMonth`] numbers.
+    Months,
+    /// `known` fixes spellings and order; if `is_closed`, no other level may occur.
+    Levels {
+        known: Vec<String>,
+        is_closed: bool,
+    },
+}
+
+impl Reading {
+    /// By what most of the column's first cells are.
+    pub fn guess(table: &Table, column: usize) -> Self {
+        let format = table.number_formats(&[column])[0];
+        let is_text = |cell: &Cell| format.read(*cell).is_err_and(|error| error.code == "not_a_number");
+        let (text, numbers): (Vec<_>, Vec<_>) =
+            table.sample_of(column).filter(|cell| !is_missing(cell.text)).take(500).partition(is_text);
+        if text.len() > numbers.len() { Self::Levels { known: vec![], is_closed: false } } else { Self::Numbers }
+    }
+
+    pub fn months_or_numbers(table: &Table, column: usize) -> Self {
+        let sample = table.sample_of(column).filter(|cell| !is_missing(cell.text)).take(500);
+        let (dates, others): (Vec<_>, Vec<_>) = sample.partition(|cell| MonthFormat::recognises(cell.text));
+        if dates.len() > others.len() { Self::Months } else { Self::Numbers }
+    }
+}
+
+enum Parser {
+    Numbers(NumberFormat),
+    Months(MonthFormat),
+    Levels { known: Vocabulary, is_closed: bool },
+}
+
+#[derive(Default)]
+pub struct Parsed {
+    pub ids: IndexSet<String>,
+    /// For each row, a position in `ids`.
+    pub account: Vec<u32>,
+    pub source_row: Vec<u32>,
+    pub columns: Vec<Values>,
+}
+
+#[derive(Default)]
+struct Piece {
+    /// Each id, and how many consecutive rows have it.
+    ids: Vec<(String, usize)>,
+    source_row: Vec<u32>,
+    columns: Vec<Values>,
+    faults: Faults,
+}
+
+pub fn parse(
+    mut table: Table,
+    id: Option<usize>,
+    wanted: &[(usize, Reading)],
+    progress: &dyn Fn(usize),
+) -> Result<Parsed> {
+    let numeric: Vec<usize> =
+        wanted.iter().filter(|wanted| matches!(wanted.1, Reading::Numbers)).map(|wanted| wanted.0).collect();
+    let formats = table.number_formats(&numeric);
+    let parser = |(column, reading): &(usize, Reading)| match reading {
+        Reading::Numbers => {
+            (*column, Parser::Numbers(formats[numeric.iter().take_while(|other| *other != column).count()]))
+        }
+        Reading::Months => (*column, Parser::Months(table.month_format(*column))),
+        Reading::Levels { known, is_closed } => {
+            (*column, Parser::Levels { known: Vocabulary::new(known), is_closed: *is_closed })
+        }
+    };
+    let (parsers, header, width): (Vec<_>, _, _) =
+        (wanted.iter().map(parser).collect(), table.header.clone(), table.width());
+    let (mut parsed, mut faults) = (
+        Parsed { columns: parsers.iter().map(|parser| parser.1.empty(0)).collect(), ..Parsed::default() },
+        Faults::default(),
+    );
+    let mut vocabularies: Vec<Vocabulary> =
+        parsed.columns.iter().map(|values| Vocabulary::new(values.levels().unwrap_or_default())).collect();
+    let merge = |piece: Piece| {
+        faults.merge(piece.faults);
+        for (id, rows) in piece.ids {
+            let account = parsed.ids.insert_full(id).0 as u32;
+            parsed.account.extend(std::iter::repeat_n(account, rows));
+        }
+        parsed.source_row.extend(piece.source_row);
+        for (index, more) in piece.columns.into_iter().enumerate() {
+            append(&mut parsed.columns[index], more, &mut vocabularies[index])
+                .map_err(|error| error.in_column(&header[parsers[index].0]))?;
+        }
+        progress(parsed.source_row.len());
+        Ok(())
+    };
+    parallel::in_order(|| table.next_rows(), |rows| Ok(parse_rows(&rows, id, &parsers, &header, width)), merge)?;
+    faults.check("correct them in the file")?;
+    Ok(parsed)
+}
+
+fn parse_rows(
+    rows: &Rows,
+    id: Option<usize>,
+    parsers: &[(usize, Parser)],
+    header: &[String],
+    width: Option<usize>,
+) -> Piece {
+    let mut piece =
+        Piece { columns: parsers.iter().map(|parser| parser.1.empty(rows.len())).collect(), ..Piece::default() };
+    for row in 0..rows.len() {
+        let mut read = || {
+            rows.check(row, width)?;
+            if let Some(column) = id {
+                let in_column = |error: Error| error.in_column(&header[column]);
+                match (read_id(rows.cell(row, column).text).map_err(in_column)?, piece.ids.last_mut()) {
+                    (id, Some((last, count))) if last == id => *count += 1,
+                    (id, _) if is_missing(id) => {
+                        return Err(in_column(Error::invalid("missing_value", "the id is missing")));
+                    }
+                    (id, _) => piece.ids.push((id.to_owned(), 1)),
+                }
+            }
+            for ((column, parser), values) in parsers.iter().zip(&mut piece.columns) {
+                parser.push(rows.cell(row, *column), values).map_err(|error| error.in_column(&header[*column]))?;
+            }
+            Ok(())
+        };
+        // After a fault the columns no longer line up, and nothing but the faults is used.
+        if let Err(error) = read() {
+            piece.faults.add(|| error.in_row(rows.number(row)));
+        }
+        piece.source_row.push(rows.number(row) as u32);
+    }
+    piece
+}
+
+impl Parser {
+    fn empty(&self, capacity: usize) -> Values {
+        match self {
+            Self::Levels { known, .. } => Values::Levels(Vec::with_capacity(capacity), known.names().to_vec()),
+            _ => Values::Numbers(Vec::with_capacity(capacity)),
+        }
+    }
+
+    #[inline(always)]
+    fn push(&self, cell: Cell, values: &mut Values) -> Result<()> {
+        match (self, values) {
+            (Self::Numbers(format), Values::Numbers(numbers)) => numbers.push(format.read(cell)?.unwrap_or(f64::NAN)),
+            (Self::Months(format), Values::Numbers(numbers)) => {
+                numbers.push(format.read(cell)?.map_or(f64::NAN, |month| month.0.into()))
+            }
+            (Self::Levels { known, is_closed }, Values::Levels(codes, names)) => {
+                let text = cell.text;
+                codes.push(match names.iter().position(|name| name == text).or_else(|| known.find(text)) {
+                    Some(level) => level as u16,
+                    // As a level, `none` is commoner than as Python's missing mark.
+                    None if is_missing(text) && (*is_closed || !text.eq_ignore_ascii_case("none")) => NO_LEVEL,
+                    None if *is_closed => {
+                        return Err(Error::invalid(
+                            "unknown_level",
+                            format!("{} is not listed; {}", quoted(text), choices(text, known.names())),
+                        ));
+                    }
+                    None if names.len() > limits::LEVELS => return Err(too_many_levels()),
+                    None => {
+                        names.push(read_id(text)?.to_owned());
+                        names.len() as u16 - 1
+                    }
+                });
+            }
+            _ => return Err(Error::internal("a column changed its type")),
+        }
+        Ok(())
+    }
+}
+
+fn too_many_levels() -> Error {
+    Error::too_large(format!(
+        "this column is text, with over {} different values; group them, or correct it to hold numbers",
+        limits::LEVELS
+    ))
+}
+
+fn append(all: &mut Values, more: Values, vocabulary: &mut Vocabulary) -> Result<()> {
+    match (all, more) {
+        (Values::Numbers(all), Values::Numbers(more)) => all.extend(more),
+        (Values::Levels(all, names), Values::Levels(more, local_names)) => {
+            let mut code = |name: &String| {
+                vocabulary.find(name).unwrap_or_else(|| {
+                    vocabulary.push(name);
+                    names.push(name.clone());
+                    names.len() - 1
+                }) as u16
+            };
+            let codes: Vec<u16> = local_names.iter().map(&mut code).collect();
+            all.extend(more.iter().map(|&local| *codes.get(usize::from(local)).unwrap_or(&NO_LEVEL)));
+            if names.len() > limits::LEVELS {
+                return Err(too_many_levels());
+            }
+        }
+        _ => return Err(Error::internal("a column changed its type")),
+    }
+    Ok(())
+}
