@@ -3,6 +3,9 @@
 //! Its stable interfaces are the command line, the HTTP API and the artefact format; see the README. The library
 //! offers only [`run`].
 
+#[cfg(feature = "benchmarks")]
+#[doc(hidden)]
+pub mod benchmarks;
 mod calendar;
 mod cli;
 mod error;
@@ -14,11 +17,14 @@ mod model;
 mod numeric;
 mod panel;
 mod parallel;
+mod portfolio;
 mod registry;
+mod report;
 mod score;
 mod table;
 mod terms;
 mod text_table;
+mod validate;
 
 pub use cli::run;
 

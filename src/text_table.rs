@@ -24,8 +24,9 @@ pub fn printable(text: &str) -> String {
 impl fmt::Display for TextTable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let cells = |column: usize| self.0.iter().filter_map(move |row| row.get(column));
-        let is_number =
-            |cell: &String| cell.is_empty() || cell.trim_matches(['<', '%']).replace(',', "").parse::<f64>().is_ok();
+        let is_number = |cell: &String| {
+            cell.is_empty() || cell == "-" || cell.trim_matches(['<', '%']).replace(',', "").parse::<f64>().is_ok()
+        };
         let columns = 0..self.0.iter().map(Vec::len).max().unwrap_or(0);
         let layout: Vec<_> = columns
             .map(|column| {

@@ -11,11 +11,14 @@ mod files;
 mod fit;
 mod keys;
 mod models;
+mod portfolio;
+mod regimes;
 mod scenarios;
 mod score;
 mod serve;
 mod simulate;
 mod sources;
+mod validate;
 
 use std::process::ExitCode;
 
@@ -49,8 +52,18 @@ enum Command {
     Serve(serve::Arguments),
     /// Score a file of accounts
     Score(score::Arguments),
+    /// Forecast a file of accounts as a whole: states, roll rates, loss and a worklist
+    Portfolio(portfolio::Arguments),
+    /// Use a regime model on a portfolio: today's regime, the spread of defaults, creditworthiness
+    Regimes(regimes::Arguments),
     /// Fit a model to a file of account-months
     Fit(fit::Arguments),
+    /// Measure models against what happened, and calibrate cut-offs
+    Validate(validate::Validate),
+    /// Test whether a spec's coefficients differ between two periods or cohorts
+    Compare(validate::Compare),
+    /// Measure how far a file of accounts has moved from a model's training data
+    Drift(validate::Drift),
     /// Write a simulated card portfolio, to try the other commands on
     Simulate(simulate::Arguments),
     /// Publish, list, show and promote models
@@ -92,6 +105,11 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
     }
     match arguments.command {
         Command::Score(arguments) => return score::run(&arguments),
+        Command::Portfolio(arguments) => return portfolio::run(&arguments),
+        Command::Drift(arguments) => return validate::run_drift(&arguments),
+        Command::Regimes(arguments) => regimes::run(&arguments)?,
+        Command::Validate(arguments) => validate::validate(&arguments)?,
+        Command::Compare(arguments) => validate::run_compare(&arguments)?,
         Command::Serve(arguments) => serve::run(arguments)?,
         Command::Fit(arguments) => fit::run(&arguments)?,
         Command::Simulate(arguments) => simulate::run(&arguments)?,

@@ -12,24 +12,25 @@ use super::{SOME_ROWS_FAILED, block_on, note};
 use crate::calendar::YearMonth;
 use crate::error::{Error, Result};
 use crate::json::Json;
+use crate::model::Identity;
 use crate::score::batch::{self, Accounts, Format, Tally, Watch};
 use crate::score::{Include, Plan, Question};
 use crate::table::{self, Options};
+use crate::terms::Scenario;
 
 #[derive(Args)]
 #[command(after_help = "Exit status: 0 when every row is scored, 3 when some rows failed, 1 when the run did.")]
 pub struct Arguments {
     #[command(flatten)]
     common: Common,
+    #[command(flatten)]
+    asking: Asking,
     /// More outputs: matrix, distribution, ever, months_in_state, reasons
     #[arg(long, value_delimiter = ',')]
     include: Vec<Include>,
     /// Inputs shared by all accounts: a JSON file, or a stored scenario's name
     #[arg(long)]
     scenario: Option<String>,
-    /// For reasons: inputs to compare with, as JSON
-    #[arg(long, value_name = "JSON")]
-    reference: Option<String>,
     /// Write here, whole or not at all, in place of standard output. A .gz name is compressed
     #[arg(long, short)]
     out: Option<PathBuf>,
@@ -40,7 +41,30 @@ pub struct Arguments {
     reading: Reading,
 }
 
-/// What `score` and `portfolio` share.
+/// What `score` and `portfolio` ask of a model.
+#[derive(Args)]
+pub struct Asking {
+    /// Months from now
+    #[arg(long, value_delimiter = ',', default_value = "12", allow_negative_numbers = true)]
+    pub horizons: Vec<f64>,
+    /// For a regime model: each regime's probability, like '{"bad": 0.9, "good": 0.1}'
+    #[arg(long, value_name = "JSON")]
+    regime: Option<String>,
+    /// For reasons: inputs to compare with, like '{"age": 40}'
+    #[arg(long, value_name = "JSON")]
+    reference: Option<String>,
+}
+
+impl Asking {
+    /// The regime and the reference.
+    pub fn objects(&self) -> Result<[Option<Json<'_>>; 2]> {
+        let [regime, reference] = [("--regime", &self.regime), ("--reference", &self.reference)]
+            .map(|(flag, text)| text.as_deref().map(Json::parse).transpose().map_err(|error| error.about(flag)));
+        Ok([regime?, reference?])
+    }
+}
+
+/// A file of accounts, and its model.
 #[derive(Args)]
 pub struct Common {
     /// CSV, NDJSON, .xlsx or Parquet; text may be gzipped. - is standard input
@@ -49,20 +73,21 @@ pub struct Common {
     /// An artefact file, or a reference: name, name@3 or name@alias
     #[arg(long, short, value_name = "FILE|REF")]
     pub model: String,
-    /// Months from now
-    #[arg(long, value_delimiter = ',', default_value = "12", allow_negative_numbers = true)]
-    pub horizons: Vec<f64>,
     /// The calendar month now, for accounts that give none
     #[arg(long, value_name = "YYYY-MM", value_parser = super::year_month)]
     pub as_of: Option<YearMonth>,
-    /// For a regime model: each regime's probability, like '{"bad": 0.9, "good": 0.1}'
-    #[arg(long, value_name = "JSON")]
-    pub regime: Option<String>,
     #[command(flatten)]
     pub series: SeriesFiles,
 }
 
 impl Common {
+    /// The scenario named, if any, with the series files added.
+    pub fn scenario(&self, source: Option<&str>, options: &Options) -> Result<(Scenario, Option<Identity>)> {
+        let (mut scenario, identity) =
+            source.map(|text| block_on(sources::find_scenario(text))).transpose()?.unwrap_or_default();
+        self.series.add_to(&mut scenario, options).map(|()| (scenario, identity))
+    }
+
     /// Opens the accounts and runs `work` on them, showing progress.
     pub fn with_accounts<T>(
         &self,
@@ -95,25 +120,14 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let (common, options, out) = (&arguments.common, arguments.reading.options()?, arguments.out.as_deref());
     files::check_distinct(out, [&common.accounts, Path::new(&common.model)])?;
     let format = output_format(arguments)?;
-    let (mut scenario, identity) = arguments
-        .scenario
-        .as_deref()
-        .map(|text| block_on(sources::find_scenario(text)))
-        .transpose()?
-        .unwrap_or_default();
-    common.series.add_to(&mut scenario, &options)?;
-    let [regime, reference] =
-        [&common.regime, &arguments.reference].map(|text| text.as_deref().map(Json::parse).transpose());
-    let (regime, reference) = (regime?, reference?);
+    let (scenario, identity) = common.scenario(arguments.scenario.as_deref(), &options)?;
+    let ([regime, reference], horizons, include) =
+        (arguments.asking.objects()?, Some(arguments.asking.horizons.clone()), Some(arguments.include.clone()));
     let question = Question {
-        horizons: Some(&common.horizons),
-        include: &arguments.include,
         scenario: Some(&scenario),
         scenario_identity: identity.as_ref(),
-        regime: regime.as_ref(),
-        reference: reference.as_ref(),
         as_of: common.as_of,
-        flows: false,
+        ..Question::new(&horizons, &include, &regime, &reference)
     };
     let plan = Plan::new(sources::model(&common.model)?, &question)?;
     note(plan.notices.iter().map(|notice| notice.detail.clone()));

@@ -13,6 +13,7 @@ use super::regime::{Chain, regime_counts, regime_names, restarts};
 use super::spec::{Spec, invalid};
 use crate::error::{Error, Result};
 use crate::model::States;
+use crate::numeric::hidden;
 use crate::panel::counts::Counts;
 
 /// A weak pull of each log-odds towards 0, which keeps a chance that the counts do not pin down off 0 and 1.
@@ -105,14 +106,10 @@ impl Problem<'_> {
     /// Expected less observed for each month and state, then the ridge.
     fn residuals(&self, at: &DVector<f64>) -> DVector<f64> {
         let (chain, mut residuals) = (self.chain(at), Vec::new());
-        // One row a regime, one column a state.
-        let mut expected = DVector::from_column_slice(&chain.initial) * &self.heads[0];
-        for observed in &self.heads[1..] {
-            for (regime, matrix) in chain.matrices.iter().enumerate() {
-                expected.set_row(regime, &(expected.row(regime) * matrix));
-            }
-            expected = chain.switching.tr_mul(&expected);
-            residuals.extend((expected.row_sum() - observed).iter());
+        let expected =
+            hidden::expected_counts(&chain.initial, &chain.switching, &chain.matrices, &self.heads[0].row(0).into());
+        for (observed, expected) in self.heads[1..].iter().zip(expected) {
+            residuals.extend((expected - observed).iter());
         }
         residuals.extend(at.iter().map(|log| RIDGE * log));
         residuals.into()

@@ -53,7 +53,7 @@ pub struct Estimated {
     /// The observations behind the likelihood.
     pub rows: usize,
     /// Panel rows that stand for the accounts as they would have been scored.
-    starts: Vec<u32>,
+    pub starts: Vec<u32>,
     /// More for the record, and for the terminal.
     details: Map<String, Value>,
     summary: String,

@@ -51,7 +51,8 @@ impl Part {
     }
 
     pub fn standard_error(&self, term: usize) -> f64 {
-        self.covariance[(term, term)].sqrt()
+        // An exact fit can round a variance of 0 to just below it.
+        self.covariance[(term, term)].abs().sqrt()
     }
 
     pub(super) fn predictor(&self) -> Predictor {

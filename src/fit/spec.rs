@@ -318,8 +318,10 @@ impl Spec {
         let mut inputs: indexmap::IndexMap<String, Option<bool>> = indexmap::IndexMap::new();
         for text in self.term_lists().into_iter().flatten() {
             Syntax::parse(text)?.visit_leaves(&mut |leaf| match leaf {
-                Syntax::Name(name) if name != "month" => drop(inputs.entry(name.clone()).or_default()),
-                Syntax::Level(name, _) => drop(inputs.insert(name.clone(), Some(true))),
+                Syntax::Name(name) if name != "month" && !inputs.contains_key(name) => {
+                    inputs.extend([(name.clone(), None)])
+                }
+                Syntax::Level(name, _) => inputs.extend([(name.clone(), Some(true))]),
                 _ => {}
             });
         }

@@ -36,6 +36,9 @@ pub const HEADERS: [HeaderName; 5] = [
     HeaderName::from_static("rollrate-notice"),
 ];
 
+/// What the query string may hold, besides the options of a file.
+pub const FIELDS: [&str; 6] = ["model", "horizons", "include", "scenario", "regime", "reference"];
+
 /// The fields mean what they do in `POST /score`.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -65,6 +68,10 @@ pub struct FileQuery {
     model: Option<String>,
     /// Comma-separated, like `6,12`.
     horizons: Option<String>,
+    /// Comma-separated, like `matrix,reasons`.
+    include: Option<String>,
+    /// A JSON object.
+    reference: Option<String>,
     /// A stored scenario's name, or a JSON object.
     scenario: Option<String>,
     /// A JSON object.
@@ -104,9 +111,7 @@ enum BatchResult<'a> {
 /// `Content-Type` and `Accept` choose among JSON, CSV and NDJSON, and gzip works both ways. A bad account gets an
 /// error in its place, and the rest get exactly the numbers that they would get alone.
 #[utoipa::path(post, path = "/score/batch", tag = "scoring",
-    params(FileQuery,
-        ("include" = Option<String>, Query, description = "Comma-separated, like `matrix,ever`"),
-        ("reference" = Option<String>, Query, description = "A JSON object")),
+    params(FileQuery),
     request_body(content((BatchRequest = "application/json"), (String = "text/csv"), (String = "application/x-ndjson"))),
     responses((status = 200, description = "A result or an error for each account",
         content((BatchResponse = "application/json"), (String = "text/csv"), (String = "application/x-ndjson")),
@@ -117,21 +122,13 @@ enum BatchResult<'a> {
             ("Rollrate-Failed" = u64, description = "Accounts with an error"),
             ("Rollrate-Notice" = String, description = "What had to be assumed about the file")))))]
 pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
-    let submission =
-        Submission::receive(&service, request, &["model", "horizons", "include", "scenario", "regime", "reference"])
-            .await?;
+    let submission = Submission::receive(&service, request, &FIELDS).await?;
     let (wanted, gzip) = (
         accepted_format(&submission.headers)?,
         preferences(&submission.headers, header::ACCEPT_ENCODING).iter().any(|name| name == "gzip"),
     );
     let request: BatchRequest = submission.question()?;
-    let question = Question {
-        horizons: request.horizons.as_deref(),
-        include: request.include.as_deref().unwrap_or_default(),
-        regime: request.regime.as_ref(),
-        reference: request.reference.as_ref(),
-        ..Question::default()
-    };
+    let question = Question::new(&request.horizons, &request.include, &request.regime, &request.reference);
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
     drop(request);
     let (counter, most_bytes) =

@@ -7,6 +7,9 @@ mod jobs;
 mod models;
 mod openapi;
 mod operations;
+mod page;
+mod portfolio;
+mod regimes;
 mod reply;
 mod request;
 mod scenarios;
@@ -70,6 +73,10 @@ fn api() -> OpenApiRouter<Arc<Service>> {
     OpenApiRouter::with_openapi(openapi::base())
         .routes(routes!(score::score))
         .routes(routes!(batch::score_batch))
+        .routes(routes!(portfolio::score_portfolio))
+        .routes(routes!(regimes::filter_regimes))
+        .routes(routes!(regimes::count_defaults))
+        .routes(routes!(regimes::creditworthiness))
         .routes(routes!(models::list_models))
         .routes(routes!(models::get_model))
         .routes(routes!(models::get_artefact))
@@ -87,6 +94,7 @@ fn api() -> OpenApiRouter<Arc<Service>> {
 fn router(service: Arc<Service>) -> Result<Router> {
     let router = Router::from(api())
         .merge(openapi::docs())
+        .merge(page::routes())
         .fallback(async || Error::new(Class::NotFound, "unknown_route", "there is no such route; /docs lists them all"))
         .method_not_allowed_fallback(async || {
             Error::new(

@@ -103,7 +103,7 @@ pub fn query_as_json(query: &str, fields: &[&str]) -> Result<(String, Options)> 
             }
             "horizons" => text.split(',').map(number).collect::<Result<_>>()?,
             "include" => text.split(',').map(str::trim).filter(|name| !name.is_empty()).collect(),
-            "top" | "months" | "runs" | "seed" => number(&text)?,
+            "top" | "lifetime" => number(&text)?,
             "scenario" | "scenarios" | "regime" | "reference" if text.starts_with(['{', '[']) => {
                 Json::parse(&text).and_then(Json::into_value).at(&name)?
             }

@@ -50,13 +50,7 @@ pub struct ScoreRequest<'a> {
 pub async fn score(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
     let (bytes, job) = body::bytes(&service, request, body::SINGLE_BYTES).await?;
     let request: ScoreRequest = json::from_text(json::text_of(&bytes)?)?;
-    let question = Question {
-        horizons: request.horizons.as_deref(),
-        include: request.include.as_deref().unwrap_or_default(),
-        regime: request.regime.as_ref(),
-        reference: request.reference.as_ref(),
-        ..Question::default()
-    };
+    let question = Question::new(&request.horizons, &request.include, &request.regime, &request.reference);
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
     let (allowance, seconds) = (Allowance::for_body(0), plan.estimated_seconds(1));
     allowance.check(seconds)?;

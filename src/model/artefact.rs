@@ -7,6 +7,7 @@ use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
 
 use super::scale::{Band, Points};
+use super::states::Cutoff;
 use super::{Reference, exposure, exposure_ratio, intensity, logistic, markov, regime, suite, survival};
 use crate::error::{Error, Place, Result, choices, quoted};
 use crate::json::{self, Json};
@@ -75,6 +76,18 @@ kinds! {
     "exposure_ratio" => exposure_ratio::ExposureRatio,
     "regime" => regime::Regime,
     "suite" => suite::Suite,
+}
+
+impl Stored {
+    /// None for a kind without states.
+    pub fn cutoffs_mut(&mut self) -> Option<&mut Vec<Cutoff>> {
+        match self {
+            Self::Markov(markov) => Some(&mut markov.cutoffs),
+            Self::Intensity(intensity) => Some(&mut intensity.cutoffs),
+            Self::Regime(regime) => Some(&mut regime.cutoffs),
+            _ => None,
+        }
+    }
 }
 
 impl Artefact {

@@ -5,12 +5,13 @@ use crate::numeric::{LANES, Lanes};
 use crate::terms::Frame;
 
 /// Something that a caller should know about a score. The number is the input's slot.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Warning {
     HeldConstant(usize),
     OutOfRange(usize),
     DefaultUsed(usize),
     HistoryGap(usize),
+    ScenarioOverridden(usize),
     NoReason(usize),
     Extrapolated,
     ExitsCapped,
@@ -22,6 +23,7 @@ impl Warning {
             Self::HeldConstant(_) => "held_constant",
             Self::OutOfRange(_) => "out_of_range",
             Self::DefaultUsed(_) => "default_used",
+            Self::ScenarioOverridden(_) => "scenario_overridden",
             Self::HistoryGap(_) => "history_gap",
             Self::NoReason(_) => "reason_unavailable",
             Self::Extrapolated => "extrapolated",

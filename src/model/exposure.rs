@@ -79,9 +79,10 @@ impl Exposure {
 }
 
 impl Compiled {
-    pub(super) fn note_needs(&self, steps: i32, first_slot: usize, needs: &mut Needs) {
-        self.logit.note_needs(1, steps, first_slot, needs);
-        self.amounts.note_needs(1, steps, first_slot, needs);
+    /// Only a clock has to be walked through the months before the `nearest` horizon.
+    pub(super) fn note_needs(&self, nearest: i32, steps: i32, first_slot: usize, needs: &mut Needs) {
+        self.logit.note_needs(if self.clock.is_some() { 1 } else { nearest }, steps, first_slot, needs);
+        self.amounts.note_needs(nearest, steps, first_slot, needs);
         if let Some(clock) = &self.clock {
             let slots = [first_slot + clock.since, first_slot + clock.count];
             let elsewhere = slots.map(|slot| needs.windows[slot]);
@@ -112,9 +113,8 @@ impl Compiled {
         let (mut month, mut chance) = (0, [Lanes::ZERO]);
         for (stop, &months) in ask.stops.iter().enumerate() {
             while month < months as i32 {
-                month += 1;
+                month = if self.clock.is_some() { month + 1 } else { months as i32 };
                 let changed = self.logit.evaluate(month, block, &mut scratch.logit);
-                self.amounts.evaluate(month, block, &mut scratch.amounts);
                 if let Some(clock) = &self.clock {
                     if changed || !clock.mixed.is_empty() {
                         clock.fill_chances(
@@ -131,6 +131,7 @@ impl Compiled {
                     numeric::logistic(&mut chance);
                 }
             }
+            self.amounts.evaluate(month, block, &mut scratch.amounts);
             let over = chance[0].at_most(1.0);
             let (limit, balance) = (scratch.amounts.sums[0].at_least(0.0), scratch.amounts.sums[1].at_least(0.0));
             out.exposure[stop].copy_from_slice(&[over, limit, balance]);

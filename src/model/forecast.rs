@@ -41,7 +41,7 @@ pub struct Needs {
 }
 
 impl Needs {
-    pub fn new(slots: usize) -> Self {
+    pub(super) fn new(slots: usize) -> Self {
         Self { windows: vec![None; slots], ..Self::default() }
     }
 

@@ -186,19 +186,25 @@ impl Model {
         Ok(())
     }
 
-    /// Records what a forecast to `furthest` months reads. This model's slots start at `first_slot`.
-    pub fn note_needs(&self, furthest: f64, first_slot: usize, needs: &mut Needs) {
-        let steps = furthest.ceil() as i32;
+    /// What a forecast at `stops`, which are in order and not empty, reads and costs.
+    pub fn needs(&self, stops: &[f64]) -> Needs {
+        let mut needs = Needs::new(self.inputs.len());
+        self.note_needs(stops[0] as i32, stops[stops.len() - 1].ceil() as i32, 0, &mut needs);
+        needs
+    }
+
+    /// This model's slots start at `first_slot`.
+    fn note_needs(&self, nearest: i32, steps: i32, first_slot: usize, needs: &mut Needs) {
         match &self.kind {
             Kind::Chain(chain) => chain.note_needs(steps, first_slot, needs),
             Kind::Survival(survival) => survival.note_needs(steps, first_slot, needs),
             Kind::Logistic(logistic) => logistic.note_needs(first_slot, needs),
-            Kind::Exposure(exposure) => exposure.note_needs(steps, first_slot, needs),
+            Kind::Exposure(exposure) => exposure.note_needs(nearest, steps, first_slot, needs),
             Kind::ExposureRatio(ratio) => ratio.note_needs(first_slot, needs),
             Kind::Regime(regime) => regime.note_needs(steps, needs),
             Kind::Suite(suite) => {
-                suite.pd.note_needs(furthest, first_slot, needs);
-                suite.ead.note_needs(furthest, first_slot + suite.pd.inputs.len(), needs);
+                suite.pd.note_needs(nearest, steps, first_slot, needs);
+                suite.ead.note_needs(nearest, steps, first_slot + suite.pd.inputs.len(), needs);
             }
         }
     }

@@ -55,6 +55,7 @@ impl Distribution {
         let bins = if self.levels.is_empty() { self.edges.len() + 1 } else { self.levels.len() };
         let total: f64 = self.shares.iter().sum();
         self.shares.len() == bins
+            && bins <= crate::limits::LEVELS
             && self.edges.is_sorted()
             && self.shares.iter().all(|share| *share >= 0.0)
             && (total - 1.0).abs() < 1e-6
@@ -67,24 +68,20 @@ pub fn says_unconverged(artefact: &Artefact) -> bool {
 }
 
 impl Model {
+    /// A suite has only its PD part's: an exposure model is fitted on defaulters, whom no portfolio resembles.
     fn recorded(&self, section: &str, name: &str) -> Option<Distribution> {
-        let value = self.document.artefact.common.fit.as_ref()?.get(section)?.get(name)?;
+        let value = self.pd_part().document.artefact.common.fit.as_ref()?.get(section)?.get(name)?;
         Distribution::deserialize(value).ok().filter(Distribution::is_sound)
     }
 
     pub fn input_distribution(&self, slot: usize) -> Option<Distribution> {
-        match self.parts() {
-            Some([pd, _]) if slot < pd.inputs.len() => pd.input_distribution(slot),
-            Some([pd, ead]) => ead.input_distribution(slot - pd.inputs.len()),
-            None => self
-                .recorded("inputs", &self.inputs[slot].name)
-                .filter(|found| found.levels == self.inputs[slot].levels),
-        }
+        let input = self.pd_part().inputs.get(slot)?;
+        self.recorded("inputs", &input.name).filter(|found| found.levels == input.levels)
     }
 
     /// `name` is a score's name, or `ead`.
     pub fn score_distribution(&self, name: &str) -> Option<Distribution> {
-        self.pd_part().recorded("scores", name).filter(|found| found.levels.is_empty() && found.horizon.is_some())
+        self.recorded("scores", name).filter(|found| found.levels.is_empty() && found.horizon.is_some())
     }
 
     /// A slot's value for the reference account, and whether the artefact states it rather than leaving it to us.

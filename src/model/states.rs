@@ -84,6 +84,12 @@ impl States {
             let set = check_score_name(name).and_then(|()| states.set(members)).at(name).at("scores")?;
             states.scores.push((name.clone(), set));
         }
+        states.with_cutoffs(cutoffs)
+    }
+
+    /// The same states, with these cut-offs in place of their own.
+    pub fn with_cutoffs(&self, cutoffs: &[Cutoff]) -> Result<Self> {
+        let mut states = Self { rules: vec![], ..self.clone() };
         for (index, cutoff) in cutoffs.iter().enumerate() {
             let rule = states.rule(cutoff).at(index).at("cutoffs")?;
             states.rules.push(rule);

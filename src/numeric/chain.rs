@@ -51,7 +51,7 @@ pub fn scatter_rates(baselines: &[Lanes], factors: &[Lanes], cells: &[usize], ra
         let mut total = isa.splat(0.0);
         for ((baseline, factor), &cell) in baselines.iter().zip(factors).zip(cells) {
             let rate = isa.load(baseline) * isa.load(factor);
-            total = total + rate;
+            total += rate;
             rates[cell] = rate.store();
         }
         !isa.splat(LARGEST_RATE).if_above(total, isa.splat(0.0), isa.splat(1.0)).any_above(isa.splat(0.0))

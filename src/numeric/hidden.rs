@@ -65,3 +65,21 @@ pub fn likeliest_path(initial: &[f64], switching: &DMatrix<f64>, evidence: &DMat
     path.reverse();
     path
 }
+
+/// The expected counts after each period, when the hidden state picks the matrix that moves `start` and then switches.
+pub fn expected_counts<'a>(
+    initial: &[f64],
+    switching: &'a DMatrix<f64>,
+    matrices: &'a [DMatrix<f64>],
+    start: &RowDVector<f64>,
+) -> impl Iterator<Item = RowDVector<f64>> + use<'a> {
+    // One row a hidden state.
+    let mut joint = DMatrix::from_fn(initial.len(), start.len(), |hidden, state| initial[hidden] * start[state]);
+    std::iter::repeat_with(move || {
+        for (hidden, matrix) in matrices.iter().enumerate() {
+            joint.set_row(hidden, &(joint.row(hidden) * matrix));
+        }
+        joint = switching.tr_mul(&joint);
+        joint.row_sum()
+    })
+}

@@ -64,6 +64,18 @@ impl Account {
         }
     }
 
+    /// The value that the account itself gives a slot in the current month.
+    pub fn value_now(&self, slot: usize) -> Option<f64> {
+        match &self.values[slot] {
+            Value::Absent => None,
+            Value::Constant(value) => Some(*value),
+            Value::Series(keys, range) => {
+                let now = if *keys == Keys::Calendar { self.as_of?.0 } else { 0 };
+                self.points[range.clone()].iter().rfind(|point| point.0 <= now).map(|point| point.1)
+            }
+        }
+    }
+
     /// As it was given.
     pub fn id(&self) -> Option<Id<'_>> {
         self.has_id.then(|| self.id_number.map_or(Id::Text(&self.id_text), Id::Integer))

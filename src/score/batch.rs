@@ -164,6 +164,13 @@ impl Piece<'_> {
         Ok(())
     }
 
+    pub fn has_segments(&self) -> bool {
+        match self.reader {
+            Reader::Table(columns) => columns.has_segment(),
+            Reader::Json { style, .. } => style.segment.is_some(),
+        }
+    }
+
     /// The row of the file, or the position in the list, that an outcome came from.
     pub fn row_number(&self, outcome: &Outcome) -> u64 {
         self.rows.number(outcome.index)

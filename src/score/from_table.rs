@@ -90,6 +90,10 @@ impl Columns {
         self.id.is_some()
     }
 
+    pub fn has_segment(&self) -> bool {
+        self.segment.is_some()
+    }
+
     pub fn read(&self, model: &Model, rows: &Rows, row: usize, account: &mut Account) -> Result<()> {
         let in_column = |column: usize| move |error: Error| error.in_column(&self.header[column]);
         if let Some(column) = self.id {

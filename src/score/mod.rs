@@ -13,7 +13,7 @@ pub mod result;
 mod scorer;
 
 pub use account::{Account, Id, Value};
-pub use plan::{Include, Plan, Question};
+pub use plan::{Include, Plan, Question, read_belief};
 pub use profile::Profile;
 pub use scorer::{Outcome, Scored, Scorer};
 

@@ -53,6 +53,24 @@ pub struct Question<'a> {
     pub flows: bool,
 }
 
+impl<'a> Question<'a> {
+    /// From the fields of a request.
+    pub fn new(
+        horizons: &'a Option<Vec<f64>>,
+        include: &'a Option<Vec<Include>>,
+        regime: &'a Option<Json>,
+        reference: &'a Option<Json>,
+    ) -> Self {
+        Self {
+            horizons: horizons.as_deref(),
+            include: include.as_deref().unwrap_or_default(),
+            regime: regime.as_ref(),
+            reference: reference.as_ref(),
+            ..Self::default()
+        }
+    }
+}
+
 /// What stands in for an input that an account leaves out.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Fallback {
@@ -111,8 +129,7 @@ impl Plan {
             belief: question.regime.map(|belief| read_belief(model, belief)).transpose().at("regime")?,
             ..Ask::default()
         };
-        let mut needs = Needs::new(model.inputs.len());
-        model.note_needs(ask.stops[ask.stops.len() - 1], 0, &mut needs);
+        let needs = model.needs(&ask.stops);
         let default = |input: &crate::terms::Input| {
             input.default.as_ref().map_or(Ok(Fallback::Nothing), |value| input.encode(value).map(Fallback::Default))
         };
@@ -193,7 +210,7 @@ impl Plan {
         self.fallbacks[slot] == Fallback::Nothing
     }
 
-    pub(super) fn has_calendar_scenario(&self) -> bool {
+    pub fn has_calendar_scenario(&self) -> bool {
         self.fallbacks.iter().any(|fallback| matches!(fallback, Fallback::Series(Keys::Calendar, _)))
     }
 
@@ -210,17 +227,25 @@ impl Plan {
 
     /// An upper estimate of the processor time that scoring so many accounts takes, at ordinary rates.
     pub fn estimated_seconds(&self, accounts: u64) -> f64 {
+        self.computing_seconds(accounts) + self.printing_seconds(accounts)
+    }
+
+    pub fn printing_seconds(&self, accounts: u64) -> f64 {
+        accounts as f64 * (self.values_per_account() + self.model().inputs.len()) as f64 * 25e-9
+    }
+
+    pub fn computing_seconds(&self, accounts: u64) -> f64 {
         let model = self.model();
         let targets = model.states().filter(|_| self.ask.ever).map_or(0, |states| states.len() + states.scores.len());
         let reasons = self.yardstick.as_ref().map_or(0, |_| model.inputs.len());
         let passes =
             (1 + usize::from(self.ask.matrix) + 2 * usize::from(self.ask.months_in_state) + targets + reasons) as f64;
         let operations = passes * (self.needs.setup_work + self.needs.work * accounts.div_ceil(8) as f64);
-        operations * 0.7e-9 + accounts as f64 * (self.values_per_account() + model.inputs.len()) as f64 * 25e-9
+        operations * 0.7e-9
     }
 }
 
-fn read_belief(model: &Model, belief: &Json) -> Result<Vec<f64>> {
+pub fn read_belief(model: &Model, belief: &Json) -> Result<Vec<f64>> {
     let invalid = |detail: String| Error::invalid("invalid_regime", detail);
     let names = &model.regime().ok_or_else(|| invalid("this model has no regimes; remove `regime`".into()))?.names;
     let Json::Object(fields) = belief else {

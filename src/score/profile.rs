@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use super::{Plan, Question, score_one};
 use crate::json::Json;
-use crate::model::{Needs, Version};
+use crate::model::Version;
 use crate::terms::{Input, Scalar};
 
 #[derive(Serialize, ToSchema)]
@@ -42,8 +42,7 @@ pub struct Profile<'a> {
 impl<'a> Profile<'a> {
     pub fn new(version: &'a Version, aliases: &'a BTreeMap<String, i32>) -> Self {
         let model = &version.model;
-        let (mut needs, mut history) = (Needs::new(model.inputs.len()), BTreeMap::new());
-        model.note_needs(12.0, 0, &mut needs);
+        let (needs, mut history) = (model.needs(&[1.0, 12.0]), BTreeMap::new());
         for (input, first) in
             model.inputs.iter().zip(&needs.windows).filter_map(|(input, window)| Some((input, window.as_ref()?.first)))
         {

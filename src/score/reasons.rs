@@ -105,6 +105,12 @@ impl Effects {
 }
 
 impl Scored<'_> {
+    /// Each reason's description, or else its input's name.
+    pub fn reason_texts(&self, horizon: usize) -> Option<Vec<String>> {
+        let inputs = self.reasons(horizon)?.into_iter().map(|(slot, _)| &self.plan.model().inputs[slot]);
+        Some(inputs.map(|input| input.description.as_ref().unwrap_or(&input.name).clone()).collect())
+    }
+
     /// (slot, rise), largest first. Only what the account itself gave can be a reason.
     pub fn reasons(&self, horizon: usize) -> Option<Vec<(usize, f64)>> {
         let yardstick = self.plan.yardstick.as_ref()?;

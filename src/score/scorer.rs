@@ -129,6 +129,9 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
         block.frame.month[lane] = month;
     }
     for (slot, (own, input)) in account.values.iter().zip(model.inputs.iter()).enumerate() {
+        if matches!(plan.fallbacks[slot], Fallback::Constant(_) | Fallback::Series(..)) && *own != Value::Absent {
+            block.warn(lane, Warning::ScenarioOverridden(slot));
+        }
         let constant = match (own, &plan.fallbacks[slot]) {
             (Value::Constant(value), _) | (Value::Absent, Fallback::Constant(value)) => *value,
             (Value::Absent, Fallback::Default(value)) => {

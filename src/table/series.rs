@@ -9,9 +9,9 @@ use crate::error::{Error, Result, listed, quoted};
 
 const DATE_HEADERS: [&str; 7] = ["date", "month", "period", "time", "asof", "observationdate", "datechanged"];
 
-/// The value in force at the end of each month that has a row, in order, and notices for the user. Rows may come in
+/// The value in force at the end of each month that has a row, and notices for the user. Rows may come in
 /// any order. A missing value is passed over, so the one before it holds.
-pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(Vec<(YearMonth, f64)>, Vec<String>)> {
+pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeMap<YearMonth, f64>, Vec<String>)> {
     let opened = super::open(path, options, &|header| DATE_HEADERS.contains(&header) || header == fold(name))?;
     let mut table = opened.content.into_table()?;
     let named: Vec<usize> = (0..table.header.len()).filter(|&column| !table.header[column].is_empty()).collect();
@@ -66,5 +66,5 @@ pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(Vec<(Y
     if !gaps.is_empty() {
         opened.notices.add(format!("{} has no value for {}; the one before holds", quoted(name), listed(gaps)));
     }
-    Ok((by_month.into_iter().collect(), opened.notices.take()))
+    Ok((by_month, opened.notices.take()))
 }

@@ -71,8 +71,8 @@ fn cox_fits_with_delayed_entry_agree_with_survival() {
     let example = String::from_utf8(project_file("examples/specs/intensity.toml")).unwrap();
     for ties in ["breslow", "efron"] {
         let own_terms = r#"{ from = "paid", to = "revolving", terms = ["age", "employment", "lag(utilisation,1)"] }"#;
-        let chain = example.split_once("terms =").unwrap().0.replace(r#"["paid", "revolving"]"#, own_terms);
-        let model = fit(&folder, &format!("{chain}ties = '{ties}'"));
+        let chain = example.split_once("\nterms =").unwrap().0.replace(r#"["paid", "revolving"]"#, own_terms);
+        let model = fit(&folder, &format!("{chain}\nties = '{ties}'"));
         let (transition, want) = (&model["transitions"][0], from_r(ties));
         assert_predictor(
             transition,

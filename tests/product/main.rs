@@ -7,6 +7,8 @@ mod http;
 mod keys;
 mod limits;
 mod outages;
+mod portfolio;
 mod registry;
 mod replicas;
 mod support;
+mod validate;

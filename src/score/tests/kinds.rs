@@ -136,6 +136,16 @@ fn exposure_carries_its_clock_forward() {
 }
 
 #[test]
+fn exposure_with_no_clock_needs_only_the_history_of_its_horizon() {
+    let mut model = examples::exposure();
+    model.as_object_mut().unwrap().remove("clock");
+    model["balance"]["coefficients"] = json!({"lag(x,3)": 300});
+    let request = |horizon| json!({"horizons": [horizon], "account": {"month": 3, "inputs": {"x": {"0": 2}, "since": 1, "count": 0}}});
+    assert_eq!(at(&answer(&model, request(3)), "0/exposure/balance"), 500.0);
+    assert_eq!(ask(&version_of(&model), &request(2)).unwrap_err().code, "history_too_short");
+}
+
+#[test]
 fn each_ratio_has_its_formula_and_a_floor() {
     let cases = [
         ("eadf", 3.0, 1000.0 * 3f64.ln()),

@@ -1,0 +1,35 @@
+//! The scoring kernel without its parsing and printing, for `benches/kernel.rs`.
+
+use crate::model::{Ask, Block, Document, Forecast, Model, Workspace};
+use crate::numeric::LANES;
+use crate::terms::Frame;
+
+pub struct Kernel(Model);
+
+impl Kernel {
+    pub fn new(artefact: &str) -> Result<Self, String> {
+        Document::parse(artefact.as_bytes()).and_then(Model::alone).map(Self).map_err(|error| error.to_string())
+    }
+
+    pub fn instruction_set() -> &'static str {
+        crate::numeric::instruction_set_name()
+    }
+
+    /// `inputs` holds one account after another. Each account's whole matrix is written to `out`, row by row.
+    pub fn matrices(&self, inputs: &[f64], months: f64, out: &mut [f64]) {
+        let (slots, cells) = (self.0.inputs.len(), self.0.states().map_or(0, |states| states.len().pow(2)));
+        let (ask, mut block) =
+            (Ask { stops: vec![months], matrix: true, ..Ask::default() }, Block::new(Frame::new(slots, vec![])));
+        let (mut workspace, mut forecast) = (Workspace::default(), Forecast::default());
+        for (inputs, out) in inputs.chunks(LANES * slots).zip(out.chunks_mut(LANES * cells)) {
+            block.len = inputs.len() / slots;
+            for (lane, account) in inputs.chunks_exact(slots).enumerate() {
+                account.iter().enumerate().for_each(|(slot, value)| block.frame.set_constant(slot, lane, *value));
+            }
+            self.0.forecast(&ask, &mut block, &mut workspace, &mut forecast);
+            for (lane, matrix) in out.chunks_exact_mut(cells).enumerate() {
+                matrix.iter_mut().zip(&forecast.matrix[0]).for_each(|(cell, values)| *cell = values[lane]);
+            }
+        }
+    }
+}

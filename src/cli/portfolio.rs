@@ -1,0 +1,96 @@
+//! `rollrate portfolio`.
+
+use std::process::ExitCode;
+
+use clap::Args;
+
+use super::files::{self, Reading};
+use super::score::{Asking, Common, exit_code};
+use super::sources;
+use crate::error::{Error, Result};
+use crate::portfolio::{Options, Portfolio, Weighted};
+use crate::score::batch::Tally;
+use crate::score::{Include, Question};
+
+#[derive(Args)]
+#[command(after_help = "Exit status: 0 when every row is scored, 3 when some rows failed, 1 when the run did.")]
+pub struct Arguments {
+    #[command(flatten)]
+    common: Common,
+    #[command(flatten)]
+    asking: Asking,
+    /// A JSON file or a stored scenario's name. Repeat it with weights, like base=0.7 and recession.json=0.3
+    #[arg(long, value_name = "SCENARIO[=WEIGHT]")]
+    scenario: Vec<String>,
+    /// The column to break the totals down by
+    #[arg(long, value_name = "COLUMN")]
+    segment: Option<String>,
+    /// For a suite: the months of lifetime loss [default: 60]
+    #[arg(long, value_name = "MONTHS")]
+    lifetime: Option<u32>,
+    /// How many accounts to list
+    #[arg(long, default_value_t = 10)]
+    top: usize,
+    /// ecl, pd, ead or a score's name [default: the first of these that the model gives]
+    #[arg(long)]
+    rank_by: Option<String>,
+    /// Give the top accounts' reasons
+    #[arg(long)]
+    reasons: bool,
+    /// Print every figure as JSON, in place of the summary
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let (common, options) = (&arguments.common, arguments.reading.options()?);
+    let weighted = |text: &String| {
+        let (source, weight) = match text.rsplit_once('=').map(|(source, weight)| (source, weight.parse())) {
+            Some((source, Ok(weight))) => (source, weight),
+            _ if arguments.scenario.len() == 1 => (text.as_str(), 1.0),
+            _ => return Err(Error::invalid("invalid_option", "give each --scenario its weight, like base=0.7")),
+        };
+        let (scenario, identity) = common.scenario(Some(source), &options)?;
+        Ok(Weighted {
+            name: source.rsplit('/').next().unwrap_or(source).trim_end_matches(".json").to_owned(),
+            weight,
+            scenario,
+            identity,
+        })
+    };
+    let scenarios = match &arguments.scenario[..] {
+        [] => Weighted::alone(common.scenario(None, &options)?.0, None),
+        listed => listed.iter().map(weighted).collect::<Result<_>>()?,
+    };
+    let ([regime, reference], horizons) = (arguments.asking.objects()?, Some(arguments.asking.horizons.clone()));
+    let include = arguments.reasons.then(|| vec![Include::Reasons]);
+    let (version, question) = (
+        sources::model(&common.model)?,
+        Question { as_of: common.as_of, ..Question::new(&horizons, &include, &regime, &reference) },
+    );
+    let portfolio = Portfolio::new(
+        &version,
+        question,
+        &scenarios,
+        Options { lifetime: arguments.lifetime, top: Some(arguments.top), rank_by: arguments.rank_by.as_deref() },
+    )?;
+    let result = common.with_accounts(
+        std::borrow::Borrow::borrow(&portfolio),
+        &options,
+        arguments.segment.as_deref(),
+        |accounts, watch| portfolio.run(accounts, watch),
+    )?;
+    say!(
+        "{}",
+        if arguments.json {
+            files::readable_json(&serde_json::json!(result))
+        } else {
+            result.report(&arguments.asking.horizons).to_string()
+        }
+        .trim()
+    );
+    eprintln!("{}: {} scored, {} failed", sources::label(&version), result.scored, result.failed);
+    Ok(exit_code(Tally { scored: result.scored, failed: result.failed }))
+}

@@ -1,0 +1,58 @@
+//! The page at `/`. It is static, calls only the public API, and is built into the binary.
+
+use std::sync::{Arc, LazyLock};
+
+use axum::Router;
+use axum::http::{HeaderValue, header};
+use axum::response::Response;
+use axum::routing::get;
+
+use super::Service;
+use super::reply::{self, InPath};
+use crate::error::{Class, Error, Result};
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+/// Plotly sets inline styles. Nothing may come from, or go to, another origin.
+const POLICY: &str = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'; form-action 'none'";
+
+/// The plotly crate carries plotly.js, and gives it out only as the first of some script tags.
+static PLOTLY: LazyLock<String> = LazyLock::new(|| {
+    let tags = plotly::Plot::offline_js_sources();
+    tags.split_once('>').and_then(|(_, rest)| rest.split_once("</script>")).map_or("", |(script, _)| script).to_owned()
+});
+
+fn file(name: &str) -> Result<Response> {
+    let (content_type, text) = match name {
+        "index.html" => ("text/html; charset=utf-8", include_str!("index.html")),
+        "style.css" => ("text/css; charset=utf-8", include_str!("style.css")),
+        "account.js" => (SCRIPT, include_str!("account.js")),
+        "api.js" => (SCRIPT, include_str!("api.js")),
+        "app.js" => (SCRIPT, include_str!("app.js")),
+        "charts.js" => (SCRIPT, include_str!("charts.js")),
+        "dom.js" => (SCRIPT, include_str!("dom.js")),
+        "models.js" => (SCRIPT, include_str!("models.js")),
+        "portfolio.js" => (SCRIPT, include_str!("portfolio.js")),
+        "worklist.js" => (SCRIPT, include_str!("worklist.js")),
+        "plotly.js" => (SCRIPT, PLOTLY.as_str()),
+        "accounts.csv" => ("text/csv; charset=utf-8", include_str!("../../../examples/sample/accounts.csv")),
+        "base.json" => (reply::JSON, include_str!("../../../examples/scenarios/base.json")),
+        "recession.json" => (reply::JSON, include_str!("../../../examples/scenarios/recession.json")),
+        _ => return Err(Error::new(Class::NotFound, "unknown_route", "there is no such file; the page is at /")),
+    };
+    let mut response = reply::typed(content_type, text);
+    let caching = if name == "plotly.js" { "max-age=86400" } else { "no-cache" };
+    let headers = [
+        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::CACHE_CONTROL, caching),
+    ];
+    response.headers_mut().extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    Ok(response)
+}
+
+/// Like the API docs, these need no key.
+pub fn routes() -> Router<Arc<Service>> {
+    Router::new()
+        .route("/", get(async || file("index.html")))
+        .route("/page/{name}", get(async |InPath(name): InPath<String>| file(&name)))
+}

@@ -1,0 +1,265 @@
+//! A portfolio's totals, as its caller gets them.
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexMap;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{Portfolio, Totals};
+use crate::model::{Identity, Warning};
+use crate::score::Outcome;
+use crate::score::batch::Piece;
+use crate::score::result::{Notice, Problem};
+use crate::validate::drift::Drift;
+
+#[derive(Serialize, ToSchema)]
+pub struct PortfolioResult {
+    pub model: Identity,
+    /// The order of the rows and columns of `roll_rates`.
+    pub states: Vec<String>,
+    pub scored: u64,
+    /// These accounts are in no total.
+    pub failed: u64,
+    /// The first 100.
+    pub failures: Vec<FailedRow>,
+    /// Accounts by error code.
+    pub failure_codes: BTreeMap<String, u64>,
+    pub warnings: Vec<CountedWarning>,
+    /// What had to be assumed about the file, or about the request.
+    pub notices: Vec<String>,
+    /// The scenarios' results, weighted, for every month.
+    pub total: Outlook,
+    pub scenarios: Vec<ScenarioOutlook>,
+    /// Weighted, at the horizons asked and those of the two losses.
+    pub segments: BTreeMap<String, Outlook>,
+    pub ranked_by: String,
+    /// Weighted, at the first horizon asked.
+    pub top: Vec<TopAccount>,
+    /// Against the distributions that the artefact froze when it was fitted. Scores are the first scenario's.
+    pub drift: Vec<Drift>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct CountedWarning {
+    pub code: &'static str,
+    pub detail: String,
+    /// Those that have it in any scenario.
+    pub accounts: u64,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct FailedRow {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    pub error: Problem,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ScenarioOutlook {
+    pub name: String,
+    pub weight: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stored: Option<Identity>,
+    pub outlook: Outlook,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Outlook {
+    pub accounts: u64,
+    /// Already in default, and so part of `defaults` and `loss` in every month.
+    pub in_default: u64,
+    /// Accounts in each state now.
+    pub now: IndexMap<String, u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loss_12_months: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loss_lifetime: Option<f64>,
+    pub months: Vec<MonthOutlook>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct MonthOutlook {
+    pub months: u32,
+    /// The sum of the PDs: the expected accounts in default by this month.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub defaults: Option<f64>,
+    /// The sum of the EADs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exposure: Option<f64>,
+    /// The sum of the ECLs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loss: Option<f64>,
+    /// The sum of each score's probabilities.
+    pub scores: IndexMap<String, f64>,
+    /// The expected accounts in each state.
+    pub states: IndexMap<String, f64>,
+    /// Of the accounts expected in a state a month before (rows), the share that is in each state now. A row is null
+    /// if no account can be in its state.
+    pub roll_rates: Vec<Option<Vec<f64>>>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct TopAccount {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    /// The row of the file, or the position in `accounts` from 0.
+    pub row: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub state: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub segment: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pd: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ead: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ecl: Option<f64>,
+    pub scores: IndexMap<String, f64>,
+    /// Each reason's description, or else its input's name, under the heaviest scenario.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reasons: Option<Vec<String>>,
+}
+
+/// A candidate for the top.
+#[derive(Default)]
+pub(super) struct Ranked {
+    pub id: Option<String>,
+    pub segment: Option<String>,
+    pub reasons: Option<Vec<String>>,
+    pub values: Vec<f64>,
+    row: u64,
+    state: Option<usize>,
+}
+
+impl Ranked {
+    pub fn of(piece: &Piece, outcome: &Outcome) -> Self {
+        let account = outcome.account;
+        let (id, segment) =
+            (account.id().map(|_| account.id_text.clone()), piece.has_segments().then(|| account.segment.clone()));
+        Self { id, segment, row: piece.row_number(outcome), state: account.state, ..Self::default() }
+    }
+}
+
+impl Portfolio {
+    pub(super) fn result(&self, totals: Totals) -> PortfolioResult {
+        let plan = &self.scenarios[0].2;
+        let (every_month, mut weighted) =
+            ((0..plan.horizons.len()).collect::<Vec<_>>(), vec![0.0; totals.sums[0].len()]);
+        self.scenarios
+            .iter()
+            .zip(&totals.sums)
+            .for_each(|((_, weight, _), sums)| self.columns.add_months(&mut weighted, sums, &every_month, *weight));
+        let scenario =
+            |((name, weight, plan), sums): (&(String, f64, crate::score::Plan), &Vec<f64>)| ScenarioOutlook {
+                name: name.clone(),
+                weight: *weight,
+                stored: plan.scenario.clone(),
+                outlook: self.outlook(sums, &every_month),
+            };
+        let top = |ranked: Ranked| {
+            let (scores, value) = (self.scores(&ranked.values, self.segment_months[0]), |column: Option<usize>| {
+                column.map(|column| ranked.values[column])
+            });
+            let (state, pd) =
+                (ranked.state.and_then(|state| self.state_names().get(state).cloned()), scores.get("default").copied());
+            TopAccount {
+                ead: value(self.columns.exposure),
+                ecl: value(self.columns.loss),
+                id: ranked.id,
+                row: ranked.row,
+                segment: ranked.segment,
+                reasons: ranked.reasons,
+                state,
+                pd,
+                scores,
+            }
+        };
+        let counted = |(warning, accounts): (Option<Warning>, u64)| {
+            let unused = || {
+                Notice::new(
+                    "unused_input",
+                    "some inputs are not read by the model; score one of these accounts to see which",
+                )
+            };
+            let Notice { code, detail } = warning.map_or_else(unused, |warning| Notice::of(warning, plan.model()));
+            CountedWarning { code, detail, accounts }
+        };
+        let notices: indexmap::IndexSet<String> = self
+            .plans()
+            .chain(&self.reasons)
+            .flat_map(|plan| &plan.notices)
+            .map(|notice| notice.detail.clone())
+            .collect();
+        PortfolioResult {
+            model: (&plan.version).into(),
+            states: self.state_names().to_vec(),
+            scored: weighted[0] as u64,
+            failed: totals.failure_codes.values().sum(),
+            failures: totals.failures,
+            failure_codes: totals.failure_codes.into_iter().map(|(code, count)| (code.to_owned(), count)).collect(),
+            warnings: totals.warnings.into_iter().map(counted).collect(),
+            notices: notices.into_iter().collect(),
+            total: self.outlook(&weighted, &every_month),
+            scenarios: self.scenarios.iter().zip(&totals.sums).map(scenario).collect(),
+            segments: totals
+                .segments
+                .into_iter()
+                .map(|(name, sums)| (name, self.outlook(&sums, &self.segment_months)))
+                .collect(),
+            ranked_by: self.rank_by.0.clone(),
+            top: totals.top.into_iter().map(top).collect(),
+            drift: self.watchlist.drifts(&totals.tallies),
+        }
+    }
+
+    fn state_names(&self) -> &[String] {
+        self.scenarios[0].2.model().states().map_or(&[], |states| &states.names)
+    }
+
+    fn scores(&self, values: &[f64], month: usize) -> IndexMap<String, f64> {
+        let plan = &self.scenarios[0].2;
+        let offered = plan
+            .model()
+            .scores
+            .iter()
+            .enumerate()
+            .filter(|(score, _)| plan.model().has_score(*score, plan.horizons[month]));
+        offered.map(|(score, name)| (name.clone(), values[score])).collect()
+    }
+
+    /// `sums` holds `months`, which are positions among the plans' horizons.
+    fn outlook(&self, sums: &[f64], months: &[usize]) -> Outlook {
+        let (columns, names) = (&self.columns, self.state_names());
+        let describe = |(position, &month): (usize, &usize)| {
+            let values = columns.month(sums, position);
+            let (scores, (states, flows)) =
+                (self.scores(values, month), values[columns.outputs()..].split_at(names.len()));
+            let shares = |flows: &[f64]| {
+                Some(flows.iter().sum::<f64>())
+                    .filter(|total| *total > 0.0)
+                    .map(|total| flows.iter().map(|flow| flow / total).collect())
+            };
+            MonthOutlook {
+                months: self.scenarios[0].2.horizons[month] as u32,
+                defaults: scores.get("default").copied(),
+                exposure: columns.exposure.map(|column| values[column]),
+                loss: columns.loss.map(|column| values[column]),
+                states: names.iter().cloned().zip(states.iter().copied()).collect(),
+                roll_rates: flows.chunks(names.len().max(1)).map(shares).collect(),
+                scores,
+            }
+        };
+        let months: Vec<MonthOutlook> = months.iter().enumerate().map(describe).collect();
+        let loss_at = |wanted: usize| months.iter().find(|month| month.months as usize == wanted)?.loss;
+        let now = names.iter().cloned().zip(sums[2..].iter().map(|count| *count as u64)).collect();
+        Outlook {
+            accounts: sums[0] as u64,
+            in_default: sums[1] as u64,
+            now,
+            loss_12_months: loss_at(12),
+            loss_lifetime: self.lifetime.and_then(loss_at),
+            months,
+        }
+    }
+}

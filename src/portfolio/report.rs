@@ -1,0 +1,115 @@
+//! A portfolio's totals as a report.
+
+use super::PortfolioResult;
+use super::output::{MonthOutlook, Outlook};
+use crate::report::{Report, Table, fixed, percent};
+use crate::validate::drift;
+
+impl PortfolioResult {
+    /// `horizons` are those asked.
+    pub fn report(&self, horizons: &[f64]) -> Report {
+        let mut report = Report::new("Portfolio");
+        self.notices.iter().for_each(|notice| report.headline(format!("note: {notice}")));
+        self.warnings.iter().for_each(|warning| {
+            report.headline(format!("warning, for {} accounts: {}", warning.accounts, warning.detail))
+        });
+        let is_asked = |month: &&MonthOutlook| month.months == 1 || horizons.contains(&f64::from(month.months));
+        let totals = |month: &MonthOutlook| [fixed(month.defaults, 1), fixed(month.exposure, 0), fixed(month.loss, 0)];
+        let row = |month: &MonthOutlook| {
+            [month.months.to_string()]
+                .into_iter()
+                .chain(month.states.values().map(|count| fixed(*count, 1)))
+                .chain(totals(month))
+                .collect()
+        };
+        let header = ["months"]
+            .into_iter()
+            .chain(self.states.iter().map(String::as_str))
+            .chain(["defaults", "exposure", "loss"]);
+        report.headline_table(Table::new(
+            "Expected accounts and amounts",
+            header,
+            self.total.months.iter().filter(is_asked).map(row),
+        ));
+
+        let rates = self.states.iter().zip(self.total.months.iter().take(1).flat_map(|month| &month.roll_rates));
+        let rates = rates.filter_map(|(from, rates)| {
+            Some([from.clone()].into_iter().chain(rates.as_ref()?.iter().map(|rate| percent(*rate))).collect())
+        });
+        report.headline_table(Table::new(
+            "Roll rates next month",
+            ["from \\ to"].into_iter().chain(self.states.iter().map(String::as_str)),
+            rates,
+        ));
+
+        let line = |name: &str, size: String, outlook: &Outlook| {
+            let defaults = outlook
+                .months
+                .iter()
+                .find(|month| f64::from(month.months) == horizons[0])
+                .and_then(|month| month.defaults);
+            vec![
+                name.to_owned(),
+                size,
+                fixed(defaults, 1),
+                fixed(outlook.loss_12_months, 0),
+                fixed(outlook.loss_lifetime, 0),
+            ]
+        };
+        let header = |size| {
+            [
+                String::new(),
+                size,
+                format!("defaults by {}", horizons[0]),
+                "12-month loss".into(),
+                "lifetime loss".into(),
+            ]
+        };
+        let scenarios = self
+            .scenarios
+            .iter()
+            .filter(|_| self.scenarios.len() > 1)
+            .map(|scenario| line(&scenario.name, scenario.weight.to_string(), &scenario.outlook));
+        report.headline_table(Table::new(
+            "Scenarios",
+            header("weight".into()),
+            scenarios.chain([line("weighted", "1".into(), &self.total)]),
+        ));
+        report.headline_table(Table::new(
+            "Segments",
+            header("accounts".into()),
+            self.segments.iter().map(|(name, outlook)| line(name, outlook.accounts.to_string(), outlook)),
+        ));
+
+        let top = self.top.iter().map(|account| {
+            let (id, state) = (
+                account.id.clone().unwrap_or_else(|| format!("row {}", account.row)),
+                account.state.clone().unwrap_or_default(),
+            );
+            vec![
+                id,
+                state,
+                account.pd.map_or("-".into(), percent),
+                fixed(account.ead, 0),
+                fixed(account.ecl, 0),
+                account.reasons.as_deref().unwrap_or_default().join("; "),
+            ]
+        });
+        report.headline_table(Table::new(
+            format!("Top accounts by {} at {} months", self.ranked_by, horizons[0]),
+            ["id", "state", "pd", "ead", "ecl", ""],
+            top,
+        ));
+        report.headline_table(drift::table("Drift".into(), &self.drift));
+        let failures = self.failures.iter().take(10).map(|failed| {
+            let (row, column) = (failed.error.row.map(|row| row.to_string()), failed.error.column.clone());
+            [row, column, failed.id.clone(), Some(failed.error.detail.clone())].map(Option::unwrap_or_default).into()
+        });
+        report.headline_table(Table::new(
+            format!("{} accounts failed, and are in no total. The first", self.failed),
+            ["row", "column", "id", "error"],
+            failures,
+        ));
+        report
+    }
+}

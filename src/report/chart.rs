@@ -1,0 +1,104 @@
+//! Line charts as SVG.
+
+use plotters::prelude::*;
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+
+/// Colours that stay distinct to colour-blind readers.
+const COLOURS: [RGBColor; 6] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+];
+const GREY: RGBColor = RGBColor(90, 90, 90);
+
+pub struct Chart {
+    pub title: String,
+    pub axes: [&'static str; 2],
+    pub series: Vec<Series>,
+}
+
+pub struct Series {
+    name: String,
+    points: Vec<(f64, f64)>,
+    /// Drawn in grey: what was observed, or a diagonal.
+    is_yardstick: bool,
+}
+
+impl Series {
+    pub fn new(name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self { name: name.to_owned(), points: points.into_iter().collect(), is_yardstick: false }
+    }
+
+    pub fn yardstick(name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self { is_yardstick: true, ..Self::new(name, points) }
+    }
+}
+
+/// The SVG holds only our own words and numbers. Users' names stay outside it, where the template escapes them.
+#[derive(Serialize)]
+pub struct Drawn {
+    title: String,
+    svg: String,
+    /// (name, CSS colour).
+    legend: Vec<(String, String)>,
+}
+
+impl Chart {
+    pub(super) fn draw(self) -> Result<Drawn> {
+        let points = || self.series.iter().flat_map(|series| &series.points);
+        let span = |values: Vec<f64>| {
+            let (low, high) =
+                values.iter().fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(*value), high.max(*value)));
+            if low < high { low..high + 0.03 * (high - low) } else { high.max(0.0) - 1.0..high.max(0.0) + 1.0 }
+        };
+        let (x, y) =
+            (span(points().map(|point| point.0).collect()), span(points().map(|point| point.1).chain([0.0]).collect()));
+        let (mut svg, mut legend, mut colours) = (String::new(), Vec::new(), COLOURS.iter().cycle());
+        let mut paint = || -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
+            let area = SVGBackend::with_string(&mut svg, (460, 300)).into_drawing_area();
+            let mut chart = ChartBuilder::on(&area)
+                .margin(12)
+                .x_label_area_size(40)
+                .y_label_area_size(66)
+                .build_cartesian_2d(x.clone(), y.clone())?;
+            let (label, font) = (
+                |value: &f64| {
+                    format!("{value:.3e}").parse::<f64>().map_or(String::new(), |rounded| (rounded + 0.0).to_string())
+                },
+                ("sans-serif", 15),
+            );
+            let mut mesh = chart.configure_mesh();
+            mesh.x_desc(self.axes[0])
+                .y_desc(self.axes[1])
+                .x_labels(7)
+                .y_labels(7)
+                .x_label_formatter(&label)
+                .y_label_formatter(&label);
+            mesh.label_style(font)
+                .axis_desc_style(font)
+                .max_light_lines(0)
+                .bold_line_style(RGBColor(230, 230, 230))
+                .draw()?;
+            for series in &self.series {
+                let colour = if series.is_yardstick { GREY } else { *colours.next().unwrap_or(&GREY) };
+                let dot = if (3..=24).contains(&series.points.len()) || series.points.len() == 1 { 3 } else { 0 };
+                chart.draw_series(LineSeries::new(series.points.iter().copied(), colour.stroke_width(2)))?;
+                chart.draw_series(
+                    series.points.iter().filter(|_| dot > 0).map(|point| Circle::new(*point, dot, colour.filled())),
+                )?;
+                legend.extend(
+                    (!series.name.is_empty())
+                        .then(|| (series.name.clone(), format!("rgb({},{},{})", colour.0, colour.1, colour.2))),
+                );
+            }
+            area.present()
+        };
+        paint().map_err(Error::internal)?;
+        Ok(Drawn { title: self.title, svg, legend })
+    }
+}

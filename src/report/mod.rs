@@ -1,0 +1,115 @@
+//! A report: its headlines as text for a terminal, and the whole as one self-contained HTML file.
+
+mod chart;
+
+use std::fmt;
+
+use minijinja::value::Serde;
+use serde::Serialize;
+
+pub use chart::{Chart, Series};
+
+use crate::error::{Error, Result};
+use crate::text_table::{TextTable, printable};
+
+#[derive(Serialize)]
+pub struct Report {
+    title: String,
+    blocks: Vec<Block>,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+enum Block {
+    Heading { text: String },
+    Text { text: String, is_headline: bool },
+    Table { table: Table, is_headline: bool },
+    Charts { charts: Vec<chart::Drawn> },
+}
+
+#[derive(Serialize)]
+pub struct Table {
+    caption: String,
+    header: Vec<String>,
+    rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    pub fn new<S: ToString>(
+        caption: impl Into<String>,
+        header: impl IntoIterator<Item = S>,
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> Self {
+        Self {
+            caption: caption.into(),
+            header: header.into_iter().map(|name| name.to_string()).collect(),
+            rows: rows.into_iter().collect(),
+        }
+    }
+}
+
+impl Report {
+    pub fn new(title: impl Into<String>) -> Self {
+        Self { title: title.into(), blocks: vec![] }
+    }
+
+    pub fn heading(&mut self, text: impl Into<String>) {
+        self.blocks.push(Block::Heading { text: text.into() });
+    }
+
+    pub fn text(&mut self, text: impl Into<String>) {
+        self.blocks.push(Block::Text { text: text.into(), is_headline: false });
+    }
+
+    /// Also shown in the terminal.
+    pub fn headline(&mut self, text: impl Into<String>) {
+        self.blocks.push(Block::Text { text: text.into(), is_headline: true });
+    }
+
+    pub fn table(&mut self, table: Table) {
+        self.blocks.extend((!table.rows.is_empty()).then_some(Block::Table { table, is_headline: false }));
+    }
+
+    /// Also shown in the terminal.
+    pub fn headline_table(&mut self, table: Table) {
+        self.blocks.extend((!table.rows.is_empty()).then_some(Block::Table { table, is_headline: true }));
+    }
+
+    pub fn charts(&mut self, charts: impl IntoIterator<Item = Chart>) -> Result<()> {
+        self.blocks.push(Block::Charts { charts: charts.into_iter().map(Chart::draw).collect::<Result<_>>()? });
+        Ok(())
+    }
+
+    /// The template's name ends in .html, which turns on escaping.
+    pub fn to_html(&self) -> Result<String> {
+        minijinja::Environment::new()
+            .render_named_str("report.html", include_str!("report.html"), Serde(self))
+            .map_err(Error::internal)
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for block in &self.blocks {
+            match block {
+                Block::Text { text, is_headline: true } => writeln!(f, "{}", printable(text))?,
+                Block::Table { table, is_headline: true } => {
+                    let mut shown = TextTable::new(&table.header);
+                    table.rows.iter().for_each(|row| shown.row(row));
+                    write!(f, "\n{}\n{shown}", printable(&table.caption))?;
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+pub fn percent(share: f64) -> String {
+    format!("{:.2}%", 100.0 * share)
+}
+
+/// A dash for a figure that is not defined.
+pub fn fixed(value: impl Into<Option<f64>>, decimals: usize) -> String {
+    value.into().map_or("-".into(), |value| format!("{value:.decimals$}"))
+}

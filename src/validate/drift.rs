@@ -1,0 +1,207 @@
+//! The population stability index of each input and score, against the bins frozen at fit time.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::model::provenance::Distribution;
+use crate::numeric::statistics::chi_square_p;
+use crate::report::{Chart, Report, Series, Table, fixed};
+use crate::score::{Plan, Scored};
+use crate::text_table::{p_value, significant};
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Drift {
+    /// An input, or a score and its horizon.
+    pub name: String,
+    pub psi: f64,
+    /// `stable` below 0.10, `moved` below 0.25, else `shifted`.
+    pub mark: &'static str,
+    /// The chance of so large an index from sampling alone, at these numbers of accounts.
+    pub p: f64,
+    pub accounts: u64,
+    pub bins: Vec<Bin>,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[schema(as = DriftBin)]
+pub struct Bin {
+    pub name: String,
+    /// The share at fit time.
+    pub expected: f64,
+    pub actual: f64,
+}
+
+enum Source {
+    Input(usize),
+    /// (position of the horizon, score or None for the EAD).
+    Output(usize, Option<usize>),
+}
+
+/// What a plan's results can be compared on.
+pub struct Watchlist(Vec<(String, Source, Distribution)>);
+
+/// For each entry of a watchlist, the accounts in each bin.
+#[derive(Clone, Default)]
+pub struct Tallies(Vec<Vec<u64>>);
+
+fn frozen_outputs(model: &Model) -> impl Iterator<Item = (&str, Option<usize>, Distribution)> {
+    let outputs =
+        model.scores.iter().enumerate().map(|(score, name)| (name.as_str(), Some(score))).chain([("ead", None)]);
+    outputs.filter_map(|(name, score)| {
+        Some((name, score, model.score_distribution(name).filter(|_| score.is_some() || model.gives_ead())?))
+    })
+}
+
+/// The horizons at which the model's scores were frozen, or else one that it answers.
+pub fn horizons(model: &Model) -> Vec<f64> {
+    let frozen = frozen_outputs(model).filter_map(|output| output.2.horizon);
+    let mut horizons: Vec<f64> = frozen
+        .chain(model.fixed_horizons().unwrap_or(vec![12.0]))
+        .filter(|months| model.check_horizon(*months).is_ok())
+        .collect();
+    horizons.sort_by(f64::total_cmp);
+    horizons.dedup();
+    horizons
+}
+
+impl Watchlist {
+    pub fn new(plan: &Plan) -> Self {
+        let model = plan.model();
+        let frozen = |name: &str| {
+            model
+                .inputs
+                .slots(name)
+                .iter()
+                .find_map(|&slot| Some((name.to_owned(), Source::Input(slot), model.input_distribution(slot)?)))
+        };
+        let outputs = frozen_outputs(model).filter_map(|(name, score, frozen)| {
+            let horizon = plan.horizons.iter().position(|months| Some(*months) == frozen.horizon)?;
+            Some((format!("{name} at {} months", plan.horizons[horizon]), Source::Output(horizon, score), frozen))
+        });
+        Self(outputs.chain(model.inputs.distinct().filter_map(|input| frozen(&input.name))).collect())
+    }
+
+    pub fn require_any(self) -> Result<Self> {
+        let none = || {
+            Error::invalid(
+                "no_distributions",
+                "this artefact records no distributions to compare with; those that `rollrate fit` makes do",
+            )
+        };
+        if self.0.is_empty() { Err(none()) } else { Ok(self) }
+    }
+
+    /// The account's bin for each entry. An input that it did not give itself has none.
+    pub fn bins(&self, scored: &Scored) -> Vec<Option<u16>> {
+        let value = |source: &Source| match *source {
+            Source::Input(slot) => scored.account.value_now(slot),
+            Source::Output(horizon, score) => Some(scored.output(horizon, score)),
+        };
+        self.0.iter().map(|(_, source, frozen)| value(source).map(|value| frozen.bin(value) as u16)).collect()
+    }
+
+    pub fn tallies(&self) -> Tallies {
+        Tallies(self.0.iter().map(|entry| vec![0; entry.2.shares.len()]).collect())
+    }
+
+    pub fn drifts(&self, tallies: &Tallies) -> Vec<Drift> {
+        self.0
+            .iter()
+            .zip(&tallies.0)
+            .filter_map(|((name, _, frozen), counts)| Drift::new(name, frozen, counts))
+            .collect()
+    }
+}
+
+impl Tallies {
+    pub fn add(&mut self, bins: &[Option<u16>]) {
+        self.0.iter_mut().zip(bins).for_each(|(counts, bin)| bin.iter().for_each(|&bin| counts[usize::from(bin)] += 1));
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.0.iter_mut().flatten().zip(other.0.iter().flatten()).for_each(|(count, more)| *count += more);
+    }
+}
+
+impl Drift {
+    /// PSI = Σ (a − e) · ln(a / e). With no drift, PSI / (1/n + 1/m) is near χ² on one degree fewer than the bins.
+    pub fn new(name: &str, frozen: &Distribution, counts: &[u64]) -> Option<Self> {
+        let accounts = Some(counts.iter().sum::<u64>()).filter(|accounts| *accounts > 0)?;
+        let (now, then) = (accounts as f64, frozen.accounts as f64);
+        let label = |bin: usize| match (frozen.levels.get(bin), frozen.edges.get(bin), frozen.edges.last()) {
+            (Some(level), ..) => level.clone(),
+            (_, Some(edge), _) => format!("to {}", significant(*edge, 4)),
+            (.., last) => last.map_or("all".into(), |edge| format!("above {}", significant(*edge, 4))),
+        };
+        let bins: Vec<Bin> = counts
+            .iter()
+            .enumerate()
+            .map(|(bin, count)| Bin { name: label(bin), expected: frozen.shares[bin], actual: *count as f64 / now })
+            .collect();
+        // A bin that is empty on one side counts half an account there, but never more than the other side's share.
+        let floored = |share: f64, size: f64, other: f64| if share > 0.0 { share } else { other.min(0.5 / size) };
+        let used = bins
+            .iter()
+            .filter(|bin| bin.expected + bin.actual > 0.0)
+            .map(|bin| (floored(bin.actual, now, bin.expected), floored(bin.expected, then, bin.actual)));
+        let psi: f64 = used.clone().map(|(actual, expected)| (actual - expected) * (actual / expected).ln()).sum();
+        let mark = if psi < 0.1 {
+            "stable"
+        } else if psi < 0.25 {
+            "moved"
+        } else {
+            "shifted"
+        };
+        Some(Self {
+            name: name.to_owned(),
+            psi,
+            mark,
+            p: chi_square_p(psi / (1.0 / now + 1.0 / then), used.count() - 1),
+            accounts,
+            bins,
+        })
+    }
+}
+
+pub fn table(caption: String, drifts: &[Drift]) -> Table {
+    Table::new(
+        caption,
+        ["", "PSI", "mark", "p", "accounts"],
+        drifts.iter().map(|drift| {
+            vec![
+                drift.name.clone(),
+                fixed(drift.psi, 3),
+                drift.mark.into(),
+                p_value(drift.p),
+                drift.accounts.to_string(),
+            ]
+        }),
+    )
+}
+
+pub fn report(report: &mut Report, model: &str, drifts: &[Drift], is_headline: bool) -> Result<()> {
+    report.heading(format!("Drift: {model}"));
+    report.text("The marks are 0.10 and 0.25. They ignore the sample's size, which p does not: a small sample passes 0.10 by chance, and a large one can move for real below it.");
+    let table = table(format!("Population stability of {model}"), drifts);
+    if is_headline {
+        report.headline_table(table)
+    } else {
+        report.table(table)
+    }
+    report.charts(drifts.iter().map(|drift| {
+        let shares = |share: fn(&Bin) -> f64| (1..).map(f64::from).zip(drift.bins.iter().map(share));
+        let series = vec![
+            Series::yardstick("at fit time", shares(|bin| bin.expected)),
+            Series::new("now", shares(|bin| bin.actual)),
+        ];
+        let is_numeric = drift.bins[0].name.starts_with("to ");
+        let levels = if is_numeric {
+            String::new()
+        } else {
+            format!(": {}", drift.bins.iter().map(|bin| bin.name.as_str()).collect::<Vec<_>>().join(", "))
+        };
+        Chart { title: format!("{}{levels}", drift.name), axes: ["bin", "share of accounts"], series }
+    }))
+}

@@ -1,0 +1,133 @@
+//! Predicted balances against those of accounts that went on to default (Leow & Crook 2016).
+
+use serde::Serialize;
+
+use super::study::{Study, plan};
+use crate::error::{Error, Result};
+use crate::numeric::statistics::{mean, quantile};
+use crate::score::from_panel::{Economy, score_rows};
+
+const BINS: usize = 20;
+
+#[derive(Serialize)]
+pub struct ExposureCheck {
+    /// Each balance is predicted from so many months before it.
+    pub horizon: f64,
+    /// The middle of each bin of the distributions.
+    pub bins: Vec<f64>,
+    /// The share of balances at default in each bin; the last takes all above.
+    pub observed: Vec<f64>,
+    pub models: Vec<ModelErrors>,
+}
+
+#[derive(Serialize)]
+pub struct ModelErrors {
+    pub model: String,
+    pub all_months: Errors,
+    pub at_default: Errors,
+    pub distribution: Vec<f64>,
+}
+
+#[derive(Debug, PartialEq, Serialize)]
+pub struct Errors {
+    pub rows: usize,
+    /// Null when all balances are the same.
+    pub r_squared: Option<f64>,
+    pub mae: f64,
+    /// Observed less predicted.
+    pub mean_error: f64,
+    /// The mean of |error| over the mean of the two values, leaving out 0 against 0.
+    pub smape: Option<f64>,
+}
+
+impl Errors {
+    /// From (observed, predicted); None if there are none.
+    pub fn of(pairs: &[(f64, f64)]) -> Option<Self> {
+        let average = |value: &dyn Fn(f64, f64) -> f64| mean(pairs.iter().map(|pair| value(pair.0, pair.1)));
+        let centre = average(&|observed, _| observed)?;
+        let (spread, error) = (
+            average(&|observed, _| (observed - centre).powi(2))?,
+            average(&|observed, predicted| (observed - predicted).powi(2))?,
+        );
+        Some(Self {
+            rows: pairs.len(),
+            r_squared: (spread > 0.0).then(|| 1.0 - error / spread),
+            mae: average(&|observed, predicted| (observed - predicted).abs())?,
+            mean_error: average(&|observed, predicted| observed - predicted)?,
+            smape: mean(
+                pairs
+                    .iter()
+                    .filter(|pair| pair.0 + pair.1 > 0.0)
+                    .map(|pair| (pair.0 - pair.1).abs() / pair.0.midpoint(pair.1)),
+            ),
+        })
+    }
+}
+
+pub fn check(study: &Study, notes: &mut Vec<String>) -> Result<Vec<ExposureCheck>> {
+    let models: Vec<_> = study.models.iter().filter(|(_, version)| version.model.gives_ead()).collect();
+    let (panel, Some(is_default)) = (&study.panel, study.events.get("default").filter(|_| !models.is_empty())) else {
+        return Ok(vec![]);
+    };
+    let (balance, in_default) = (panel.column("balance")?, |row: usize| is_default[usize::from(panel.state[row])]);
+    let mut checks = Vec::new();
+    for &horizon in &study.settings.horizons {
+        let defaulters = panel
+            .histories()
+            .filter(|rows| study.is_tested[panel.account[rows.start] as usize] && in_default(rows.end - 1));
+        let known = defaulters.flatten().filter(|&row| !panel.value(balance, row, 0).is_nan());
+        let (targets, origins): (Vec<usize>, Vec<u32>) =
+            known.filter_map(|row| Some((row, panel.earlier(row, horizon as i32)? as u32))).unzip();
+        let predict = |(_, version): &&(String, _)| {
+            score_rows(&plan(version, &[horizon])?, panel, &origins, Economy::AsKnown, |scored| scored.output(0, None))
+        };
+        let predictions: Vec<Vec<Result<f64>>> = models.iter().map(predict).collect::<Result<_>>()?;
+        let failure = |case: usize| predictions.iter().find_map(|predicted| predicted[case].as_ref().err());
+        let (cases, failed): (Vec<usize>, Vec<usize>) = (0..targets.len()).partition(|&case| failure(case).is_none());
+        let first: Option<&Error> = failed.first().and_then(|&case| failure(case));
+        notes.extend(first.map(|first| format!("{} balances cannot be predicted {horizon} months ahead by every model, and are left out. The first: {first}.", failed.len())));
+
+        let observed = |case: usize| panel.value(balance, targets[case], 0).max(0.0);
+        let defaults: Vec<usize> = cases.iter().copied().filter(|&case| in_default(targets[case])).collect();
+        let mut balances: Vec<f64> = defaults.iter().map(|&case| observed(case)).collect();
+        balances.sort_by(f64::total_cmp);
+        if balances.is_empty() {
+            notes.push(format!(
+                "Exposure at {horizon} months cannot be measured: no default has that much history before it."
+            ));
+            continue;
+        }
+        let width = quantile(&balances, 0.99).max(1.0) / BINS as f64;
+        let shares = |values: &[f64]| {
+            (0..BINS)
+                .map(|bin| {
+                    values.iter().filter(|value| ((**value / width) as usize).min(BINS - 1) == bin).count() as f64
+                        / values.len() as f64
+                })
+                .collect()
+        };
+        let errors = |((name, _), predicted): (&&(String, _), &Vec<Result<f64>>)| {
+            let pairs = |cases: &[usize]| {
+                cases
+                    .iter()
+                    .filter_map(|&case| Some((observed(case), *predicted[case].as_ref().ok()?)))
+                    .collect::<Vec<_>>()
+            };
+            let distribution = shares(&pairs(&defaults).iter().map(|pair| pair.1).collect::<Vec<_>>());
+            Some(ModelErrors {
+                model: name.clone(),
+                all_months: Errors::of(&pairs(&cases))?,
+                at_default: Errors::of(&pairs(&defaults))?,
+                distribution,
+            })
+        };
+        let models = models.iter().zip(&predictions).filter_map(errors).collect();
+        checks.push(ExposureCheck {
+            horizon,
+            bins: (0..BINS).map(|bin| (bin as f64 + 0.5) * width).collect(),
+            observed: shares(&balances),
+            models,
+        });
+    }
+    Ok(checks)
+}

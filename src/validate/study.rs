@@ -1,0 +1,189 @@
+//! What a validation works on: the models, the panel, and which of its accounts they have not seen.
+
+use std::collections::BTreeMap;
+
+use crate::error::{Error, Result, quoted};
+use crate::fit::{Progress, Spec};
+use crate::model::{Model, Version};
+use crate::panel::{self, Fate, Files, Holdout, Panel, Wanted, When};
+use crate::score::{Plan, Question};
+use crate::terms::InputType;
+
+/// What to make of an account with no row at the horizon: scenarios A, B and C of Leow & Crook (2014).
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+pub enum Leavers {
+    #[serde(rename = "A")]
+    Dropped,
+    #[serde(rename = "B")]
+    FirstState,
+    #[serde(rename = "C")]
+    LastState,
+}
+
+impl Leavers {
+    pub const ALL: [Self; 3] = [Self::Dropped, Self::FirstState, Self::LastState];
+
+    pub fn meaning(self) -> &'static str {
+        ["A: dropped", "B: held at their first state", "C: held at their last seen state"][self as usize]
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub observe: Option<When>,
+    pub horizons: Vec<f64>,
+    pub leavers: Leavers,
+    /// Also use the accounts that the models were fitted on.
+    pub all_accounts: bool,
+    /// Says how to read the panel, in place of the spec that the first fitted model records.
+    pub spec: Option<Spec>,
+}
+
+pub struct Study {
+    pub(super) models: Vec<(String, Version)>,
+    pub(super) panel: Panel,
+    pub(super) settings: Settings,
+    /// For each account: it is measured, and it may be calibrated on.
+    pub(super) is_tested: Vec<bool>,
+    pub(super) is_training: Vec<bool>,
+    /// For each score, whether each of the panel's states counts as its event.
+    pub(super) events: BTreeMap<String, Vec<bool>>,
+    pub(super) notes: Vec<String>,
+}
+
+pub(super) fn needs_observation() -> Error {
+    Error::invalid("invalid_option", "say which month to score from, like --observe 12 or --observe 2025-06")
+}
+
+fn recorded_spec(model: &Model) -> Option<Spec> {
+    Spec::from_value(model.document.artefact.common.fit.as_ref()?.get("spec")?.clone()).ok()
+}
+
+/// A model's scores, each with the states that it stands for.
+fn definitions(model: &Model) -> Vec<(String, Vec<String>)> {
+    let (spec, event) = (recorded_spec(model.pd_part()).unwrap_or_default(), model.event_states());
+    let members = |name: &String| match model.states() {
+        Some(states) => {
+            states.score(name).unwrap_or_default().iter().map(|state| states.names[state].clone()).collect()
+        }
+        None if !event.is_empty() => event.iter().map(|state| state.to_string()).collect(),
+        None => spec.scores.get(name).cloned().unwrap_or_default(),
+    };
+    let of_exposure =
+        (model.scores.is_empty() && model.gives_ead()).then(|| ("default".to_owned(), spec.event.clone()));
+    model.scores.iter().map(|name| (name.clone(), members(name))).chain(of_exposure).collect()
+}
+
+impl Study {
+    pub fn new(models: Vec<(String, Version)>, files: &Files, settings: Settings, progress: Progress) -> Result<Self> {
+        if settings.observe.is_none()
+            && !models.iter().all(|(_, version)| version.model.scores.is_empty() && version.model.gives_ead())
+        {
+            return Err(needs_observation());
+        }
+        let parts = |model: &'_ Model| {
+            model
+                .parts()
+                .map_or_else(|| vec![recorded_spec(model)], |parts| parts.map(|part| recorded_spec(part)).into())
+        };
+        let specs: Vec<Spec> = settings
+            .spec
+            .clone()
+            .into_iter()
+            .chain(models.iter().flat_map(|(_, version)| parts(&version.model)).flatten())
+            .collect();
+        let mut scores: BTreeMap<String, Vec<String>> =
+            settings.spec.iter().flat_map(|spec| spec.scores.clone()).collect();
+        for (label, (name, states)) in models
+            .iter()
+            .flat_map(|(label, version)| definitions(&version.model).into_iter().map(move |score| (label, score)))
+        {
+            let known = scores.entry(name.clone()).or_default();
+            if !known.is_empty()
+                && !states.is_empty()
+                && (known.len() != states.len() || states.iter().any(|state| !known.contains(state)))
+            {
+                return Err(Error::invalid(
+                    "invalid_option",
+                    format!(
+                        "{label} means other states by the score {} than the models before it; validate it alone",
+                        quoted(&name)
+                    ),
+                ));
+            }
+            if known.is_empty() {
+                *known = states;
+            }
+        }
+        scores.iter_mut().filter(|(_, states)| states.is_empty()).for_each(|(name, states)| states.push(name.clone()));
+
+        let mut layout = specs.first().map(Spec::layout).unwrap_or_default();
+        // A level that a model lacks fails its own account, not the file.
+        layout.levels.clear();
+        layout.columns = specs.iter().rev().flat_map(|spec| spec.columns.clone()).collect();
+        layout.named_states.extend(scores.values().flatten().cloned());
+        layout.absorbing.extend(specs.iter().flat_map(|spec| spec.layout().absorbing));
+        let with_states: Vec<_> = models.iter().filter_map(|(_, version)| version.model.states()).collect();
+        layout.absorbing.extend(with_states.iter().flat_map(|states| {
+            (0..states.len()).filter(|&state| states.absorbs(state)).map(|state| states.names[state].clone())
+        }));
+        layout
+            .absorbing
+            .extend(scores.get("default").filter(|_| with_states.is_empty()).into_iter().flatten().cloned());
+        let inputs = models.iter().flat_map(|(_, version)| version.model.inputs.iter());
+        let mut wanted: Vec<Wanted> = inputs
+            .map(|input| Wanted { name: input.name.clone(), is_category: Some(input.kind == InputType::Category) })
+            .collect();
+        wanted.extend(models.iter().any(|(_, version)| version.model.gives_ead()).then(|| Wanted::number("balance")));
+        let panel = panel::load(files, &layout, &wanted, progress)?;
+        progress("scoring");
+
+        let events =
+            scores.iter().map(|(name, states)| Ok((name.clone(), panel.state_set(states)?))).collect::<Result<_>>()?;
+        let everyone = vec![true; panel.ids.len()];
+        let mut study = Self {
+            notes: panel.notices.clone(),
+            is_tested: everyone.clone(),
+            is_training: everyone,
+            models,
+            panel,
+            settings,
+            events,
+        };
+        study.split(&specs.iter().map(|spec| &spec.holdout).collect::<Vec<_>>())?;
+        Ok(study)
+    }
+
+    /// Only an account that every model held out is tested.
+    fn split(&mut self, holdouts: &[&Holdout]) -> Result<()> {
+        let by_account: Vec<_> =
+            holdouts.iter().filter(|holdout| holdout.splits_accounts() && !self.settings.all_accounts).collect();
+        for holdout in &by_account {
+            for (account, is_held) in holdout.accounts(&self.panel)?.into_iter().enumerate() {
+                self.is_tested[account] &= is_held;
+                self.is_training[account] &= !is_held;
+            }
+        }
+        let tested = self.is_tested.iter().filter(|tested| **tested).count();
+        self.notes.push(match by_account.len() {
+            0 => format!("All {tested} accounts are used. If a model was fitted on these months of them, its figures are too kind, as are those of calibrated cut-offs."),
+            count if count < holdouts.len() => format!("The {tested} held-out accounts are used, but not every model held them out: the figures of one that did not are too kind."),
+            _ => format!("Only the {tested} accounts that were held out of the fit are used."),
+        });
+        Ok(())
+    }
+
+    /// The state at the horizon, if the scenario gives the account one.
+    pub(super) fn outcome(&self, row: u32, months: f64, leavers: Leavers) -> Option<u8> {
+        match (self.panel.fate(row as usize, months), leavers) {
+            (Fate::Seen(state), _) | (Fate::Unseen(state), Leavers::LastState) => Some(state),
+            (Fate::Unseen(_), Leavers::FirstState) => Some(self.panel.state[row as usize]),
+            _ => None,
+        }
+    }
+}
+
+pub(super) fn plan(version: &Version, horizons: &[f64]) -> Result<Plan> {
+    Plan::new(version.clone(), &Question { horizons: Some(horizons), ..Question::default() })
+        .map_err(|error| error.without_pointer().about(&version.name))
+}
