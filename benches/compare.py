@@ -1,0 +1,26 @@
+"""Run the named comparisons. scripts/bench builds and installs what they need."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import fitting
+import scoring
+from harness import timed
+
+
+def kernel(_: Path) -> None:
+    print(timed(["taskset", "--cpu-list", "0", os.environ["KERNEL"]]).output, end="")
+
+
+EACH = [kernel, scoring.file, scoring.http, scoring.suite, scoring.memory]
+EACH += [fitting.markov, fitting.regressions, fitting.scale]
+COMPARISONS = {comparison.__name__: comparison for comparison in EACH}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(COMPARISONS):
+        raise SystemExit(f"choose from {', '.join(COMPARISONS)}")
+    for name in sys.argv[1:] or COMPARISONS:
+        with tempfile.TemporaryDirectory() as folder:
+            COMPARISONS[name](Path(folder))

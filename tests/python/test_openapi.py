@@ -1,0 +1,79 @@
+"""The committed OpenAPI file, through tools that know nothing else of the service."""
+
+import importlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+from conftest import PROJECT, serve
+
+DOCUMENT = str(PROJECT / "openapi/openapi.json")
+TOOLS = Path(sys.executable).parent
+KEY = "a-key-for-this-test-alone"
+
+
+@pytest.fixture
+def database() -> Iterator[str]:
+    """A throwaway Postgres cluster, run as nobody when we are root."""
+    places = [os.environ["PATH"], *map(str, Path("/usr/lib/postgresql").glob("*/bin"))]
+    user = 65534 if os.geteuid() == 0 else None
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        os.chown(folder, user or -1, -1)
+
+        def run(name: str, *arguments: str) -> None:
+            program = shutil.which(name, path=os.pathsep.join(places)) or name
+            subprocess.run([program, "-D", "data", *arguments], cwd=folder, user=user, check=True)
+
+        run("initdb", "-U", "rollrate", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
+        run("pg_ctl", "start", "-l", "log", "-o", f"-p {port} -h 127.0.0.1 -c unix_socket_directories=")
+        try:
+            yield f"postgres://rollrate@127.0.0.1:{port}/postgres"
+        finally:
+            run("pg_ctl", "stop", "-m", "immediate")
+
+
+def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(database: str, tmp_path: Path) -> None:
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    examples = str(25 * int(os.environ.get("FUZZ_FACTOR", "1")))
+    (tmp_path / "schemathesis.toml").write_text((Path(__file__).parent / "schemathesis.toml").read_text())
+    with serve(DATABASE_URL=database, ROLLRATE_SEED="1", ROLLRATE_ADMIN_KEY=KEY) as url:
+        command = [
+            TOOLS / "schemathesis",
+            "run",
+            DOCUMENT,
+            "--url",
+            url,
+            "--checks",
+            checks,
+            "--max-examples",
+            examples,
+        ]
+        command += ["--seed", os.environ.get("FUZZ_SEED", "2016"), "--header", f"Authorization: Bearer {KEY}"]
+        command += ["--phases", "examples,coverage,fuzzing"]
+        run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=3000)
+    print(run.stdout[-6000:])
+    assert run.returncode == 0, run.stderr
+
+
+def test_a_generated_client_scores_an_account(service: str, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    (tmp_path / "config.json").write_text('{"post_hooks": []}')
+    command = [TOOLS / "openapi-python-client", "generate", "--path", DOCUMENT, "--meta", "none"]
+    subprocess.run([*command, "--config", "config.json", "--output-path", "generated"], cwd=tmp_path, check=True)
+    monkeypatch.syspath_prepend(tmp_path)
+    generated, models, score = (
+        importlib.import_module(f"generated{name}") for name in ["", ".models", ".api.scoring.score"]
+    )
+    request = models.ScoreRequest(
+        model="quirini-vannucci-arrears", horizons=[1], account=models.Account(id="007", state="two_months")
+    )
+    answer = score.sync(client=generated.Client(service, httpx_args={"trust_env": False}), body=request)
+    assert (answer.id, answer.horizons[0].pd) == ("007", pytest.approx(0.05))
