@@ -63,7 +63,11 @@ fn main() -> Result<(), String> {
     };
     let (own_times, peer_times): (Vec<f64>, Vec<f64>) = (0..301).map(round).unzip();
     let [own, peer] = [own_times, peer_times].map(|mut times| *times.select_nth_unstable_by(150, f64::total_cmp).1);
-    assert!(ours.iter().zip(&theirs).all(|(ours, theirs)| (ours - theirs).abs() < 1e-13), "the two sides disagree");
+    let ours = |account: usize, cell: usize| ours[account / 8 * 200 + cell * 8 + account % 8];
+    assert!(
+        theirs.iter().enumerate().all(|(index, theirs)| (ours(index / 25, index % 25) - theirs).abs() < 1e-13),
+        "the two sides disagree"
+    );
     println!(
         "kernel ({}): {own:.4} µs an account, nalgebra {peer:.3} µs: {:.1}x",
         Kernel::instruction_set(),

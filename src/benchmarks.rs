@@ -15,7 +15,8 @@ impl Kernel {
         crate::numeric::instruction_set_name()
     }
 
-    /// `inputs` holds one account after another. Each account's whole matrix is written to `out`, row by row.
+    /// `inputs` holds one account after another, a multiple of eight in all. For each eight, `out` gets their whole
+    /// matrices row by row, with the eight values of a cell side by side, as the rest of the program reads them.
     pub fn matrices(&self, inputs: &[f64], months: f64, out: &mut [f64]) {
         let (slots, cells) = (self.0.inputs.len(), self.0.states().map_or(0, |states| states.len().pow(2)));
         let (ask, mut block) =
@@ -27,8 +28,8 @@ impl Kernel {
                 account.iter().enumerate().for_each(|(slot, value)| block.frame.set_constant(slot, lane, *value));
             }
             self.0.forecast(&ask, &mut block, &mut workspace, &mut forecast);
-            for (lane, matrix) in out.chunks_exact_mut(cells).enumerate() {
-                matrix.iter_mut().zip(&forecast.matrix[0]).for_each(|(cell, values)| *cell = values[lane]);
+            for (cell, values) in out.chunks_exact_mut(LANES).zip(&forecast.matrix[0]) {
+                cell.copy_from_slice(&values.0);
             }
         }
     }

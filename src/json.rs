@@ -191,7 +191,7 @@ impl<'de> Visitor<'de> for JsonVisitor {
         #[derive(Deserialize)]
         struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
 
-        let mut fields = Vec::new();
+        let mut fields = Vec::with_capacity(8);
         while let Some((Key(key), value)) = map.next_entry()? {
             fields.push((key, value));
         }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
-use axum::http::{header, request::Parts};
+use axum::http::{HeaderMap, header, request::Parts};
 
 use super::Service;
 use crate::error::{Class, Error, Result};
@@ -19,8 +19,8 @@ fn unauthorized(detail: &str) -> Error {
 }
 
 /// None when no key is sent.
-fn presented<'c>(parts: &Parts, catalog: &'c Catalog) -> Result<Option<&'c Key>> {
-    let Some(value) = parts.headers.get(header::AUTHORIZATION) else { return Ok(None) };
+fn presented<'c>(headers: &HeaderMap, catalog: &'c Catalog) -> Result<Option<&'c Key>> {
+    let Some(value) = headers.get(header::AUTHORIZATION) else { return Ok(None) };
     let bearer = value
         .to_str()
         .ok()
@@ -37,9 +37,15 @@ impl FromRequestParts<Arc<Service>> for Reader {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self> {
+        Self::admit(service, &parts.headers)
+    }
+}
+
+impl Reader {
+    pub fn admit(service: &Service, headers: &HeaderMap) -> Result<Self> {
         let (catalog, settings) = (service.registry.catalog()?, &service.settings);
         let is_open = !catalog.has_keys() && (settings.is_loopback || settings.allow_anonymous);
-        if is_open || presented(parts, &catalog)?.is_some() || settings.allow_anonymous {
+        if is_open || presented(headers, &catalog)?.is_some() || settings.allow_anonymous {
             return Ok(Self(catalog));
         }
         Err(unauthorized(
@@ -57,7 +63,7 @@ impl FromRequestParts<Arc<Service>> for Admin {
             // No key would help, so say what would.
             service.registry.check_reachable()?;
         }
-        match presented(parts, &catalog)? {
+        match presented(&parts.headers, &catalog)? {
             None => Err(unauthorized(
                 "a write needs an admin key; set ROLLRATE_ADMIN_KEY or run `rollrate keys create NAME --role admin`, and send `Authorization: Bearer KEY`",
             )),

@@ -24,7 +24,8 @@ use crate::error::{Class, Error, Result};
 use crate::json::Json;
 use crate::model::Identity;
 use crate::score::batch::{Format, Watch, write_results};
-use crate::score::result::{AccountResult, Failure};
+use crate::score::result::Failure;
+use crate::score::schema::AccountResult;
 use crate::score::{Include, Plan, Question};
 use crate::terms::Scalar;
 

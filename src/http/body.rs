@@ -68,7 +68,7 @@ impl Chunks {
                             "the body stalled or came too slowly; send it again, at 16 kB a second or more",
                         )
                     };
-                    tokio::time::timeout(wait, self.body.frame()).await.map_err(too_slow)?
+                    Box::pin(tokio::time::timeout(wait, self.body.frame())).await.map_err(too_slow)?
                 }
             };
             let Some(frame) = frame else { break };
@@ -111,8 +111,12 @@ impl Upload {
             };
             held.extend_from_slice(&std::mem::replace(&mut first, next));
         }
-        let (job, mut file) = (Job::admit(service)?, tempfile::tempfile()?);
         held.extend_from_slice(&first);
+        Box::pin(Self::spool(Job::admit(service)?, held, chunks)).await
+    }
+
+    async fn spool(job: Job, mut held: Vec<u8>, mut chunks: Chunks) -> Result<Self> {
+        let mut file = tempfile::tempfile()?;
         while !held.is_empty() {
             let write = move || file.write_all(&held).map(|()| file);
             (file, held) = (tokio::task::spawn_blocking(write).await.map_err(Error::internal)??, Vec::new());
@@ -122,7 +126,7 @@ impl Upload {
                 held.extend_from_slice(&next);
             }
         }
-        Ok(Self { sent_bytes: chunks.received, limit, content: Content::Spooled(file), job: Some(job) })
+        Ok(Self { sent_bytes: chunks.received, limit: chunks.limit, content: Content::Spooled(file), job: Some(job) })
     }
 
     /// The body, if it is small and not compressed.
@@ -181,5 +185,9 @@ impl Upload {
 /// A JSON body. Its declared type is not looked at, so that `curl -d` works.
 pub async fn bytes(service: &Service, request: Request, limit: u64) -> Result<(Bytes, Option<Job>)> {
     let (parts, body) = request.into_parts();
-    Upload::receive(service, &parts.headers, body, limit).await?.into_bytes(service).await
+    let upload = Upload::receive(service, &parts.headers, body, limit).await?;
+    match upload.small() {
+        Some(bytes) => Ok((bytes.clone(), None)),
+        None => Box::pin(upload.into_bytes(service)).await,
+    }
 }

@@ -1,20 +1,24 @@
 //! `POST /score`.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
+use std::sync::{Arc, Weak};
 
 use axum::extract::{Request, State};
 use axum::response::Response;
+use bytes::Bytes;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::auth::Reader;
 use super::jobs::{Allowance, Job, LIGHT_SECONDS};
 use super::request::{self, Account, ScenarioChoice};
-use super::{Shared, body, reply};
+use super::{Service, Shared, body, reply};
 use crate::error::{Place, Result};
 use crate::json::{self, Json};
-use crate::score::result::AccountResult;
-use crate::score::{Include, Question, score_one};
+use crate::registry::Catalog;
+use crate::score::schema::AccountResult;
+use crate::score::{Include, Plan, Question, Scorer};
 use crate::terms::Scalar;
 
 #[derive(Deserialize, ToSchema)]
@@ -50,21 +54,94 @@ pub struct ScoreRequest<'a> {
 pub async fn score(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
     let (bytes, job) = body::bytes(&service, request, body::SINGLE_BYTES).await?;
     let request: ScoreRequest = json::from_text(json::text_of(&bytes)?)?;
-    let question = Question::new(&request.horizons, &request.include, &request.regime, &request.reference);
-    let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
-    let (allowance, seconds) = (Allowance::for_body(0), plan.estimated_seconds(1));
-    allowance.check(seconds)?;
-    let result = if seconds < LIGHT_SECONDS {
-        score_one(&plan, &request.account).at("account")
-    } else {
-        let (job, bytes) = (job.map_or_else(|| Job::admit(&service), Ok)?, bytes.clone());
-        job.run(allowance, move |_| {
-            score_one(&plan, &json::from_text::<ScoreRequest>(json::text_of(&bytes)?)?.account).at("account")
-        })
-        .await
+    let result = match score_as_before(&catalog, &request) {
+        Some(result) => result,
+        // Boxed, as a large future would be copied about on every request.
+        None => Box::pin(score_afresh(&service, &catalog, &request, &bytes, job)).await?,
     };
     service.telemetry.count_accounts(u64::from(result.is_ok()), u64::from(result.is_err()));
-    let mut text = result?;
+    let mut text = result.at("account")?;
     text.push(b'\n');
     Ok(reply::typed(reply::JSON, text))
+}
+
+/// A checked question with its buffers. Most callers ask the same of every account, and planning costs more than scoring.
+struct Recent {
+    /// Weak, so that an old catalog's models are not kept; it still holds the address, so no later one can match.
+    catalog: Weak<Catalog>,
+    model: String,
+    horizons: Option<Vec<f64>>,
+    include: Option<Vec<Include>>,
+    stored_scenario: Option<String>,
+    scorer: Scorer<Plan>,
+}
+
+const MOST_RECENT: usize = 4;
+
+thread_local! {
+    static RECENT: RefCell<Vec<Recent>> = const { RefCell::new(Vec::new()) };
+}
+
+impl ScoreRequest<'_> {
+    /// The stored scenario's name, if any. None if the question has parts that are given inline.
+    fn repeatable(&self) -> Option<Option<&str>> {
+        match (&self.scenario, &self.regime, &self.reference) {
+            (None, None, None) => Some(None),
+            (Some(Json::Text(name)), None, None) => Some(Some(name)),
+            _ => None,
+        }
+    }
+}
+
+fn score_as_before(catalog: &Arc<Catalog>, request: &ScoreRequest) -> Option<Result<Vec<u8>>> {
+    let scenario = request.repeatable()?;
+    let is_same = |recent: &&mut Recent| {
+        recent.catalog.as_ptr() == Arc::as_ptr(catalog)
+            && recent.model == request.model
+            && recent.horizons == request.horizons
+            && recent.include == request.include
+            && recent.stored_scenario.as_deref() == scenario
+    };
+    RECENT.with_borrow_mut(|recent| Some(recent.iter_mut().find(is_same)?.scorer.score_one(&request.account)))
+}
+
+/// The outer error is the question's, and the inner one the account's.
+async fn score_afresh(
+    service: &Service,
+    catalog: &Arc<Catalog>,
+    request: &ScoreRequest<'_>,
+    bytes: &Bytes,
+    job: Option<Job>,
+) -> Result<Result<Vec<u8>>> {
+    let question = Question::new(&request.horizons, &request.include, &request.regime, &request.reference);
+    let plan = request::plan(service, catalog, &request.model, request.scenario.as_ref(), question).await?;
+    let (allowance, seconds, mut scorer) = (Allowance::for_body(0), plan.estimated_seconds(1), Scorer::new(plan));
+    allowance.check(seconds)?;
+    if seconds >= LIGHT_SECONDS {
+        let (job, bytes) = (job.map_or_else(|| Job::admit(service), Ok)?, bytes.clone());
+        return job
+            .run(allowance, move |_| {
+                Ok(scorer.score_one(&json::from_text::<ScoreRequest>(json::text_of(&bytes)?)?.account))
+            })
+            .await;
+    }
+    let result = scorer.score_one(&request.account);
+    if let Some(scenario) = request.repeatable() {
+        let (model, horizons, include) = (request.model.to_string(), request.horizons.clone(), request.include.clone());
+        RECENT.with_borrow_mut(|recent| {
+            recent.truncate(MOST_RECENT - 1);
+            recent.insert(
+                0,
+                Recent {
+                    catalog: Arc::downgrade(catalog),
+                    model,
+                    horizons,
+                    include,
+                    stored_scenario: scenario.map(Into::into),
+                    scorer,
+                },
+            );
+        });
+    }
+    Ok(result)
 }

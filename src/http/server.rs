@@ -7,7 +7,9 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use axum::Router;
-use axum::http::{HeaderValue, Request, header};
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::{HeaderValue, Method, Request, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::FutureExt;
 use hyper::body::Incoming;
@@ -18,7 +20,8 @@ use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use tower::ServiceExt;
 
-use super::{Service, jobs, telemetry};
+use super::auth::Reader;
+use super::{Service, jobs, score, telemetry};
 use crate::error::{Error, Result};
 
 /// How long requests in flight get after the listener has closed.
@@ -106,17 +109,27 @@ async fn connection(
     }
 }
 
-async fn respond(service: &Service, router: &Router, request: Request<Incoming>, is_surplus: bool) -> Response {
+async fn respond(service: &Arc<Service>, router: &Router, request: Request<Incoming>, is_surplus: bool) -> Response {
     let (started, method) = (Instant::now(), request.method().clone());
     let (route, id) = (service.telemetry.route(request.uri().path()), service.telemetry.request_id(request.headers()));
-    let mut response = if is_surplus && !route.template.starts_with("/health/") {
-        jobs::overloaded().into_response()
-    } else {
-        match AssertUnwindSafe(router.clone().oneshot(request)).catch_unwind().await {
-            Ok(Ok(response)) => response,
-            Err(_) => Error::internal("a handler panicked").into_response(),
+    let answer = async {
+        if is_surplus && !route.template.starts_with("/health/") {
+            return Err(jobs::overloaded());
         }
+        // The commonest request goes straight to its handler: the router's boxing costs as much as the score does.
+        if method == Method::POST && route.template == "/score" && service.settings.cors_origins.is_empty() {
+            return score::score(
+                State(service.clone()),
+                Reader::admit(service, request.headers())?,
+                request.map(Body::new),
+            )
+            .await;
+        }
+        Box::pin(router.clone().oneshot(request)).await.map_err(|never| match never {})
     };
+    let answer =
+        AssertUnwindSafe(answer).catch_unwind().await.unwrap_or_else(|_| Err(Error::internal("a handler panicked")));
+    let mut response = answer.unwrap_or_else(IntoResponse::into_response);
     route.record(&method, &id, &response, started.elapsed(), service.settings.access_log);
     response.headers_mut().insert(telemetry::REQUEST_ID, id);
     if is_surplus || service.is_stopping.load(Ordering::Relaxed) {

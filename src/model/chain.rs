@@ -173,14 +173,10 @@ impl Chain {
 
     fn record(&self, rows: &[Lanes], stop: usize, out: &mut Forecast) {
         let Layout { shape, positions, .. } = &self.layout;
-        let copy = |row: &[Lanes], target: &mut [Lanes]| {
-            // Rounding can carry a sum a last place past 1.
-            target.iter_mut().zip(positions).for_each(|(value, &position)| *value = row[position].at_most(1.0));
-        };
-        copy(rows, &mut out.distribution[stop]);
+        kernel::reorder(rows, positions, &mut out.distribution[stop]);
         for (state, target) in out.matrix[stop].chunks_exact_mut(shape.states).enumerate() {
             if positions[state] < shape.moving {
-                copy(&rows[(1 + positions[state]) * shape.states..], target);
+                kernel::reorder(&rows[(1 + positions[state]) * shape.states..], positions, target);
             } else {
                 target[state] = Lanes::ONE;
             }
@@ -216,14 +212,8 @@ impl<'a> Walk<'a> {
         chain.predictors.start(0, &block.frame, &mut scratch.values);
         scratch.rates.resize(shape.cells(), Lanes::ZERO);
         scratch.month_matrix.resize(shape.cells(), Lanes::ZERO);
-        scratch.rows.clear();
         scratch.rows.resize(shape.states + if matrix { shape.cells() } else { 0 }, Lanes::ZERO);
-        for (lane, &state) in block.state.iter().enumerate() {
-            scratch.rows[positions[state]][lane] = 1.0;
-        }
-        for (position, row) in scratch.rows.chunks_exact_mut(shape.states).skip(1).enumerate() {
-            row[position] = Lanes::ONE;
-        }
+        kernel::start(*shape, &Lanes(block.state.map(|state| f64::from(positions[state] as u32))), &mut scratch.rows);
         if count_months {
             scratch.month_occupancy.resize(shape.cells(), Lanes::ZERO);
             scratch.months_in_state.clear();

@@ -51,6 +51,7 @@ pub struct Predictors {
     terms: Vec<Term>,
     positions: HashMap<String, usize>,
     weights: Vec<Weights>,
+    uses_month: bool,
     /// For each term, an input to point at when it fails.
     blamed: Vec<Option<String>>,
 }
@@ -61,7 +62,7 @@ pub struct Values {
     first_slot: usize,
     offset: Option<i32>,
     terms: Vec<Lanes>,
-    /// For each term, the month from now after which it no longer changes.
+    /// For each term, the month from now after which it no longer changes. Empty when none ever does.
     settles: Vec<i32>,
     last_change: i32,
     pub sums: Vec<Lanes>,
@@ -99,6 +100,7 @@ impl Predictors {
             let position = *self.positions.entry(term.text.clone()).or_insert(self.terms.len());
             if position == self.terms.len() {
                 self.blamed.push(term.reads.first().map(|read| inputs[read.slot].name.clone()));
+                self.uses_month |= term.uses_month;
                 self.terms.push(term);
             }
             slopes.push((position, weight));
@@ -130,9 +132,10 @@ impl Predictors {
                 .iter()
                 .fold(i32::MIN, |latest, read| latest.max(frame.columns[first_slot + read.slot].settles() + read.lag)),
         };
+        let changing = if frame.has_paths || self.uses_month { &self.terms[..] } else { &[] };
         values.settles.clear();
-        values.settles.extend(self.terms.iter().map(settles));
-        values.last_change = values.settles.iter().copied().max().unwrap_or(i32::MIN);
+        values.settles.extend(changing.iter().map(settles));
+        values.last_change = values.settles.iter().fold(i32::MIN, |latest, settles| latest.max(*settles));
         values.terms.resize(self.terms.len(), Lanes::ZERO);
         values.sums.resize(self.weights.len(), Lanes::ZERO);
         values.first_slot = first_slot;
@@ -145,8 +148,8 @@ impl Predictors {
             return false;
         }
         let moment = Moment { frame: &block.frame, first_slot: values.first_slot, offset };
-        for ((term, value), settles) in self.terms.iter().zip(&mut values.terms).zip(&values.settles) {
-            if values.offset.is_none_or(|earlier| earlier < *settles) {
+        for (index, (term, value)) in self.terms.iter().zip(&mut values.terms).enumerate() {
+            if values.offset.is_none_or(|earlier| earlier < values.settles[index]) {
                 *value = term.evaluate(&moment);
             }
         }

@@ -66,15 +66,10 @@ impl Scale {
         Ok(scale)
     }
 
-    pub fn points(&self, probability: Lanes) -> Lanes {
+    /// Turns probabilities into whole points.
+    pub fn to_points(&self, values: &mut [Lanes]) {
         let Points { base, base_odds, pdo, min, max } = self.points;
-        let odds = ((Lanes::ONE - probability) / (probability * base_odds)).at_least(1e-300).at_most(1e300);
-        let points = numeric::ln(&odds) * (pdo / LN_2) + base;
-        Lanes::from_fn(|lane| match probability[lane] {
-            0.0 => max.into(),
-            1.0 => min.into(),
-            _ => points[lane].round().clamp(min.into(), max.into()),
-        })
+        numeric::rounded_log_odds(values, base_odds, [base, pdo / LN_2], [min.into(), max.into()]);
     }
 
     pub fn bands(&self, score: usize, horizon: f64) -> impl Iterator<Item = &Band> {

@@ -58,6 +58,25 @@ pub fn scatter_rates(baselines: &[Lanes], factors: &[Lanes], cells: &[usize], ra
     })
 }
 
+/// Sets the first of `rows` to each lane's own state, and the others to the identity's.
+pub fn start(shape: Shape, positions: &Lanes, rows: &mut [Lanes]) {
+    vectorised!(isa => for (index, row) in rows.chunks_exact_mut(shape.states).enumerate() {
+        let mut distance = if index == 0 { isa.load(positions) } else { isa.splat(index as f64 - 1.0) };
+        for cell in row {
+            *cell = (distance * distance).if_above(isa.splat(0.0), isa.splat(0.0), isa.splat(1.0)).store();
+            distance -= isa.splat(1.0);
+        }
+    });
+}
+
+/// `out[j]` = `row[positions[j]]`, capped at 1: rounding can carry a sum a last place past it.
+pub fn reorder(row: &[Lanes], positions: &[usize], out: &mut [Lanes]) {
+    vectorised!(isa => for (value, &position) in out.iter_mut().zip(positions) {
+        let chance = isa.load(&row[position]);
+        *value = chance.if_above(isa.splat(1.0), isa.splat(1.0), chance).store();
+    });
+}
+
 /// `step` = exp(Q · time).
 pub fn exponential(shape: Shape, rates: &[Lanes], time: f64, step: &mut [Lanes]) {
     sized!(exponential_on, shape, rates, time, step);
@@ -103,13 +122,34 @@ fn product_step_on<I: Isa>(isa: I, shape: Shape, rates: &[Lanes], step: &mut [La
 
 #[inline(always)]
 fn advance_on<I: Isa, const C: usize>(isa: I, m: usize, n: usize, step: &[Lanes], times: usize, rows: &mut [Lanes]) {
-    let step = &step[..m * n];
-    let (mut row, mut next) = ([isa.splat(0.0); C], [isa.splat(0.0); C]);
-    for stored in rows.chunks_exact_mut(n) {
+    // A step waits for the one before it, so two rows at once take no longer than one.
+    let mut pairs = rows.chunks_exact_mut(2 * n);
+    for pair in &mut pairs {
+        advance_rows::<I, C, 2>(isa, m, n, step, times, pair);
+    }
+    for last in pairs.into_remainder().chunks_exact_mut(n) {
+        advance_rows::<I, C, 1>(isa, m, n, step, times, last);
+    }
+}
+
+#[inline(always)]
+fn advance_rows<I: Isa, const C: usize, const R: usize>(
+    isa: I,
+    m: usize,
+    n: usize,
+    step: &[Lanes],
+    times: usize,
+    stored: &mut [Lanes],
+) {
+    let (step, stored) = (&step[..m * n], &mut stored[..R * n]);
+    let (mut rows, mut next) = ([[isa.splat(0.0); C]; R], [isa.splat(0.0); C]);
+    for r in 0..R {
         for j in 0..n {
-            row[j] = isa.load(&stored[j]);
+            rows[r][j] = isa.load(&stored[r * n + j]);
         }
-        for _ in 0..times {
+    }
+    for _ in 0..times {
+        for row in &mut rows {
             for j in 0..n {
                 next[j] = if j < m { isa.splat(0.0) } else { row[j] };
                 for l in 0..m {
@@ -118,8 +158,10 @@ fn advance_on<I: Isa, const C: usize>(isa: I, m: usize, n: usize, step: &[Lanes]
             }
             row[..n].copy_from_slice(&next[..n]);
         }
+    }
+    for r in 0..R {
         for j in 0..n {
-            stored[j] = row[j].store();
+            stored[r * n + j] = rows[r][j].store();
         }
     }
 }
@@ -165,18 +207,11 @@ pub(super) fn shift<I: Isa, const C: usize>(
     shifted
 }
 
-/// `out` = `row` · `matrix`, whose absorbing rows have `diagonal` on the diagonal.
+/// `out` = `row` · `matrix`, whose absorbing rows are the identity's.
 #[inline(always)]
-pub(super) fn row_times<V: Vector, const C: usize>(
-    m: usize,
-    n: usize,
-    row: &[V; C],
-    matrix: &Square<V, C>,
-    diagonal: V,
-    out: &mut [V; C],
-) {
+fn row_times<V: Vector, const C: usize>(m: usize, n: usize, row: &[V; C], matrix: &Square<V, C>, out: &mut [V; C]) {
     for j in 0..n {
-        let mut sum = if j < m { row[0] * matrix[0][j] } else { row[0].fma(matrix[0][j], row[j] * diagonal) };
+        let mut sum = if j < m { row[0] * matrix[0][j] } else { row[0].fma(matrix[0][j], row[j]) };
         for l in 1..m {
             sum = row[l].fma(matrix[l][j], sum);
         }
@@ -195,10 +230,20 @@ pub(super) fn horner<V: Vector, const C: usize>(
 ) {
     let mut next = [coefficient; C];
     for i in 0..m {
-        row_times(m, n, &sum[i], &b.matrix, b.row_sum, &mut next);
         for j in 0..n {
-            sum[i][j] = if i == j { next[j] + coefficient } else { next[j] };
+            let first = b.matrix[0][j];
+            next[j] = if j >= m {
+                sum[i][0].fma(first, sum[i][j] * b.row_sum)
+            } else if j == i {
+                sum[i][0].fma(first, coefficient)
+            } else {
+                sum[i][0] * first
+            };
+            for l in 1..m {
+                next[j] = sum[i][l].fma(b.matrix[l][j], next[j]);
+            }
         }
+        sum[i][..n].copy_from_slice(&next[..n]);
     }
 }
 
@@ -232,7 +277,7 @@ pub(super) fn square<I: Isa, const C: usize>(
     spare: &mut Square<I::V, C>,
 ) {
     for i in 0..m {
-        row_times(m, n, &p[i], p, isa.splat(1.0), &mut spare[i]);
+        row_times(m, n, &p[i], p, &mut spare[i]);
     }
     for i in 0..m {
         // A row's excess over 1 would double with each squaring. 2 − s is 1 / s for s this near 1.
@@ -245,10 +290,16 @@ pub(super) fn square<I: Isa, const C: usize>(
 
 #[inline(always)]
 fn series<I: Isa, const C: usize>(isa: I, m: usize, n: usize, b: &Shifted<I::V, C>, p: &mut Square<I::V, C>) {
+    let last = m + SERIES_TERMS;
     for i in 0..m {
-        p[i][i] = isa.splat(INVERSE_FACTORIAL[m + SERIES_TERMS]);
+        for j in 0..n {
+            p[i][j] = b.matrix[i][j].fma(
+                isa.splat(INVERSE_FACTORIAL[last]),
+                isa.splat(if i == j { INVERSE_FACTORIAL[last - 1] } else { 0.0 }),
+            );
+        }
     }
-    for k in (0..m + SERIES_TERMS).rev() {
+    for k in (0..last - 1).rev() {
         horner(m, n, b, isa.splat(INVERSE_FACTORIAL[k]), p);
     }
     // Each row sums to e^(λt), so this is the factor e^(−λt).
@@ -294,7 +345,7 @@ fn occupancy_on<I: Isa, const C: usize>(isa: I, m: usize, n: usize, rates: &[Lan
     let mut left = b.halvings;
     while left.any_above(zero) {
         for i in 0..m {
-            row_times(m, n, &p[i], &share, isa.splat(1.0), &mut spare[i]);
+            row_times(m, n, &p[i], &share, &mut spare[i]);
         }
         for i in 0..m {
             for j in 0..n {

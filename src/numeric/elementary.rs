@@ -33,6 +33,17 @@ pub fn logistic(values: &mut [Lanes]) {
     vectorised!(isa => for value in values { *value = logistic_on(isa, isa.load(value)).store() });
 }
 
+/// Replaces each p by offset + slope · ln((1 − p) / p / `unit`), rounded and kept within the bounds, which 0 and 1 get.
+pub fn rounded_log_odds(values: &mut [Lanes], unit: f64, [offset, slope]: [f64; 2], [low, high]: [f64; 2]) {
+    vectorised!(isa => for value in values {
+        let (p, one, low, high) = (isa.load(value), isa.splat(1.0), isa.splat(low), isa.splat(high));
+        let odds = (one - p) / (p * isa.splat(unit));
+        let scaled = ln_on(isa, odds).fma(isa.splat(slope), isa.splat(offset));
+        let scaled = odds.if_above(isa.splat(f64::MAX), high, odds.if_above(isa.splat(0.0), scaled, low));
+        *value = (scaled.if_above(high, high, low.if_above(scaled, low, scaled)) + isa.splat(ROUNDER) - isa.splat(ROUNDER)).store();
+    });
+}
+
 #[inline(always)]
 pub(super) fn logistic_on<I: Isa>(isa: I, x: I::V) -> I::V {
     isa.splat(1.0) / (isa.splat(1.0) + exp_on(isa, isa.splat(0.0) - x))

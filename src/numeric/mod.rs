@@ -16,7 +16,7 @@ pub mod renewal;
 pub mod statistics;
 mod weights;
 
-pub use elementary::{exp, ln, logistic};
+pub use elementary::{exp, ln, logistic, rounded_log_odds};
 pub use lanes::{LANES, Lanes};
 pub use simd::{choose_instruction_set, instruction_set_name};
 pub use weights::Weights;

@@ -130,6 +130,7 @@ proptest! {
             logistic(logits);
             mass.copy_from_slice(&step);
             let events = renewal::step(shape.states, logits, mass);
+            rounded_log_odds(logits, 50.0, [600.0, 28.0], [0.0, 1000.0]);
             exp(mass);
             all.extend(step.iter().chain([&ln(&events)]));
             UNDER_TEST.set(None);

@@ -3,7 +3,7 @@
 use super::Lanes;
 use super::simd::{Isa, Vector};
 
-/// One linear predictor: intercept + Σ weight · `terms[index]`, summed in the order given.
+/// One linear predictor: intercept + Σ weight · `terms[index]`.
 #[derive(Clone, Debug, Default)]
 pub struct Weights {
     pub intercept: f64,
@@ -24,9 +24,16 @@ fn apply_on<I: Isa>(isa: I, predictors: &[Weights], terms: &[Lanes], sums: &mut 
     let mut probe = one;
     for (predictor, out) in predictors.iter().zip(sums) {
         let mut sum = isa.splat(predictor.intercept);
-        for &(term, weight) in &predictor.slopes {
-            sum = isa.load(&terms[term]).fma(isa.splat(weight), sum);
+        // Each addition waits for the one before, so the terms are summed in two interleaved halves.
+        let ((pairs, odd), mut other) = (predictor.slopes.as_chunks::<2>(), zero);
+        for [first, second] in pairs {
+            sum = isa.load(&terms[first.0]).fma(isa.splat(first.1), sum);
+            other = isa.load(&terms[second.0]).fma(isa.splat(second.1), other);
         }
+        if let [last] = odd {
+            other = isa.load(&terms[last.0]).fma(isa.splat(last.1), other);
+        }
+        sum = sum + other;
         probe = sum.fma(zero, probe);
         *out = sum.store();
     }

@@ -10,7 +10,7 @@ use super::from_json::{self, Style};
 use super::from_table::Columns;
 pub use super::from_table::expected_headers;
 use super::result::{self, Failure};
-use super::{Account, Outcome, Plan, Scorer, csv};
+use super::{Account, Outcome, Plan, Scorer, csv, json};
 use crate::error::{Error, Result};
 use crate::json::Json;
 use crate::model::Identity;
@@ -142,7 +142,7 @@ impl Piece<'_> {
     /// Delivers each outcome, its error placed in the file or the list.
     pub fn score(&self, plan: &Plan, mut deliver: impl FnMut(Outcome)) -> Result<()> {
         let (model, rows, mut scorer) = (plan.model(), &*self.rows, Scorer::new(plan));
-        let read = |row: usize, account: &mut Account| match self.reader {
+        let read = |_: &Plan, row: usize, account: &mut Account| match self.reader {
             Reader::Table(columns) => columns.read(model, rows, row, account),
             Reader::Json { style, .. } => from_json::read(model, &Json::parse(rows.cell(row, 0).text)?, style, account),
         };
@@ -201,7 +201,7 @@ pub fn write_results(
         match (&outcome.result, format) {
             (Ok(scored), Format::Csv) => layout.write_scored(text, scored),
             (Err(error), Format::Csv) => layout.write_failure(text, outcome.account, error),
-            (Ok(scored), _) => result::write_result(text, scored),
+            (Ok(scored), _) => json::write(text, scored),
             (Err(error), _) => result::write_json(text, &Failure { id: outcome.account.id(), error: (*error).into() }),
         }
         text.extend_from_slice(if format == Format::Ndjson { b"\n" } else { b"" });

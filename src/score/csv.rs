@@ -41,31 +41,40 @@ impl Layout {
     pub fn write_scored(&self, out: &mut Vec<u8>, scored: &Scored) {
         let model = scored.plan.model();
         write::text(out, &scored.account.id_text);
-        for &(_, horizon, field) in &self.0 {
-            out.push(b',');
-            match field {
-                Field::Probability(score) => write::number(out, scored.probability(horizon, score)),
-                Field::Points(score) => write::integer(out, scored.points(horizon, score).into()),
-                Field::Band(score) => write::text(out, scored.band(horizon, score).unwrap_or_default()),
-                Field::Number(grid, column) => scored
-                    .value(grid(scored.forecast), horizon, column)
-                    .into_iter()
-                    .for_each(|value| write::number(out, value)),
-                Field::PredictedState => {
-                    let name = scored
-                        .predicted_state(horizon)
-                        .zip(model.states())
-                        .map(|(state, states)| states.names[state].as_str());
-                    write::text(out, name.unwrap_or_default());
-                }
-                Field::Reasons => {
-                    let names: Vec<&str> = scored
-                        .reasons(horizon)
-                        .iter()
-                        .flatten()
-                        .map(|reason| model.inputs[reason.0].name.as_str())
-                        .collect();
-                    write::text(out, &names.join(" | "));
+        // Digits are copied some time after they are made: copying them at once stalls the processor.
+        for columns in self.0.chunks(16) {
+            let (mut buffers, mut digits) = (std::array::from_fn::<_, 16, _>(|_| zmij::Buffer::new()), [""; 16]);
+            for ((&(_, horizon, field), buffer), digits) in columns.iter().zip(&mut buffers).zip(&mut digits) {
+                *digits = match field {
+                    Field::Probability(score) => buffer.format(scored.probability(horizon, score)),
+                    Field::Number(grid, column) => {
+                        scored.value(grid(scored.forecast), horizon, column).map_or("", |value| buffer.format(value))
+                    }
+                    _ => "",
+                };
+            }
+            for (&(_, horizon, field), digits) in columns.iter().zip(digits) {
+                out.push(b',');
+                match field {
+                    Field::Probability(_) | Field::Number(..) => write::digits(out, digits),
+                    Field::Points(score) => write::integer(out, scored.points(horizon, score).into()),
+                    Field::Band(score) => write::text(out, scored.band(horizon, score).unwrap_or_default()),
+                    Field::PredictedState => {
+                        let name = scored
+                            .predicted_state(horizon)
+                            .zip(model.states())
+                            .map(|(state, states)| states.names[state].as_str());
+                        write::text(out, name.unwrap_or_default());
+                    }
+                    Field::Reasons => {
+                        let names: Vec<&str> = scored
+                            .reasons(horizon)
+                            .iter()
+                            .flatten()
+                            .map(|reason| model.inputs[reason.0].name.as_str())
+                            .collect();
+                        write::text(out, &names.join(" | "));
+                    }
                 }
             }
         }

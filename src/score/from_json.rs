@@ -47,10 +47,11 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
                 other => other.number().ok_or_else(|| wrong(other, "the segment as text")).at(name)?.to_string(),
             };
         }
-        if model.inputs.slots(name).is_empty() && !is_segment {
+        let slots = model.inputs.slots(name);
+        if slots.is_empty() && !is_segment {
             account.unused.push(name.to_string());
         }
-        model.inputs.slots(name).iter().try_for_each(|&slot| read_value(model, slot, value, account))
+        slots.iter().try_for_each(|&slot| read_value(model, slot, value, account))
     };
     for (key, value) in fields {
         let Some(field) = FIELDS.iter().position(|field| field == key) else {

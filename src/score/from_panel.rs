@@ -35,7 +35,7 @@ pub fn score_rows<T: Send>(
     let states: Vec<Result<usize>> = panel.state_names.iter().map(state).collect();
     let work = |rows: &[u32]| {
         let mut kept = Vec::with_capacity(rows.len());
-        let read = |index: usize, account: &mut Account| {
+        let read = |_: &Plan, index: usize, account: &mut Account| {
             let row = rows[index] as usize;
             (account.state, account.month) =
                 (Some(states[usize::from(panel.state[row])].clone()?), Some(panel.month[row]));

@@ -6,10 +6,12 @@ mod csv;
 mod from_json;
 pub mod from_panel;
 mod from_table;
+mod json;
 mod plan;
 mod profile;
 mod reasons;
 pub mod result;
+pub mod schema;
 mod scorer;
 
 pub use account::{Account, Id, Value};
@@ -20,15 +22,18 @@ pub use scorer::{Outcome, Scored, Scorer};
 use crate::error::Result;
 use crate::json::Json;
 
-/// Scores one account given as JSON, into the JSON of its result.
-pub fn score_one(plan: &Plan, account: &Json) -> Result<Vec<u8>> {
-    let mut answer = Ok(Vec::new());
-    Scorer::new(plan).run(
-        0..1,
-        |_, target| from_json::read(plan.model(), account, &from_json::Style::default(), target),
-        |outcome| answer = outcome.result.map(|scored| result::to_json(&scored)).map_err(Clone::clone),
-    );
-    answer
+impl<P: std::borrow::Borrow<Plan>> Scorer<P> {
+    /// Scores one account given as JSON, into the JSON of its result.
+    pub fn score_one(&mut self, account: &Json) -> Result<Vec<u8>> {
+        let (mut text, mut outcome) = (Vec::with_capacity(2048), Ok(()));
+        let read = |plan: &Plan, _, target: &mut Account| {
+            from_json::read(plan.model(), account, &from_json::Style::default(), target)
+        };
+        self.run(0..1, read, |Outcome { result, .. }| {
+            outcome = result.map(|scored| json::write(&mut text, &scored)).map_err(Clone::clone)
+        });
+        outcome.map(|()| text)
+    }
 }
 
 #[cfg(test)]

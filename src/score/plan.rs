@@ -1,6 +1,7 @@
 //! A request, checked once against its model and shared by all of its accounts.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -98,6 +99,7 @@ pub struct Plan {
     pub(super) fallbacks: Vec<Fallback>,
     pub(super) shared_points: Vec<(i32, f64)>,
     pub(super) yardstick: Option<Yardstick>,
+    pub(super) fixed_json: OnceLock<super::json::Fixed>,
 }
 
 /// Numbers in one account's result: about 5 MB of JSON.
@@ -142,6 +144,7 @@ impl Plan {
             fallbacks: model.inputs.iter().map(default).collect::<Result<_>>()?,
             shared_points: vec![],
             yardstick: None,
+            fixed_json: OnceLock::new(),
             horizons,
             ask,
             needs,

@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
-use super::{Plan, Question, score_one};
+use super::{Plan, Question, Scorer};
 use crate::json::Json;
 use crate::model::Version;
 use crate::terms::{Input, Scalar};
@@ -96,7 +96,7 @@ fn example_request(version: &Version) -> Option<Value> {
         );
     }
     account["inputs"] = inputs.into();
-    score_one(&plan, &Json::parse(&account.to_string()).ok()?).ok()?;
+    Scorer::new(&plan).score_one(&Json::parse(&account.to_string()).ok()?).ok()?;
     let horizons: Vec<u32> = horizons.iter().map(|months| *months as u32).collect();
     let mut request =
         json!({"model": format!("{}@{}", version.name, version.number), "horizons": horizons, "account": account});

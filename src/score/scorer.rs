@@ -1,5 +1,6 @@
 //! Takes accounts through a model eight at a time. A single account goes the same way, so its numbers are the same.
 
+use std::borrow::Borrow;
 use std::ops::Range;
 
 use super::plan::Fallback;
@@ -11,8 +12,9 @@ use crate::model::{Block, Forecast, Warning, Workspace};
 use crate::numeric::{LANES, Lanes};
 use crate::terms::{Frame, Keys, Path};
 
-pub struct Scorer<'p> {
-    plan: &'p Plan,
+/// `P` is the plan, or a reference to it.
+pub struct Scorer<P> {
+    plan: P,
     accounts: [Account; LANES],
     block: Block,
     workspace: Workspace,
@@ -40,16 +42,16 @@ pub struct Scored<'a> {
     pub(super) lane: usize,
 }
 
-impl<'p> Scorer<'p> {
-    pub fn new(plan: &'p Plan) -> Self {
+impl<P: Borrow<Plan>> Scorer<P> {
+    pub fn new(plan: P) -> Self {
         Self {
-            plan,
             accounts: Default::default(),
-            block: Block::new(Frame::new(plan.model().inputs.len(), plan.shared_points.clone())),
+            block: Block::new(Frame::new(plan.borrow().fallbacks.len(), plan.borrow().shared_points.clone())),
             workspace: Workspace::default(),
             forecast: Forecast::default(),
             points: vec![],
             effects: Effects::default(),
+            plan,
         }
     }
 
@@ -57,11 +59,11 @@ impl<'p> Scorer<'p> {
     pub fn run(
         &mut self,
         indices: Range<usize>,
-        mut read: impl FnMut(usize, &mut Account) -> Result<()>,
+        mut read: impl FnMut(&Plan, usize, &mut Account) -> Result<()>,
         mut deliver: impl FnMut(Outcome),
     ) {
-        let plan = self.plan;
         for first in indices.clone().step_by(LANES) {
+            let plan = self.plan.borrow();
             self.block.len = LANES.min(indices.end - first);
             self.block.frame.clear(plan.shared_points.len());
             for (lane, account) in self.accounts[..self.block.len].iter_mut().enumerate() {
@@ -69,11 +71,12 @@ impl<'p> Scorer<'p> {
                 account.as_of = plan.as_of;
                 self.block.warnings[lane].clear();
                 self.block.faults[lane] =
-                    read(first + lane, account).and_then(|()| load(plan, account, lane, &mut self.block)).err();
+                    read(plan, first + lane, account).and_then(|()| load(plan, account, lane, &mut self.block)).err();
             }
             if (0..self.block.len).any(|lane| self.block.is_sound(lane)) {
                 self.compute();
             }
+            let plan = self.plan.borrow();
             for (lane, account) in self.accounts[..self.block.len].iter().enumerate() {
                 let (forecast, warnings) = (&self.forecast, &self.block.warnings[lane][..]);
                 let scored =
@@ -88,12 +91,20 @@ impl<'p> Scorer<'p> {
     }
 
     fn compute(&mut self) {
-        let (plan, model) = (self.plan, self.plan.model());
+        let (plan, model) = (self.plan.borrow(), self.plan.borrow().model());
         self.block.frame.pad(self.block.len);
         model.forecast(&plan.ask, &mut self.block, &mut self.workspace, &mut self.forecast);
         self.points.clear();
-        for &stop in &plan.stop_of {
-            self.points.extend(self.forecast.scores[stop].iter().map(|chance| model.scale.points(*chance)));
+        plan.stop_of.iter().for_each(|&stop| self.points.extend_from_slice(&self.forecast.scores[stop]));
+        if self.block.len > 1 {
+            model.scale.to_points(&mut self.points);
+        } else {
+            // A lone account's scores take the lanes that other accounts would have.
+            for scores in self.points.chunks_mut(LANES) {
+                let mut packed = [Lanes::from_fn(|score| scores.get(score).map_or(0.5, |chances| chances[0]))];
+                model.scale.to_points(&mut packed);
+                scores.iter_mut().zip(packed[0].0).for_each(|(points, packed)| points[0] = packed);
+            }
         }
         if let Some(yardstick) = &plan.yardstick {
             self.effects.measure(plan, yardstick, &self.forecast, &mut self.block);

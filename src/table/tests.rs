@@ -257,6 +257,17 @@ proptest! {
     #![proptest_config(seeded(3000))]
 
     #[test]
+    fn a_written_number_reads_back_exactly(value in prop_oneof![prop::num::f64::NORMAL, 0.0..1.0, (0..100_000).prop_map(f64::from)], whole in -5..1100i64) {
+        let mut out = b"x".to_vec();
+        write::number(&mut out, value);
+        out.push(b' ');
+        write::integer(&mut out, whole);
+        let text = String::from_utf8(out).unwrap();
+        let (number, integer) = text[1..].split_once(' ').unwrap();
+        prop_assert_eq!((number.parse(), integer.parse()), (Ok(value), Ok(whole)));
+    }
+
+    #[test]
     fn fuzz_any_text_gives_errors_or_finite_values(text in r#"(id|x|[,;\t"\r\n]|[0-9]{1,4}|[-./: eE%()$]|Mar|\PC){0,40}"#, noise in prop::collection::vec(any::<u8>(), 0..3)) {
         if let Ok(table) = table_with([text.as_bytes(), &noise].concat(), &Options::default()) {
             for column in 0..table.header.len() {

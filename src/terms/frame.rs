@@ -26,6 +26,8 @@ pub struct Frame {
     /// (key, value), in key order within each path.
     pub points: Vec<(i32, f64)>,
     pub columns: Vec<Column>,
+    /// Some input of some lane is a series.
+    pub has_paths: bool,
 }
 
 impl Column {
@@ -40,12 +42,18 @@ impl Column {
 
 impl Frame {
     pub fn new(slots: usize, shared_points: Vec<(i32, f64)>) -> Self {
-        Self { month: Lanes::ZERO, points: shared_points, columns: vec![Column::constant(0.0); slots] }
+        Self {
+            month: Lanes::ZERO,
+            points: shared_points,
+            columns: vec![Column::constant(0.0); slots],
+            has_paths: false,
+        }
     }
 
     /// Forgets all paths, and all points but the first `shared_points`.
     pub fn clear(&mut self, shared_points: usize) {
         self.points.truncate(shared_points);
+        self.has_paths = false;
         for column in self.columns.iter_mut().filter(|column| column.settles != i32::MIN) {
             *column = Column::constant(0.0);
         }
@@ -63,6 +71,7 @@ impl Frame {
 
     pub fn set_path(&mut self, slot: usize, lane: usize, path: Path) {
         let (last_key, last_value) = self.points[path.end as usize - 1];
+        self.has_paths = true;
         let column = &mut self.columns[slot];
         column.last[lane] = last_value;
         column.paths[lane] = path;

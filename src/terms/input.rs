@@ -1,7 +1,8 @@
 //! What a model declares about its inputs.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -178,7 +179,7 @@ pub fn check_names<S: AsRef<str>>(names: &[S], most: usize) -> Result<()> {
 #[derive(Clone, Debug, Default)]
 pub struct Inputs {
     list: Vec<Input>,
-    slots: HashMap<String, Vec<usize>>,
+    slots: IndexMap<String, Vec<usize>>,
 }
 
 impl Inputs {
@@ -193,7 +194,7 @@ impl Inputs {
     }
 
     fn indexed(list: Vec<Input>) -> Self {
-        let mut slots: HashMap<String, Vec<usize>> = HashMap::new();
+        let mut slots: IndexMap<String, Vec<usize>> = IndexMap::new();
         for (slot, input) in list.iter().enumerate() {
             slots.entry(input.name.clone()).or_default().push(slot);
         }
@@ -206,7 +207,13 @@ impl Inputs {
     }
 
     pub fn slots(&self, name: &str) -> &[usize] {
-        self.slots.get(name).map_or(&[], Vec::as_slice)
+        // Comparing a few names is quicker than hashing one.
+        let found = if self.slots.len() <= 12 {
+            self.slots.iter().find(|entry| entry.0 == name).map(|entry| entry.1)
+        } else {
+            self.slots.get(name)
+        };
+        found.map_or(&[], Vec::as_slice)
     }
 
     pub fn slot(&self, name: &str) -> Result<usize> {

@@ -1,6 +1,7 @@
 """The committed OpenAPI file, through tools that know nothing else of the service."""
 
 import importlib
+import json
 import os
 import shutil
 import socket
@@ -10,6 +11,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import httpx
+import jsonschema_rs
 import pytest
 from conftest import PROJECT, serve
 
@@ -77,3 +80,23 @@ def test_a_generated_client_scores_an_account(service: str, tmp_path: Path, monk
     )
     answer = score.sync(client=generated.Client(service, httpx_args={"trust_env": False}), body=request)
     assert (answer.id, answer.horizons[0].pd) == ("007", pytest.approx(0.05))
+
+
+def test_results_hold_every_field_of_the_schema_and_no_other(tmp_path: Path) -> None:
+    components = json.loads(Path(DOCUMENT).read_text())["components"]
+    for schema in components["schemas"].values():
+        schema.update({"additionalProperties": False} if "properties" in schema else {})
+    validator = jsonschema_rs.validator_for({"$ref": "#/components/schemas/AccountResult", "components": components})
+    cutoffs = [{"horizon": 6, "from": "in_compliance", "order": [], "otherwise": "revolving"}]
+    artefact = json.loads((PROJECT / "models/regis-artes.json").read_text()) | {"cutoffs": cutoffs}
+    (tmp_path / "with-cutoffs.json").write_text(json.dumps(artefact))
+    seen = set[str]()
+    with serve(ROLLRATE_MODELS=str(tmp_path)) as url, httpx.Client(base_url=url, trust_env=False) as client:
+        for model in client.get("/models").json()["models"]:
+            request = client.get(f"/models/{model['name']}").json()["example"]
+            inputs = request["account"]["inputs"]
+            inputs |= {name: value + 1 for name, value in inputs.items() if isinstance(value, float)}
+            answer = client.post("/score", json=request | {"include": ["matrix", "ever", "months_in_state", "reasons"]})
+            validator.validate(answer.json())
+            seen |= set(answer.json()["horizons"][0])
+    assert seen == set(components["schemas"]["Horizon"]["properties"])
