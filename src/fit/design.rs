@@ -33,6 +33,7 @@ pub struct Design<'a> {
 }
 
 /// Whole accounts.
+#[derive(Clone)]
 struct Piece {
     rows: Vec<u32>,
     /// (group, number of rows), in the order of `rows`.
@@ -191,6 +192,20 @@ impl<'a> Design<'a> {
             .map(|(extent, scale)| extent.0.iter().copied().fold(0.0, f64::max) / scale)
             .collect();
         Ok(())
+    }
+
+    /// About one account in `every`, on the same scale.
+    pub fn thinned(&self, every: usize) -> Self {
+        let pieces: Vec<Piece> = self.pieces.iter().step_by(every).cloned().collect();
+        Self {
+            rows: pieces.iter().map(|piece| piece.rows.len()).sum(),
+            pieces,
+            centre: self.centre.clone(),
+            scale: self.scale.clone(),
+            reach: self.reach.clone(),
+            moments: self.moments.clone(),
+            ..*self
+        }
     }
 
     pub fn width(&self) -> usize {

@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use super::design::{Cross, Design, Strip, TILE_BLOCKS, Tile};
 use super::part::{Named, Part};
 use super::steps::move_name;
-use super::{Estimated, Fitter};
+use super::{Estimated, Fitter, Progress};
 use crate::error::Result;
 use crate::model::markov::{Markov, MarkovTransition};
 use crate::model::{Layout, Predictor, States, Stored};
@@ -19,6 +19,7 @@ use crate::numeric::{self, Lanes, chain, passage};
 
 /// In a log-rate. The error of the difference is about this, relatively, and its rounding 1e-16 over this.
 const NUDGE: f64 = 1e-6;
+const WARM_START_ROWS: usize = 200_000;
 
 pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
     let (spec, panel, states) = (fitter.spec, fitter.panel, fitter.spec.chain()?);
@@ -56,11 +57,9 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
         search.parameters.extend(columns.iter().map(|&column| format!("{}: {}", names[index], design.name(column))));
         search.reach.extend(columns.iter().map(|&column| design.reach[column]));
     }
-    let maximum = search.maximise(
-        &Panel { design: &design, layout: states.layout(), columns: &columns },
-        start.into(),
-        fitter.progress,
-    )?;
+    let likelihood = Panel { design: &design, layout: states.layout(), columns: &columns };
+    let start = likelihood.warm_start(&search, start.into(), fitter.progress);
+    let maximum = search.maximise(&likelihood, start, fitter.progress)?;
 
     let (mut parts, mut transitions, mut first) = (Vec::new(), Vec::new(), 0);
     for (index, (columns, &(from, to))) in columns.iter().zip(&states.moves).enumerate() {
@@ -136,6 +135,17 @@ fn pairs(transitions: usize) -> impl Iterator<Item = (usize, usize)> {
 }
 
 impl Panel<'_> {
+    /// The maximum on an eighth of a large panel, which spares most passes over the whole. A sample may have none.
+    fn warm_start(&self, search: &Named, crude: DVector<f64>, progress: Progress) -> DVector<f64> {
+        if self.design.rows < WARM_START_ROWS {
+            return crude;
+        }
+        let sample = Panel { design: &self.design.thinned(8), layout: self.layout.clone(), columns: self.columns };
+        let start = sample.warm_start(search, crude, progress);
+        let progress = &|step: &str| progress(&format!("on a sample of {} rows, {step}", sample.design.rows));
+        search.maximise(&sample, start.clone(), progress).map_or(start, |maximum| maximum.at)
+    }
+
     fn spread(&self, at: &DVector<f64>) -> Vec<Vec<f64>> {
         let mut rest = at.as_slice();
         self.columns

@@ -182,13 +182,13 @@ pub fn load(files: &Files, layout: &Layout, wanted: &[Wanted], progress: &dyn Fn
         let values = Values::Levels(panel.state.iter().map(|&state| state.into()).collect(), panel.state_names.clone());
         panel.columns.push(Column { name: "state".into(), grain: Grain::Row, values });
     }
-    series.into_iter().try_for_each(|column| join_series(&mut panel, column))?;
     if panel.len() == 0 {
         return Err(in_data(Error::invalid(
             "no_rows",
             "there are no usable rows; give one for each account and month",
         )));
     }
+    series.into_iter().try_for_each(|column| join_series(&mut panel, column))?;
     Ok(panel)
 }
 
@@ -285,6 +285,13 @@ fn join_applications(panel: &mut Panel, source: Source, layout: &Layout, progres
     }
     faults.check("keep one row for each account").map_err(in_file(path))?;
     let order: Vec<u32> = panel.ids.iter().map(|id| rows.get(id).copied().unwrap_or(u32::MAX)).collect();
+    if let Some(id) = panel.ids.first().filter(|_| order.iter().all(|row| *row == u32::MAX)) {
+        let detail = format!(
+            "none of the panel's ids, such as {}, is in this file; ids are text, so write them alike in both",
+            quoted(id)
+        );
+        return Err(in_file(path)(Error::invalid("missing_value", detail)));
+    }
     columns.iter_mut().for_each(|column| column.values.select(&order));
     panel.columns.extend(columns);
     Ok(())

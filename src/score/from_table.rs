@@ -188,7 +188,8 @@ impl Columns {
         if let Some((first, last)) = account.points.get(start).zip(account.points.last()) {
             let points = &account.points[start..];
             let is_gap = |key: &i32| {
-                (first.0..last.0).contains(key) && points.binary_search_by_key(key, |point| point.0).is_err()
+                (first.0..=last.0.max(key_now.unwrap_or(last.0))).contains(key)
+                    && points.binary_search_by_key(key, |point| point.0).is_err()
             };
             account.gaps.extend(blanks.iter().any(is_gap).then_some(slot));
             account.values[slot] = Value::Series(columns.keys, start..account.points.len());

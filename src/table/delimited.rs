@@ -8,7 +8,7 @@ use memchr::{memchr, memchr2};
 use super::rows::{Row, Span, trimmed};
 use super::text::TextReader;
 use super::{Content, Expected, Options, RowSource, Rows, Table, header};
-use crate::error::{Error, Result};
+use crate::error::{Class, Error, Result};
 use crate::limits;
 
 struct Splitter {
@@ -33,6 +33,10 @@ pub(super) fn open(mut reader: TextReader, options: &Options, expected: Expected
     let mut splitter = Splitter { reader, pending, delimiter: None, next_number: 1 };
     if splitter.pending.trim_start().starts_with('{') {
         return Ok(Content::Lines(Box::new(splitter)));
+    }
+    if splitter.pending.trim_start().strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with('{')) {
+        let detail = "this is one JSON array; write an account on each line, as `jq -c '.[]'` does";
+        return Err(Error::new(Class::Unsupported, "unsupported_format", detail));
     }
     let top = &splitter.pending[..splitter.pending.floor_char_boundary(1 << 17)];
     let fitness = |delimiter: &u8| {

@@ -48,6 +48,11 @@ fn every_container_gives_the_same_scores() {
 }
 
 #[test]
+fn a_json_array_is_told_from_lines_of_json() {
+    with_model().write("a.json", "[\n  {\"id\": 1}\n]").run(&format!("{SCORE} a.json")).fails_with("on each line");
+}
+
+#[test]
 fn history_columns_make_a_series() {
     let folder = with_model();
     folder.write("a.csv", "id,job,rate,x,x@-3,X @ -2\na,none,0,1,2,3\nb,none,0,1,2,\nc,none,0,1,,\n");
@@ -58,6 +63,8 @@ fn history_columns_make_a_series() {
         "{}",
         lines[3]
     );
+    folder.write("a.csv", "id,job,rate,x,x@-3,x@-2\nnow is empty,none,0,,2,3\n");
+    assert!(folder.run(&format!("{SCORE} a.csv")).ok().out.contains("history_gap"));
     folder.write("a.csv", "id,job,rate,x@2025-11,x@2026-01\na,none,0,4,5\n");
     assert!(folder.run(&format!("{SCORE} --as-of 2026-02 a.csv")).ok().out.contains("a,1000004.0,,"));
     folder.write("a.csv", "id,job,x@last\n").run(&format!("{SCORE} a.csv")).fails_with("like x@-3");

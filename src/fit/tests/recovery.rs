@@ -44,7 +44,16 @@ const NAMES: [&str; 3] = ["ok", "late", "default"];
 
 #[test]
 fn markov_from_exact_paths_seen_at_random_times() {
-    let data = panel("month,state", 3000, |random, x| {
+    recover_markov(3000);
+}
+
+#[test]
+fn markov_from_a_panel_large_enough_to_start_on_a_sample() {
+    recover_markov(50_000);
+}
+
+fn recover_markov(accounts: u32) {
+    let data = panel("month,state", accounts, |random, x| {
         let (slip, cure, fail) = ((-1.5 + 0.5 * x).exp(), (-0.5 - 0.3 * x).exp(), (-2.0 + 0.4 * x).exp());
         let (mut state, mut seen, mut jumps_at) = (0, 0.0, random.sample::<f64, _>(Exp1) / slip);
         let observe = |_| {

@@ -118,7 +118,7 @@ function results(result, horizon) {
     result.scenarios.length > 1 && card("Scenarios", table(["scenario", "weight", ...header], scenarios)),
     segments.length > 0 && card("Segments", table(["segment", "accounts", ...header], segments)),
     result.top.length > 0 && wide(worklist(result.top, `Worklist: the top ${result.top.length} by ${result.ranked_by.toUpperCase()} at ${horizon} months`)),
-    byState.length > 0 && card("Roll rates next month", heatMap(result.states, total.months[0]?.roll_rates ?? [])),
+    byState.length > 0 && wide(card("Roll rates next month", heatMap(result.states, total.months[0]?.roll_rates ?? []))),
     drift.length > 0 && card("Drift from the training data", table(["", "PSI", "mark", "p"], drift)),
   ];
 }
