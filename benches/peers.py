@@ -19,8 +19,8 @@ from scipy.special import expit
 Array = NDArray[np.float64]
 
 
-def bundled(name: str) -> Any:
-    return json.loads((Path(__file__).parents[1] / "models" / f"{name}.json").read_text())
+def bundled(name: str) -> dict[str, Any]:
+    return dict(json.loads((Path(__file__).parents[1] / "models" / f"{name}.json").read_text()))
 
 
 MODEL = bundled("regis-artes")
@@ -65,7 +65,7 @@ def lifetime_loss(accounts: pd.DataFrame) -> pd.DataFrame:
     for level in ["self employed", "retired", "student"]:
         terms[f"employment={json.dumps(level) if ' ' in level else level}"] = accounts["employment"] == level
 
-    def fixed(part: Any) -> Array:
+    def fixed(part: dict[str, Any]) -> Array:
         """The part of a predictor that does not change with the month or the clock."""
         weights = part["coefficients"].items()
         return np.asarray(part.get("intercept", 0) + sum(terms[t] * w for t, w in weights if t in terms), dtype=float)

@@ -1,13 +1,4 @@
-# Writes a fitted glm, coxph or msm model as a rollrate artefact. Needs jsonlite.
-#
-#   source("examples/export.R")
-#   export_glm(fit, "hazard.json", rename = c(last_utilisation = "lag(utilisation,1)"))
-#   export_glm(fit, "pd12.json", horizon = 12)
-#   export_coxph(list("current>late" = fit1, "late>default" = fit2), "cox.json", states, scores)
-#   export_msm(fit, "chain.json", states, scores = list(default = "default"))
-#
-# Terms may use log(), I(x^2), factors with treatment contrasts, and interactions; anything else stops the export.
-# `rename` maps a column that you lagged yourself to its term. A column named `month` is months on book.
+# Writes a fitted glm, coxph or msm model as a rollrate artefact. docs/fitting.md shows the calls.
 
 #' @param expression A variable of a model formula.
 #' @param rename Named character: column to term.
@@ -46,7 +37,9 @@ translate <- function(estimates, model_terms, levels, rename) {
       known[label] <- term
       if (name != "month") inputs[[name]] <- list(name = name, type = "number")
     } else {
-      with_level <- function(level) sub(paste0("(`?\\Q", name, "\\E`?)(,|$)"), paste0("\\1=", level, "\\2"), term, perl = TRUE)
+      with_level <- function(level) {
+        sub(paste0("(`?\\Q", name, "\\E`?)(,|$)"), paste0("\\1=", level, "\\2"), term, perl = TRUE)
+      }
       known[paste0(label, own)] <- vapply(encodeString(encodeString(own, quote = '"')), with_level, "")
       inputs[[name]] <- list(name = name, type = "category", levels = I(own))
     }

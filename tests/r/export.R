@@ -43,5 +43,7 @@ fit <- msm(group ~ month, subject = id, data = rows, qmatrix = rbind(c(0, 0.03, 
   covariates = ~ utilisation + housing, control = list(fnscale = 3000, maxit = 2000, reltol = 1e-6)
 )
 export_msm(fit, model, c("ok", "late", "default"), list(default = "default"))
-pd <- function(utilisation, housing) pmatrix.msm(fit, 12, covariates = list(utilisation = utilisation, housing = housing))[1, 3]
+pd <- function(utilisation, housing) {
+  pmatrix.msm(fit, 12, covariates = list(utilisation = utilisation, housing = housing))[1, 3]
+}
 agrees("msm", 12, mapply(pd, accounts$utilisation, accounts$housing))
