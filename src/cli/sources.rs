@@ -22,7 +22,7 @@ pub async fn registry() -> Result<Registry> {
 }
 
 pub fn author(source: &str) -> Author {
-    let user = ["ROLLRATE_ACTOR", "USER", "USERNAME", "LOGNAME"].into_iter().find_map(setting);
+    let user = setting("ROLLRATE_ACTOR").or_else(|| whoami::username().ok());
     Author { actor: user.unwrap_or_else(|| "unknown".into()), source: source.to_owned() }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::error::Error;
 use crate::numeric::{LANES, Lanes};
-use crate::terms::Frame;
+use crate::terms::{Frame, Inputs};
 
 /// Something that a caller should know about a score. The number is the input's slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,6 +18,18 @@ pub enum Warning {
 }
 
 impl Warning {
+    /// Makes equal the warnings that a suite's two parts give about one input. Their ranges may differ.
+    pub fn merged(mut self, inputs: &Inputs) -> Self {
+        if let Self::HeldConstant(slot)
+        | Self::DefaultUsed(slot)
+        | Self::HistoryGap(slot)
+        | Self::ScenarioOverridden(slot) = &mut self
+        {
+            *slot = inputs.slots(&inputs[*slot].name)[0];
+        }
+        self
+    }
+
     pub fn code(self) -> &'static str {
         match self {
             Self::HeldConstant(_) => "held_constant",

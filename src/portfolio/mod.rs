@@ -230,8 +230,7 @@ impl Portfolio {
                             scored
                                 .warnings
                                 .iter()
-                                .copied()
-                                .map(Some)
+                                .map(|warning| Some(warning.merged(&scored.plan.model().inputs)))
                                 .chain(scored.account.unused.first().map(|_| None)),
                         );
                     }

@@ -132,6 +132,13 @@ fn a_file_gives_the_same_totals_over_http_and_on_any_number_of_threads() {
 }
 
 #[test]
+fn a_warning_from_both_parts_of_a_suite_is_given_once() {
+    let command =
+        "portfolio -m simulated-suite --scenario ~/examples/scenarios/base.json --json ~/examples/sample/accounts.csv";
+    assert_eq!(Folder::new().run(command).ok().out.matches("`utilisation` is needed after").count(), 1);
+}
+
+#[test]
 fn wrong_weights_are_refused_and_an_overridden_scenario_is_reported() {
     let (server, mut account) = (Server::start(&[]), accounts().remove(0));
     account["inputs"]["unemployment"] = 4.into();
