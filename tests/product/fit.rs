@@ -68,7 +68,8 @@ fn assert_predictor(got: &Value, name: &str, terms: &[&str], tolerance: f64) {
 fn cox_fits_with_delayed_entry_agree_with_survival() {
     let folder = simulated();
     alter_panel(&folder, |id, month| (id % 4 != 0 || month >= 7).then(|| month.to_string()));
-    let example = String::from_utf8(project_file("examples/specs/intensity.toml")).unwrap();
+    // All transitions share their rows, so a longer lag in any would leave out rows that R keeps.
+    let example = String::from_utf8(project_file("examples/specs/intensity.toml")).unwrap().replace(",3)", ",1)");
     for ties in ["breslow", "efron"] {
         let own_terms = r#"{ from = "paid", to = "revolving", terms = ["age", "employment", "lag(utilisation,1)"] }"#;
         let chain = example.split_once("\nterms =").unwrap().0.replace(r#"["paid", "revolving"]"#, own_terms);
