@@ -72,7 +72,7 @@ impl Postgres {
 
     /// Runs a command of ours against this database, in its folder.
     pub fn rollrate(&self, arguments: &str) -> Ran {
-        run(self.folder.command(arguments).env("DATABASE_URL", self.url()).env("USER", "operator"))
+        run(self.folder.command(arguments).env("DATABASE_URL", self.url()).env("ROLLRATE_ACTOR", "operator"))
     }
 
     /// PgBouncer in transaction mode, with few enough server connections that clients must share them.
