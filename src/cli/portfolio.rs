@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use clap::Args;
 
 use super::files::{self, Reading};
-use super::score::{Asking, Common, exit_code};
+use super::score::{Asking, Common, EXIT_STATUS_HELP, exit_code};
 use super::sources;
 use crate::error::{Error, Result};
 use crate::portfolio::{Options, Portfolio, Weighted};
@@ -13,7 +13,7 @@ use crate::score::batch::Tally;
 use crate::score::{Include, Question};
 
 #[derive(Args)]
-#[command(after_help = "Exit status: 0 when every row is scored, 3 when some rows failed, 1 when the run did.")]
+#[command(after_help = EXIT_STATUS_HELP)]
 pub struct Arguments {
     #[command(flatten)]
     common: Common,

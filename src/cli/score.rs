@@ -18,8 +18,11 @@ use crate::score::{Include, Plan, Question};
 use crate::table::{self, Options};
 use crate::terms::Scenario;
 
+pub const EXIT_STATUS_HELP: &str =
+    "Exit status: 0 when every row is scored, 3 when some rows failed, 1 when the run did.";
+
 #[derive(Args)]
-#[command(after_help = "Exit status: 0 when every row is scored, 3 when some rows failed, 1 when the run did.")]
+#[command(after_help = EXIT_STATUS_HELP)]
 pub struct Arguments {
     #[command(flatten)]
     common: Common,

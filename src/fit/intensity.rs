@@ -13,8 +13,8 @@ use super::spec::Ties;
 use super::steps::move_name;
 use super::{Estimated, Fitter};
 use crate::error::Result;
-use crate::model::intensity::{Baseline, Intensity, IntensityTransition};
-use crate::model::{Predictor, Stored};
+use crate::model::Stored;
+use crate::model::intensity::{Baseline, Intensity};
 use crate::numeric;
 use crate::numeric::newton::{Likelihood, Point};
 
@@ -35,14 +35,7 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
         let design = Design::new(&prepared.view, &formula.terms, &at_risk, group)?;
         let (mut part, baseline) = Cox::new(&design, spec.ties).fit(&name, fitter)?;
         part.figures.insert(1, ("events", events as f64));
-        let Predictor { coefficients, standard_errors, .. } = part.predictor();
-        transitions.push(IntensityTransition {
-            from: states.names[from].clone(),
-            to: states.names[to].clone(),
-            baseline,
-            coefficients,
-            standard_errors,
-        });
+        transitions.push(part.transition(&states, (from, to), baseline));
         parts.push(part);
     }
     let stored = Intensity {

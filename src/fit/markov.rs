@@ -11,8 +11,8 @@ use super::part::{Named, Part};
 use super::steps::move_name;
 use super::{Estimated, Fitter, Progress};
 use crate::error::Result;
-use crate::model::markov::{Markov, MarkovTransition};
-use crate::model::{Layout, Predictor, States, Stored};
+use crate::model::markov::Markov;
+use crate::model::{Layout, States, Stored};
 use crate::numeric::newton::{Likelihood, Point};
 use crate::numeric::statistics::submatrix;
 use crate::numeric::{self, Lanes, chain, passage};
@@ -72,14 +72,8 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
             &maximum.at.select_rows(&own),
             &submatrix(&maximum.covariance, &own),
         );
-        let (baseline, Predictor { coefficients, standard_errors, .. }) = (part.baseline_factor()?, part.predictor());
-        transitions.push(MarkovTransition {
-            from: states.names[from].clone(),
-            to: states.names[to].clone(),
-            baseline,
-            coefficients,
-            standard_errors,
-        });
+        let baseline = part.baseline_factor()?;
+        transitions.push(part.transition(&states, (from, to), baseline));
         parts.push(Part {
             ratio: Some("hazard ratio"),
             figures: vec![("rows", steps[from]), ("events", events[index] as f64), ("baseline", baseline)],

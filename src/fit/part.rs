@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use super::design::Design;
 use super::{Fitted, Progress};
 use crate::error::{Error, Result, listed};
-use crate::model::{Coefficients, Predictor};
+use crate::model::{Coefficients, Predictor, States, Transition};
 use crate::numeric::newton::{Failure, Likelihood, Maximum, Search};
 use crate::numeric::statistics::normal_p;
 use crate::text_table::{TextTable, p_value, significant};
@@ -68,6 +68,17 @@ impl Part {
             intercept: if self.terms.first().is_some_and(|first| first == INTERCEPT) { self.estimates[0] } else { 0.0 },
             coefficients: by_term(&|term| self.estimates[term]),
             standard_errors: Some(by_term(&|term| self.standard_error(term))),
+        }
+    }
+
+    pub(super) fn transition<B>(&self, states: &States, (from, to): (usize, usize), baseline: B) -> Transition<B> {
+        let Predictor { coefficients, standard_errors, .. } = self.predictor();
+        Transition {
+            from: states.names[from].clone(),
+            to: states.names[to].clone(),
+            baseline,
+            coefficients,
+            standard_errors,
         }
     }
 

@@ -9,8 +9,6 @@ use crate::error::{Error, Place, Result};
 use crate::limits;
 use crate::terms::Inputs;
 
-pub type IntensityTransition = Transition<Baseline>;
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Intensity {
@@ -18,7 +16,7 @@ pub struct Intensity {
     pub scores: ScoreStates,
     #[serde(default)]
     pub step: Step,
-    pub transitions: Vec<IntensityTransition>,
+    pub transitions: Vec<Transition<Baseline>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cutoffs: Vec<Cutoff>,
 }
@@ -67,7 +65,7 @@ impl Extended {
 impl Intensity {
     pub(super) fn compile(&self, inputs: &Inputs) -> Result<Chain> {
         let states = States::new(&self.states, &self.scores, &self.cutoffs)?;
-        let extend = |(index, transition): (usize, &IntensityTransition)| {
+        let extend = |(index, transition): (usize, &Transition<Baseline>)| {
             Extended::new(&transition.baseline).at("baseline").at(index)
         };
         let baselines = self.transitions.iter().enumerate().map(extend).collect::<Result<_>>().at("transitions")?;

@@ -8,15 +8,13 @@ use crate::error::{Error, Place, Result};
 use crate::numeric::Lanes;
 use crate::terms::Inputs;
 
-/// A rate per month, with every term at 0.
-pub type MarkovTransition = Transition<f64>;
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Markov {
     pub states: Vec<String>,
     pub scores: ScoreStates,
-    pub transitions: Vec<MarkovTransition>,
+    /// Each baseline is a rate per month, with every term at 0.
+    pub transitions: Vec<Transition<f64>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cutoffs: Vec<Cutoff>,
 }

@@ -22,7 +22,7 @@ use std::sync::Arc;
 
 pub use artefact::{Artefact, Document, Stored};
 pub use block::{Block, Warning};
-pub use chain::Layout;
+pub use chain::{Layout, Transition};
 pub use forecast::{Ask, Forecast, Grid, Needs, Workspace};
 pub use predictor::{Coefficients, Predictor};
 pub use reference::{Identity, Reference, Selector, check_alias, check_registry_name};
