@@ -17,6 +17,7 @@ mod score;
 mod server;
 mod submission;
 mod telemetry;
+mod unread;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;

@@ -7,7 +7,6 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use axum::Router;
-use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderValue, Method, Request, header};
 use axum::response::{IntoResponse, Response};
@@ -21,6 +20,7 @@ use tokio::time::{sleep, timeout};
 use tower::ServiceExt;
 
 use super::auth::Reader;
+use super::unread::Unread;
 use super::{Service, jobs, score, telemetry};
 use crate::error::{Error, Result};
 
@@ -85,8 +85,10 @@ async fn connection(
     drop(stream.set_nodelay(true));
     #[cfg(target_os = "linux")]
     drop(socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(patience)));
-    let handler =
-        hyper::service::service_fn(|request| respond(&service, &router, request, is_surplus).map(Ok::<_, Infallible>));
+    let unread = Unread::default();
+    let handler = hyper::service::service_fn(|request| {
+        respond(&service, &router, request, &unread, is_surplus).map(Ok::<_, Infallible>)
+    });
     let mut builder = hyper::server::conn::http1::Builder::new();
     builder.timer(TokioTimer::new()).header_read_timeout(patience).max_buf_size(256 << 10).writev(false);
     let ended = {
@@ -109,7 +111,14 @@ async fn connection(
     }
 }
 
-async fn respond(service: &Arc<Service>, router: &Router, request: Request<Incoming>, is_surplus: bool) -> Response {
+async fn respond(
+    service: &Arc<Service>,
+    router: &Router,
+    request: Request<Incoming>,
+    unread: &Unread,
+    is_surplus: bool,
+) -> Response {
+    let request = request.map(|body| unread.watch(body));
     let (started, method) = (Instant::now(), request.method().clone());
     let (route, id) = (service.telemetry.route(request.uri().path()), service.telemetry.request_id(request.headers()));
     let answer = async {
@@ -118,12 +127,7 @@ async fn respond(service: &Arc<Service>, router: &Router, request: Request<Incom
         }
         // The commonest request goes straight to its handler: the router's boxing costs as much as the score does.
         if method == Method::POST && route.template == "/score" && service.settings.cors_origins.is_empty() {
-            return score::score(
-                State(service.clone()),
-                Reader::admit(service, request.headers())?,
-                request.map(Body::new),
-            )
-            .await;
+            return score::score(State(service.clone()), Reader::admit(service, request.headers())?, request).await;
         }
         Box::pin(router.clone().oneshot(request)).await.map_err(|never| match never {})
     };
@@ -132,7 +136,7 @@ async fn respond(service: &Arc<Service>, router: &Router, request: Request<Incom
     let mut response = answer.unwrap_or_else(IntoResponse::into_response);
     route.record(&method, &id, &response, started.elapsed(), service.settings.access_log);
     response.headers_mut().insert(telemetry::REQUEST_ID, id);
-    if is_surplus || service.is_stopping.load(Ordering::Relaxed) {
+    if is_surplus || unread.remains() || service.is_stopping.load(Ordering::Relaxed) {
         response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
     }
     response

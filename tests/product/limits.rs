@@ -125,3 +125,32 @@ fn slow_clients_time_out() {
     assert!(!read_to_end(headers).contains("200"));
     assert!(read_to_end(body).contains("\"too_slow\""));
 }
+
+/// A client that is not told would send its next request into a connection that is closing.
+#[test]
+fn a_reply_that_leaves_the_body_unread_says_that_the_connection_closes() {
+    let server = Server::start(&[]);
+    for (start, status) in [
+        ("POST /score HTTP/1.1\r\nContent-Length: 5000000", 413),
+        ("POST /score HTTP/1.1\r\nContent-Length: 9\r\nContent-Encoding: br", 415),
+        ("POST /nowhere HTTP/1.1\r\nTransfer-Encoding: chunked", 404),
+        ("GET /models HTTP/1.1\r\nContent-Length: 9", 200),
+    ] {
+        let reply = read_to_end(server.begin(&format!("{start}\r\nHost: x\r\n\r\n")));
+        assert!(reply.starts_with(&format!("HTTP/1.1 {status}")), "{reply}");
+        assert!(reply.contains("\r\nconnection: close\r\n"), "{start}\n{reply}");
+    }
+}
+
+#[test]
+fn a_refusal_of_a_body_that_was_read_keeps_the_connection() {
+    let server = Server::start(&[]);
+    let replies = read_to_end(server.begin(concat!(
+        "POST /score HTTP/1.1\r\nHost: x\r\nContent-Length: 2\r\n\r\n{}",
+        "POST /score/batch HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\n2\r\n{}\r\n0\r\n\r\n",
+        "GET /health/live HTTP/1.1\r\nHost: x\r\n\r\n",
+        "GET /health/live HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n",
+    )));
+    let statuses: Vec<_> = replies.split("HTTP/1.1 ").skip(1).map(|reply| &reply[..3]).collect();
+    assert_eq!(statuses, ["422", "422", "200", "200"]);
+}
