@@ -87,6 +87,8 @@ pub struct Scratch {
     part_matrix: Vec<Lanes>,
     /// The account's own distribution, then the matrix's moving rows if they are wanted.
     rows: Vec<Lanes>,
+    /// Of the accounts' states now.
+    positions: Lanes,
     part_rows: Vec<Lanes>,
     months_in_state: Vec<Lanes>,
 }
@@ -213,7 +215,8 @@ impl<'a> Walk<'a> {
         scratch.rates.resize(shape.cells(), Lanes::ZERO);
         scratch.month_matrix.resize(shape.cells(), Lanes::ZERO);
         scratch.rows.resize(shape.states + if matrix { shape.cells() } else { 0 }, Lanes::ZERO);
-        kernel::start(*shape, &Lanes(block.state.map(|state| f64::from(positions[state] as u32))), &mut scratch.rows);
+        scratch.positions = Lanes(block.state.map(|state| f64::from(positions[state] as u32)));
+        kernel::start(*shape, &scratch.positions, &mut scratch.rows);
         if count_months {
             scratch.month_occupancy.resize(shape.cells(), Lanes::ZERO);
             scratch.months_in_state.clear();
@@ -292,7 +295,7 @@ impl<'a> Walk<'a> {
             }
             let steady = scratch.values.is_steady() && !self.chain.is_monthly() && !self.count_months;
             let months = if steady { month - self.month } else { 1 };
-            kernel::advance(shape, &scratch.month_matrix, months, &mut scratch.rows);
+            kernel::advance_started(shape, &scratch.positions, &scratch.month_matrix, months, &mut scratch.rows);
             self.month += months;
         }
     }

@@ -97,6 +97,12 @@ pub fn advance(shape: Shape, step: &[Lanes], times: usize, rows: &mut [Lanes]) {
     sized!(advance_on, shape, step, times, rows);
 }
 
+/// [`advance`] for rows laid out by [`start`]. A matrix already holds each moving lane's own row, which is copied
+/// instead of being worked out twice; an absorbed lane's never changes.
+pub fn advance_started(shape: Shape, positions: &Lanes, step: &[Lanes], times: usize, rows: &mut [Lanes]) {
+    sized!(advance_started_on, shape, positions, step, times, rows);
+}
+
 #[inline(always)]
 fn product_step_on<I: Isa>(isa: I, shape: Shape, rates: &[Lanes], step: &mut [Lanes]) -> Lanes {
     let (zero, one, n) = (isa.splat(0.0), isa.splat(1.0), shape.states);
@@ -121,13 +127,37 @@ fn product_step_on<I: Isa>(isa: I, shape: Shape, rates: &[Lanes], step: &mut [La
 }
 
 #[inline(always)]
-fn advance_on<I: Isa, const C: usize>(isa: I, m: usize, n: usize, step: &[Lanes], times: usize, rows: &mut [Lanes]) {
-    // A step waits for the one before it, so two rows at once take no longer than one.
-    let mut pairs = rows.chunks_exact_mut(2 * n);
-    for pair in &mut pairs {
-        advance_rows::<I, C, 2>(isa, m, n, step, times, pair);
+fn advance_started_on<I: Isa, const C: usize>(
+    isa: I,
+    m: usize,
+    n: usize,
+    positions: &Lanes,
+    step: &[Lanes],
+    times: usize,
+    rows: &mut [Lanes],
+) {
+    let (own, matrix) = rows.split_at_mut(n);
+    if matrix.is_empty() {
+        return advance_rows::<I, C, 1>(isa, m, n, step, times, own);
     }
-    for last in pairs.into_remainder().chunks_exact_mut(n) {
+    advance_on::<I, C>(isa, m, n, step, times, matrix);
+    for i in 0..m {
+        let distance = isa.load(positions) - isa.splat(i as f64);
+        for j in 0..n {
+            own[j] =
+                (distance * distance).if_above(isa.splat(0.0), isa.load(&own[j]), isa.load(&matrix[i * n + j])).store();
+        }
+    }
+}
+
+#[inline(always)]
+fn advance_on<I: Isa, const C: usize>(isa: I, m: usize, n: usize, step: &[Lanes], times: usize, rows: &mut [Lanes]) {
+    // A step waits for the one before it, and other rows fill the wait.
+    let mut triples = rows.chunks_exact_mut(3 * n);
+    for triple in &mut triples {
+        advance_rows::<I, C, 3>(isa, m, n, step, times, triple);
+    }
+    for last in triples.into_remainder().chunks_exact_mut(n) {
         advance_rows::<I, C, 1>(isa, m, n, step, times, last);
     }
 }
@@ -151,8 +181,9 @@ fn advance_rows<I: Isa, const C: usize, const R: usize>(
     for _ in 0..times {
         for row in &mut rows {
             for j in 0..n {
-                next[j] = if j < m { isa.splat(0.0) } else { row[j] };
-                for l in 0..m {
+                let first = isa.load(&step[j]);
+                next[j] = if j < m { row[0] * first } else { row[0].fma(first, row[j]) };
+                for l in 1..m {
                     next[j] = row[l].fma(isa.load(&step[l * n + j]), next[j]);
                 }
             }
@@ -219,28 +250,29 @@ fn row_times<V: Vector, const C: usize>(m: usize, n: usize, row: &[V; C], matrix
     }
 }
 
-/// One step of Horner's rule: `sum` = `sum` · B + coefficient · I.
+/// One step of Horner's rule: `sum` = `sum` · B + coefficient · I. B's absorbing rows have `row_sum` on the diagonal.
 #[inline(always)]
 pub(super) fn horner<V: Vector, const C: usize>(
     m: usize,
     n: usize,
-    b: &Shifted<V, C>,
+    b: &Square<V, C>,
+    row_sum: V,
     coefficient: V,
     sum: &mut Square<V, C>,
 ) {
     let mut next = [coefficient; C];
     for i in 0..m {
         for j in 0..n {
-            let first = b.matrix[0][j];
+            let first = b[0][j];
             next[j] = if j >= m {
-                sum[i][0].fma(first, sum[i][j] * b.row_sum)
+                sum[i][0].fma(first, sum[i][j] * row_sum)
             } else if j == i {
                 sum[i][0].fma(first, coefficient)
             } else {
                 sum[i][0] * first
             };
             for l in 1..m {
-                next[j] = sum[i][l].fma(b.matrix[l][j], next[j]);
+                next[j] = sum[i][l].fma(b[l][j], next[j]);
             }
         }
         sum[i][..n].copy_from_slice(&next[..n]);
@@ -288,19 +320,27 @@ pub(super) fn square<I: Isa, const C: usize>(
     }
 }
 
+/// Sets `p`, which starts at 0, to Σ B^k / k! by Horner's rule in B³: one product for three terms.
 #[inline(always)]
 fn series<I: Isa, const C: usize>(isa: I, m: usize, n: usize, b: &Shifted<I::V, C>, p: &mut Square<I::V, C>) {
-    let last = m + SERIES_TERMS;
+    let (zero, mut second) = (isa.splat(0.0), b.matrix);
+    horner(m, n, &b.matrix, b.row_sum, zero, &mut second);
+    let (mut third, third_row_sum) = (second, b.row_sum * b.row_sum * b.row_sum);
+    horner(m, n, &b.matrix, b.row_sum, zero, &mut third);
+    let last = (m + SERIES_TERMS) / 3;
     for i in 0..m {
-        for j in 0..n {
-            p[i][j] = b.matrix[i][j].fma(
-                isa.splat(INVERSE_FACTORIAL[last]),
-                isa.splat(if i == j { INVERSE_FACTORIAL[last - 1] } else { 0.0 }),
-            );
-        }
+        p[i][i] = isa.splat(INVERSE_FACTORIAL[3 * last]);
     }
-    for k in (0..last - 1).rev() {
-        horner(m, n, b, isa.splat(INVERSE_FACTORIAL[k]), p);
+    for group in (0..=last).rev() {
+        let (linear, quadratic) = (INVERSE_FACTORIAL[3 * group + 1], INVERSE_FACTORIAL[3 * group + 2]);
+        if group < last {
+            horner(m, n, &third, third_row_sum, isa.splat(INVERSE_FACTORIAL[3 * group]), p);
+        }
+        for i in 0..m {
+            for j in 0..n {
+                p[i][j] = b.matrix[i][j].fma(isa.splat(linear), second[i][j].fma(isa.splat(quadratic), p[i][j]));
+            }
+        }
     }
     // Each row sums to e^(λt), so this is the factor e^(−λt).
     normalise(isa, m, n, p);
@@ -339,7 +379,7 @@ fn occupancy_on<I: Isa, const C: usize>(isa: I, m: usize, n: usize, rates: &[Lan
     let mut weight = zero;
     for k in (0..=m + SERIES_TERMS).rev() {
         weight = weight.fma(b.row_sum, isa.splat(INVERSE_FACTORIAL[k + 1]));
-        horner(m, n, &b, weight, &mut share);
+        horner(m, n, &b.matrix, b.row_sum, weight, &mut share);
     }
     normalise(isa, m, n, &mut share);
     let mut left = b.halvings;

@@ -48,7 +48,7 @@ fn with_slopes_on<I: Isa, const C: usize>(
         }
         add_product(m, &last, &b.matrix, &mut next);
         last = next;
-        horner(m, n, &b, isa.splat(INVERSE_FACTORIAL[k]), &mut p);
+        horner(m, n, &b.matrix, b.row_sum, isa.splat(INVERSE_FACTORIAL[k]), &mut p);
         growth = growth.fma(b.row_sum, isa.splat(INVERSE_FACTORIAL[k]));
     }
     normalise(isa, m, n, &mut p);

@@ -116,6 +116,19 @@ proptest! {
     }
 
     #[test]
+    fn an_own_row_copied_from_the_matrix_equals_one_advanced_alone(
+        (shape, rates) in generators(), states in prop::array::uniform8(0..99usize), months in 1..20usize,
+    ) {
+        let (step, positions) = (exponential(shape, &rates, 1.0), Lanes(states.map(|state| (state % shape.states) as f64)));
+        let mut rows = vec![Lanes::ZERO; shape.states + shape.cells()];
+        chain::start(shape, &positions, &mut rows);
+        let mut alone = rows.clone();
+        alone.chunks_exact_mut(shape.states).for_each(|row| chain::advance(shape, &step, months, row));
+        chain::advance_started(shape, &positions, &step, months, &mut rows);
+        prop_assert_eq!(rows, alone);
+    }
+
+    #[test]
     fn every_instruction_set_gives_the_bits_of_the_portable_one((shape, rates) in generators()) {
         let everything = |set| {
             UNDER_TEST.set(Some(set));
@@ -124,6 +137,9 @@ proptest! {
             chain::occupancy(shape, &rates, 0.7, share);
             chain::product_step(shape, &rates, product);
             chain::advance(shape, &step, 5, product);
+            let (mut rows, positions) = (vec![Lanes::ZERO; shape.states + shape.cells()], Lanes::from_fn(|lane| (lane % shape.states) as f64));
+            chain::start(shape, &positions, &mut rows);
+            chain::advance_started(shape, &positions, &step, 5, &mut rows);
             let weights = Weights { intercept: 0.3, slopes: vec![(0, -1.5), (1, 0.25)] };
             Weights::apply(&[weights], &rates, logits);
             renewal::chances(&rates[1], &vec![-0.4; shape.cells()], &mut logits[1..]);
@@ -132,7 +148,7 @@ proptest! {
             let events = renewal::step(shape.states, logits, mass);
             rounded_log_odds(logits, 50.0, [600.0, 28.0], [0.0, 1000.0]);
             exp(mass);
-            all.extend(step.iter().chain([&ln(&events)]));
+            all.extend(step.iter().chain(&rows).chain([&ln(&events)]));
             UNDER_TEST.set(None);
             all.iter().flat_map(|values| values.0.map(f64::to_bits)).collect::<Vec<_>>()
         };
