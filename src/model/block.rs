@@ -18,14 +18,19 @@ pub enum Warning {
 }
 
 impl Warning {
-    /// Makes equal the warnings that a suite's two parts give about one input. Their ranges may differ.
+    /// Makes equal the warnings that a suite's two parts give about one input, unless they name different ranges.
     pub fn merged(mut self, inputs: &Inputs) -> Self {
+        let names_range = matches!(self, Self::OutOfRange(_));
         if let Self::HeldConstant(slot)
+        | Self::OutOfRange(slot)
         | Self::DefaultUsed(slot)
         | Self::HistoryGap(slot)
         | Self::ScenarioOverridden(slot) = &mut self
         {
-            *slot = inputs.slots(&inputs[*slot].name)[0];
+            let first = inputs.slots(&inputs[*slot].name)[0];
+            if !names_range || inputs[first].range == inputs[*slot].range {
+                *slot = first;
+            }
         }
         self
     }

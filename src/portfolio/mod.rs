@@ -227,11 +227,7 @@ impl Portfolio {
                     Ok(scored) => {
                         self.columns.write(&scored, &mut values);
                         entry.warnings.extend(
-                            scored
-                                .warnings
-                                .iter()
-                                .map(|warning| Some(warning.merged(&scored.plan.model().inputs)))
-                                .chain(scored.account.unused.first().map(|_| None)),
+                            scored.merged_warnings().map(Some).chain(scored.account.unused.first().map(|_| None)),
                         );
                     }
                     Err(error) => entry.failure = entry.failure.take().or_else(|| Some(error.clone())),

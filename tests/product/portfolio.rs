@@ -136,6 +136,14 @@ fn a_warning_from_both_parts_of_a_suite_is_given_once() {
     let command =
         "portfolio -m simulated-suite --scenario ~/examples/scenarios/base.json --json ~/examples/sample/accounts.csv";
     assert_eq!(Folder::new().run(command).ok().out.matches("`utilisation` is needed after").count(), 1);
+
+    let (server, mut account) = (Server::start(&[]), accounts().remove(0));
+    (account["inputs"]["utilisation"], account["inputs"]["unemployment"]) = (3.into(), 5.into());
+    let single = server.score(&json!({"model": "simulated-suite", "account": account}));
+    let totals = server.post("/score/portfolio", &json!({"model": "simulated-suite", "accounts": [account]})).json();
+    for answer in [single, totals] {
+        assert_eq!(answer["warnings"].to_string().matches("`utilisation` is outside").count(), 1, "{answer}");
+    }
 }
 
 #[test]
