@@ -11,6 +11,15 @@ impl YearMonth {
         ((1000..=9999).contains(&year) && (1..=12).contains(&month)).then(|| Self((year * 12 + month - 1) as i32))
     }
 
+    pub fn days(self) -> u32 {
+        let year = self.0.div_euclid(12);
+        match self.0.rem_euclid(12) + 1 {
+            2 => 28 + u32::from(year % 4 == 0 && (year % 100 != 0 || year % 400 == 0)),
+            4 | 6 | 9 | 11 => 30,
+            _ => 31,
+        }
+    }
+
     /// Reads `YYYY-MM` and nothing else.
     pub fn parse(text: &str) -> Option<Self> {
         let (year, month) = text.split_once('-')?;

@@ -21,6 +21,9 @@ pub struct Reading {
     /// The order within dates such as 03/04/2026
     #[arg(long, value_parser = ["dmy", "mdy", "ymd"])]
     dates: Option<String>,
+    /// Read 2025-11-30T23:00:00Z as midnight on 1 December (local) or as written (utc)
+    #[arg(long, value_parser = ["local", "utc"])]
+    times: Option<String>,
     /// Read 45% as 0.45 (fraction) or as 45 (points)
     #[arg(long, value_parser = ["fraction", "points"])]
     percent: Option<String>,
@@ -38,9 +41,14 @@ pub struct Reading {
 impl Reading {
     pub fn options(&self) -> Result<Options> {
         let mut options = Options { sheet: self.sheet.clone(), ..Options::default() };
-        for (name, value) in
-            Options::NAMES.into_iter().zip([&self.decimal, &self.dates, &self.percent, &self.encoding, &self.delimiter])
-        {
+        for (name, value) in Options::NAMES.into_iter().zip([
+            &self.decimal,
+            &self.dates,
+            &self.times,
+            &self.percent,
+            &self.encoding,
+            &self.delimiter,
+        ]) {
             value.as_ref().map(|value| options.set(name, value)).transpose()?;
         }
         Ok(options)

@@ -103,6 +103,7 @@ impl SeriesFiles {
         let options = Options {
             decimal: options.decimal,
             dates: options.dates,
+            times_are_local: options.times_are_local,
             percent_is_fraction: options.percent_is_fraction,
             ..Options::default()
         };

@@ -81,6 +81,8 @@ pub struct FileQuery {
     decimal: Option<String>,
     /// The order within dates, where the file does not show it: `dmy`, `mdy` or `ymd`.
     dates: Option<String>,
+    /// Whether `2025-11-30T23:00:00Z` is midnight on 1 December (`local`) or is taken as written (`utc`).
+    times: Option<String>,
     /// Whether `45%` is 0.45 (`fraction`) or 45 (`points`).
     percent: Option<String>,
     /// A code page, like `windows-1252`.

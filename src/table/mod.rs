@@ -12,6 +12,7 @@ mod series;
 mod sheet;
 mod text;
 pub mod write;
+mod zone;
 
 use std::fs::File;
 use std::io::{Cursor, Read, Seek};

@@ -1,7 +1,7 @@
 //! Calendar months, from the usual spellings of a month or a date.
 
 use super::options::{DateOrder, settled_by};
-use super::{Cell, Options, fold, is_missing};
+use super::{Cell, Options, fold, is_missing, zone};
 use crate::calendar::YearMonth;
 use crate::error::{Error, Result};
 
@@ -24,6 +24,7 @@ const NAMES: [&str; 12] = [
 #[derive(Clone, Copy, Debug)]
 pub struct MonthFormat {
     order: Option<DateOrder>,
+    times_are_local: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,7 +47,8 @@ impl MonthFormat {
                 orders.retain(|order| found.iter().any(|reading| reading.0 == Some(*order)));
             }
         }
-        Self { order: options.dates.or(if let [only] = orders[..] { Some(only) } else { None }) }
+        let order = options.dates.or(if let [only] = orders[..] { Some(only) } else { None });
+        Self { order, times_are_local: options.times_are_local }
     }
 
     /// Whether the text is some spelling of a month, even an ambiguous one.
@@ -79,10 +81,26 @@ impl MonthFormat {
                     cure()
                 ),
             )),
-            [first, others @ ..] if others.iter().all(|other| other.1.0 == first.1.0) => Ok(Some(first.1)),
+            [first, others @ ..] if others.iter().all(|other| other.1.0 == first.1.0) => {
+                self.in_zone(text, first.1).map(Some)
+            }
             _ => Err(Error::invalid(
                 "ambiguous_date",
                 format!("a date written like 03/04/2026 may have its day or its month first; {}", cure()),
+            )),
+        }
+    }
+
+    fn in_zone(&self, text: &str, written: Date) -> Result<Date> {
+        match (zone::local_date(text, written), self.times_are_local) {
+            (None, _) | (_, Some(false)) => Ok(written),
+            (Some(local), Some(true)) => Ok(local),
+            (Some(_), None) => Err(Error::invalid(
+                "ambiguous_date",
+                format!(
+                    "this UTC time may be a local date in another month, as 30 November at 23:00 is 1 December in Berlin; {}",
+                    settled_by("times", "local", "utc")
+                ),
             )),
         }
     }

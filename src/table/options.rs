@@ -16,6 +16,8 @@ pub struct Options {
     /// `.` or `,`.
     pub decimal: Option<char>,
     pub dates: Option<DateOrder>,
+    /// Whether a UTC time that starts or ends a month in another zone is read as that zone's date.
+    pub times_are_local: Option<bool>,
     /// Whether `45%` is 0.45, rather than 45.
     pub percent_is_fraction: Option<bool>,
     pub encoding: Option<&'static Encoding>,
@@ -24,7 +26,7 @@ pub struct Options {
 }
 
 impl Options {
-    pub const NAMES: [&str; 5] = ["decimal", "dates", "percent", "encoding", "delimiter"];
+    pub const NAMES: [&str; 6] = ["decimal", "dates", "times", "percent", "encoding", "delimiter"];
 
     /// `name` is one of [`Self::NAMES`].
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
@@ -37,6 +39,7 @@ impl Options {
                     &[("dmy", DateOrder::Dmy), ("mdy", DateOrder::Mdy), ("ymd", DateOrder::Ymd)],
                 )?)
             }
+            "times" => self.times_are_local = Some(one_of(name, value, &[("local", true), ("utc", false)])?),
             "percent" => {
                 self.percent_is_fraction = Some(one_of(name, value, &[("fraction", true), ("points", false)])?)
             }

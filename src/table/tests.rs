@@ -227,6 +227,35 @@ fn a_series_takes_each_months_last_value_in_any_row_order() {
 }
 
 #[test]
+fn a_utc_time_that_is_another_month_locally_is_never_guessed() {
+    // (text, the month in UTC, the month where it came from)
+    for (text, utc, local) in [
+        ("2025-11-30T23:00:00.000Z", "2025-11", "2025-12"), // Berlin, from JavaScript.
+        ("2025-12-31 18:30:00+00", "2025-12", "2026-01"),   // Kolkata, from Postgres.
+        ("2024-02-29 11:00 UTC", "2024-02", "2024-03"),     // Auckland.
+        ("2026-02-28 15:00:00.000000 +00:00", "2026-02", "2026-03"), // Tokyo, from Parquet.
+        ("2026-01-01T04:59:59.999Z", "2026-01", "2025-12"), // The end of the year in New York.
+    ] {
+        let read = ["", "times=utc", "times=local"].map(|option| months(&[text], option).remove(0));
+        assert_eq!(read, ["ambiguous_date", utc, local], "{text}");
+    }
+    let certain = [
+        "2024-02-01T00:00:00Z",
+        "2024-02-01T05:00:00Z",
+        "2024-02-01T23:59:59Z",
+        "2024-02-28T23:00:00Z",
+        "2024-02-29T00:00:00Z",
+        "2024-02-29T18:07:31Z",
+        "2024-02-29T23:59:59Z",
+        "2024-02-29 23:00:00",
+        "2024-02-29T23:00:00+01:00",
+    ];
+    for option in ["", "times=local"] {
+        assert_eq!(months(&certain, option), ["2024-02"; 9]);
+    }
+}
+
+#[test]
 fn written_text_cannot_become_a_formula() {
     let written = |text| {
         let mut out = Vec::new();

@@ -1,7 +1,8 @@
-"""Write accounts.xlsx and accounts.parquet, with openpyxl and pandas, in the current folder."""
+"""Write the workbook and the Parquet files, with openpyxl, pandas and DuckDB, in the current folder."""
 
 from datetime import date
 
+import duckdb
 import openpyxl
 import pandas as pd
 
@@ -21,6 +22,10 @@ def main() -> None:
     jobs = pd.Categorical(["self employed", "none"])
     frame = pd.DataFrame({"id": ["007", "12"], "as_of": months, "x": [1.234, 5e5], "job": jobs})
     frame.to_parquet("accounts.parquet")
+    frame.assign(as_of=months.to_period("M")).to_parquet("periods.parquet", compression="brotli")
+    frame.assign(as_of=months.to_period("M").to_timestamp().tz_localize("Europe/Berlin")).to_parquet("berlin.parquet")
+    columns = "'0190f3a2-7c1b-4e5d-8a6f-00000000abcd'::uuid as id, interval 1 day as wait, 1.25 as x, 'none' as job"
+    duckdb.sql(f"copy (select {columns}) to 'uuid.parquet'")
 
 
 if __name__ == "__main__":

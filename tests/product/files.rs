@@ -34,9 +34,15 @@ fn every_container_gives_the_same_scores() {
     );
     folder.write("a.ndjson", "{\"id\":\"007\",\"as_of\":\"2026-03\",\"inputs\":{\"x\":1.234,\"job\":\"self employed\"}}\n{\"id\":12,\"as_of\":\"2026-04\",\"x\":5e5,\"job\":\"none\"}");
     let want = "id,ead_1,warnings,error\n007,5001.234,,\n12,1507000.0,,\n";
-    for file in
-        ["a.csv", "a.csv.gz", "excel.csv", "a.ndjson", "~/tests/data/accounts.xlsx", "~/tests/data/accounts.parquet"]
-    {
+    for file in [
+        "a.csv",
+        "a.csv.gz",
+        "excel.csv",
+        "a.ndjson",
+        "~/tests/data/accounts.xlsx",
+        "~/tests/data/accounts.parquet",
+        "~/tests/data/periods.parquet",
+    ] {
         assert_eq!(folder.run(&format!("{SCORE} --series rate=rates.csv {file}")).ok().out, want, "{file}");
         let opened = std::fs::File::open(folder.path(&file.replace('~', env!("CARGO_MANIFEST_DIR")))).unwrap();
         assert_eq!(
@@ -45,6 +51,26 @@ fn every_container_gives_the_same_scores() {
             "{file} on standard input"
         );
     }
+}
+
+#[test]
+fn a_zoned_parquet_date_gets_its_local_month_or_an_error() {
+    let folder = with_model();
+    folder.write("rates.csv", "date,value\n2026-02,3\n2026-03,5\n2026-04,7\n");
+    let score =
+        |option: &str| folder.run(&format!("{SCORE} --series rate=rates.csv ~/tests/data/berlin.parquet{option}"));
+    let unsettled = score("");
+    assert_eq!((unsettled.code, unsettled.out.matches("--times local").count()), (3, 2));
+    assert_eq!(score(" --times local").ok().out, "id,ead_1,warnings,error\n007,5001.234,,\n12,1507000.0,,\n");
+    assert_eq!(score(" --times utc").ok().out, "id,ead_1,warnings,error\n007,3001.234,,\n12,1505000.0,,\n");
+}
+
+#[test]
+fn a_parquet_uuid_is_an_id_and_an_interval_is_passed_over() {
+    assert_eq!(
+        with_model().run(&format!("{SCORE} ~/tests/data/uuid.parquet")).ok().out,
+        "id,ead_1,warnings,error\n0190f3a2-7c1b-4e5d-8a6f-00000000abcd,1000001.25,default_used,\n"
+    );
 }
 
 #[test]
