@@ -207,10 +207,19 @@ macro_rules! vectorised {
     }};
     (@on $token:ident, $isa:ident => $body:expr) => {
         fearless_simd::Simd::vectorize($token, #[inline(always)] || {
+            $crate::numeric::simd::align_stack();
             let $isa = $crate::numeric::simd::Hardware($token);
             $body
         })
     };
+}
+
+/// Gives the caller a local aligned to a cache line, and so an aligned frame. Without one, the compiler spills vectors
+/// across two lines.
+#[inline(always)]
+pub fn align_stack() {
+    let mut local = std::mem::MaybeUninit::<Lanes>::uninit();
+    std::hint::black_box(&mut local);
 }
 
 /// Keeps the portable kernel's large stack frame out of its caller.
