@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Block, Needs};
 use crate::error::{Error, Place, Result, quoted};
 use crate::limits;
-use crate::numeric::{Lanes, Weights};
+use crate::numeric::{Lanes, Weights, in_vectors};
 use crate::terms::{Frame, Inputs, Source, Term};
 
 pub type Coefficients = BTreeMap<String, f64>;
@@ -148,11 +148,16 @@ impl Predictors {
             return false;
         }
         let moment = Moment { frame: &block.frame, first_slot: values.first_slot, offset };
-        for (index, (term, value)) in self.terms.iter().zip(&mut values.terms).enumerate() {
-            if values.offset.is_none_or(|earlier| earlier < values.settles[index]) {
-                *value = term.evaluate(&moment);
-            }
-        }
+        in_vectors(
+            #[inline(always)]
+            || {
+                for (index, (term, value)) in self.terms.iter().zip(&mut values.terms).enumerate() {
+                    if values.offset.is_none_or(|earlier| earlier < values.settles[index]) {
+                        *value = term.evaluate(&moment);
+                    }
+                }
+            },
+        );
         values.offset = Some(offset);
         if !Weights::apply(&self.weights, &values.terms, &mut values.sums) {
             for index in 0..values.sums.len() {

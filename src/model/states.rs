@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Ask, Block, Forecast};
 use crate::error::{Error, Place, Result, choices, quoted};
 use crate::limits;
-use crate::numeric::Lanes;
+use crate::numeric::{Lanes, in_vectors};
 use crate::terms::{check_name, check_names};
 
 pub type ScoreStates = BTreeMap<String, Vec<String>>;
@@ -43,6 +43,7 @@ impl StateSet {
     }
 
     /// The chance of being in any of these states.
+    #[inline(always)]
     pub fn chance(self, distribution: &[Lanes]) -> Lanes {
         self.iter().fold(Lanes::ZERO, |sum, state| sum + distribution[state]).at_most(1.0)
     }
@@ -184,13 +185,18 @@ impl States {
     /// Sums the scores from a finished distribution.
     pub(super) fn fill_scores(&self, ask: &Ask, block: &Block, out: &mut Forecast) {
         out.scores.resize(ask.stops.len(), self.scores.len());
-        for stop in 0..ask.stops.len() {
-            for (score, (_, set)) in out.scores[stop].iter_mut().zip(&self.scores) {
-                *score = set.chance(&out.distribution[stop]);
-            }
-        }
         let default = self.score("default").unwrap_or_default();
-        out.in_default = Lanes::indicator(|lane| default.contains(block.state[lane]));
+        in_vectors(
+            #[inline(always)]
+            || {
+                for stop in 0..ask.stops.len() {
+                    for (score, (_, set)) in out.scores[stop].iter_mut().zip(&self.scores) {
+                        *score = set.chance(&out.distribution[stop]);
+                    }
+                }
+                out.in_default = Lanes::indicator(|lane| default.contains(block.state[lane]));
+            },
+        );
     }
 }
 

@@ -18,7 +18,7 @@ mod weights;
 
 pub use elementary::{exp, ln, logistic, rounded_log_odds};
 pub use lanes::{LANES, Lanes};
-pub use simd::{choose_instruction_set, instruction_set_name};
+pub use simd::{choose_instruction_set, in_vectors, instruction_set_name};
 pub use weights::Weights;
 
 #[cfg(test)]

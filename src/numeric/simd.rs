@@ -214,6 +214,13 @@ macro_rules! vectorised {
     };
 }
 
+/// Compiles plain code on [`Lanes`] with the chosen instructions. A kernel stalls on loading a vector that was just
+/// stored in pieces. `work` must be `#[inline(always)]`.
+#[inline(always)]
+pub fn in_vectors(work: impl FnOnce()) {
+    vectorised!(_isa => work())
+}
+
 /// Gives the caller a local aligned to a cache line, and so an aligned frame. Without one, the compiler spills vectors
 /// across two lines.
 #[inline(always)]
