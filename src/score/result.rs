@@ -86,12 +86,22 @@ impl Scored<'_> {
     pub fn warning_codes(&self) -> impl Iterator<Item = &'static str> {
         let unused = (!self.account.unused.is_empty()).then_some("unused_input");
         let planned = self.plan.notices.iter().map(|notice| notice.code);
-        each_once(planned.chain(unused).chain(self.warnings.iter().map(|warning| warning.code())))
+        let all = planned.chain(unused).chain(self.warnings.iter().map(|warning| warning.code()));
+        all.clone()
+            .enumerate()
+            .filter(move |(index, code)| !all.clone().take(*index).any(|earlier| earlier == *code))
+            .map(|(_, code)| code)
     }
 
     /// A suite may raise the same warning in both of its parts.
     pub fn merged_warnings(&self) -> impl Iterator<Item = Warning> {
-        each_once(self.warnings.iter().map(|warning| warning.merged(&self.plan.model().inputs)))
+        let mut merged = Vec::new();
+        for warning in self.warnings.iter().map(|warning| warning.merged(&self.plan.model().inputs)) {
+            if !merged.contains(&warning) {
+                merged.push(warning);
+            }
+        }
+        merged.into_iter()
     }
 
     pub(super) fn notices(&self) -> Vec<Notice> {
@@ -105,14 +115,6 @@ impl Scored<'_> {
         notices.extend(self.merged_warnings().map(|warning| Notice::of(warning, self.plan.model())));
         notices
     }
-}
-
-/// In the order first seen. It allocates nothing, and suits a few items.
-fn each_once<T: PartialEq>(all: impl Iterator<Item = T> + Clone) -> impl Iterator<Item = T> {
-    all.clone()
-        .enumerate()
-        .filter(move |(index, item)| !all.clone().take(*index).any(|earlier| earlier == *item))
-        .map(|(_, item)| item)
 }
 
 pub fn write_json(out: &mut Vec<u8>, value: &impl Serialize) {
