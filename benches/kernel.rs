@@ -34,7 +34,8 @@ fn transitions() -> Option<Vec<Transition>> {
 
 fn with_nalgebra(transitions: &[Transition], inputs: &[f64], out: &mut [f64]) {
     for (account, out) in inputs.chunks_exact(7).zip(out.chunks_exact_mut(25)) {
-        let (account, mut generator) = (SVector::from_column_slice(account), Matrix5::zeros());
+        let account = SVector::from_column_slice(account);
+        let mut generator = Matrix5::zeros();
         for Transition { cell, baseline, coefficients } in transitions {
             let rate = 12.0 * baseline * coefficients.dot(&account).exp();
             generator[*cell] = rate;
@@ -51,10 +52,12 @@ fn microseconds(work: impl FnOnce()) -> f64 {
 }
 
 fn main() -> Result<(), String> {
-    let (kernel, transitions, mut random) =
-        (Kernel::new(ARTEFACT)?, transitions().ok_or("unreadable model")?, rand_chacha::ChaCha8Rng::seed_from_u64(1));
+    let kernel = Kernel::new(ARTEFACT)?;
+    let transitions = transitions().ok_or("unreadable model")?;
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let inputs: Vec<f64> = (0..7 * ACCOUNTS).map(|_| random.random_range(0.0..6.0)).collect();
-    let (mut ours, mut theirs) = (vec![0.0; 25 * ACCOUNTS], vec![0.0; 25 * ACCOUNTS]);
+    let mut ours = vec![0.0; 25 * ACCOUNTS];
+    let mut theirs = vec![0.0; 25 * ACCOUNTS];
     let round = |_| {
         (
             microseconds(|| kernel.matrices(black_box(&inputs), 12.0, &mut ours)),

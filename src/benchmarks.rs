@@ -18,10 +18,12 @@ impl Kernel {
     /// `inputs` holds one account after another, a multiple of eight in all. For each eight, `out` gets their whole
     /// matrices row by row, with the eight values of a cell side by side, as the rest of the program reads them.
     pub fn matrices(&self, inputs: &[f64], months: f64, out: &mut [f64]) {
-        let (slots, cells) = (self.0.inputs.len(), self.0.states().map_or(0, |states| states.len().pow(2)));
-        let (ask, mut block) =
-            (Ask { stops: vec![months], matrix: true, ..Ask::default() }, Block::new(Frame::new(slots, vec![])));
-        let (mut workspace, mut forecast) = (Workspace::default(), Forecast::default());
+        let slots = self.0.inputs.len();
+        let cells = self.0.states().map_or(0, |states| states.len().pow(2));
+        let ask = Ask { stops: vec![months], matrix: true, ..Ask::default() };
+        let mut block = Block::new(Frame::new(slots, vec![]));
+        let mut workspace = Workspace::default();
+        let mut forecast = Forecast::default();
         for (inputs, out) in inputs.chunks(LANES * slots).zip(out.chunks_mut(LANES * cells)) {
             block.len = inputs.len() / slots;
             for (lane, account) in inputs.chunks_exact(slots).enumerate() {

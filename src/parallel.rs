@@ -12,9 +12,11 @@ pub fn in_order<J: Send, T: Send>(
     work: impl Fn(J) -> Result<T> + Sync,
     mut consume: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
-    let (work, ahead) = (&work, (2 * rayon::current_num_threads()).min(32));
+    let work = &work;
+    let ahead = (2 * rayon::current_num_threads()).min(32);
     rayon::in_place_scope(|scope| {
-        let (mut running, mut ending) = (VecDeque::new(), None);
+        let mut running = VecDeque::new();
+        let mut ending = None;
         loop {
             while ending.is_none() && running.len() < ahead {
                 match next_job() {

@@ -126,7 +126,8 @@ pub fn progress(bytes: Option<u64>) -> ProgressBar {
 
 /// Runs `work` with a way to say what it is doing: a status line on a terminal, else a line every ten seconds.
 pub fn with_status<T>(work: impl FnOnce(&dyn Fn(&str)) -> T) -> T {
-    let (bar, last_line) = (progress(None), std::cell::Cell::new(std::time::Instant::now()));
+    let bar = progress(None);
+    let last_line = std::cell::Cell::new(std::time::Instant::now());
     let outcome = work(&|status| {
         bar.set_message(status.to_owned());
         if bar.is_hidden() && last_line.get().elapsed().as_secs() >= 10 {

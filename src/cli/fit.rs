@@ -40,7 +40,8 @@ pub struct Data {
 
 impl Data {
     pub fn files(&self) -> Result<Files> {
-        let (options, mut series) = (self.reading.options()?, Scenario::default());
+        let options = self.reading.options()?;
+        let mut series = Scenario::default();
         self.series.add_to(&mut series, &options)?;
         Ok(Files { data: self.data.clone(), applications: self.applications.clone(), series, options })
     }
@@ -59,7 +60,8 @@ pub fn read_spec(path: &Path) -> Result<Spec> {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let (spec, files) = (read_spec(&arguments.spec)?, arguments.data.files()?);
+    let spec = read_spec(&arguments.spec)?;
+    let files = arguments.data.files()?;
     files::check_distinct(Some(&arguments.out), arguments.data.paths().chain([arguments.spec.as_path()]))?;
     // The output is opened first, so that a wrong path is known before a long fit and not after it.
     let fitted = files::write_to(Some(&arguments.out), |out| {

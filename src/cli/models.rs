@@ -42,8 +42,8 @@ pub enum Command {
 pub async fn run(command: Command) -> Result<()> {
     match command {
         Command::List => {
-            let (catalog, mut table) =
-                (sources::registry().await?.catalog()?, TextTable::new(["name", "kind", "versions", "aliases"]));
+            let catalog = sources::registry().await?.catalog()?;
+            let mut table = TextTable::new(["name", "kind", "versions", "aliases"]);
             for (name, entry) in &catalog.models {
                 let kind = catalog.live(entry).map_or("(unreadable)", |model| model.kind_name());
                 table.row([name, kind, &entry.versions.len().to_string(), &written(&entry.aliases)]);
@@ -64,7 +64,8 @@ pub async fn run(command: Command) -> Result<()> {
             }
         }
         Command::Publish { name, file } => {
-            let (document, registry) = (files::read_document(&file)?, sources::registry().await?);
+            let document = files::read_document(&file)?;
+            let registry = sources::registry().await?;
             let source = format!("rollrate models publish {}", file.file_name().unwrap_or_default().display());
             let published = registry.publish(&name, document, &author(&source)).await?;
             report(&published)?;

@@ -45,7 +45,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let (common, options) = (&arguments.common, arguments.reading.options()?);
+    let common = &arguments.common;
+    let options = arguments.reading.options()?;
     let weighted = |text: &String| {
         let (source, weight) = match text.rsplit_once('=').map(|(source, weight)| (source, weight.parse())) {
             Some((source, Ok(weight))) => (source, weight),
@@ -64,12 +65,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         [] => Weighted::alone(common.scenario(None, &options)?.0, None),
         listed => listed.iter().map(weighted).collect::<Result<_>>()?,
     };
-    let ([regime, reference], horizons) = (arguments.asking.objects()?, Some(arguments.asking.horizons.clone()));
+    let [regime, reference] = arguments.asking.objects()?;
+    let horizons = Some(arguments.asking.horizons.clone());
     let include = arguments.reasons.then(|| vec![Include::Reasons]);
-    let (version, question) = (
-        sources::model(&common.model)?,
-        Question { as_of: common.as_of, ..Question::new(&horizons, &include, &regime, &reference) },
-    );
+    let version = sources::model(&common.model)?;
+    let question = Question { as_of: common.as_of, ..Question::new(&horizons, &include, &regime, &reference) };
     let portfolio = Portfolio::new(
         &version,
         question,

@@ -120,12 +120,15 @@ impl Common {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let (common, options, out) = (&arguments.common, arguments.reading.options()?, arguments.out.as_deref());
+    let common = &arguments.common;
+    let options = arguments.reading.options()?;
+    let out = arguments.out.as_deref();
     files::check_distinct(out, [&common.accounts, Path::new(&common.model)])?;
     let format = output_format(arguments)?;
     let (scenario, identity) = common.scenario(arguments.scenario.as_deref(), &options)?;
-    let ([regime, reference], horizons, include) =
-        (arguments.asking.objects()?, Some(arguments.asking.horizons.clone()), Some(arguments.include.clone()));
+    let [regime, reference] = arguments.asking.objects()?;
+    let horizons = Some(arguments.asking.horizons.clone());
+    let include = Some(arguments.include.clone());
     let question = Question {
         scenario: Some(&scenario),
         scenario_identity: identity.as_ref(),

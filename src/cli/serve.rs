@@ -67,7 +67,8 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<()> {
     start_log(arguments.log_format == "json");
-    let (address, admin_key) = (arguments.address.listen, setting("ROLLRATE_ADMIN_KEY"));
+    let address = arguments.address.listen;
+    let admin_key = setting("ROLLRATE_ADMIN_KEY");
     if admin_key.as_ref().is_some_and(|key| key.len() < 20) {
         tracing::warn!("ROLLRATE_ADMIN_KEY is short enough to guess; use 20 or more random characters");
     }
@@ -95,13 +96,15 @@ pub fn run(arguments: Arguments) -> Result<()> {
     let needs_keys = !settings.is_loopback && !settings.allow_anonymous;
     let service = Service::new(registry, settings)?;
     tokio::runtime::Builder::new_multi_thread().enable_all().build()?.block_on(async {
-        let (registry, stop) = (&service.registry, interrupted()?);
+        let registry = &service.registry;
+        let stop = interrupted()?;
         if registry.is_read_only() {
             check_exposure(registry, needs_keys)?;
         }
         let cannot_listen = |cause| Error::internal(format!("cannot listen on {address}: {cause}; choose another address with --listen"));
         let listener = tokio::net::TcpListener::bind(address).await.map_err(cannot_listen)?;
-        let (url, simd) = (format!("http://{}", listener.local_addr()?), crate::numeric::instruction_set_name());
+        let url = format!("http://{}", listener.local_addr()?);
+        let simd = crate::numeric::instruction_set_name();
         tracing::info!(%url, simd, read_only = registry.is_read_only(), "listening");
         tokio::select! {
             served = http::serve(service.clone(), listener, stop) => served,
@@ -112,7 +115,8 @@ pub fn run(arguments: Arguments) -> Result<()> {
 
 /// Waits for the database, then keeps up with it. Returns only to refuse an unsafe setting.
 async fn follow(registry: &Registry, admin_key: Option<&str>, seed: bool, needs_keys: bool) -> Result<()> {
-    let (author, mut last_reported) = (sources::author("bundled"), None);
+    let author = sources::author("bundled");
+    let mut last_reported = None;
     while let Err(error) = registry.prepare(admin_key, seed.then_some(&author)).await {
         if last_reported.as_ref() != Some(&error) {
             tracing::warn!(cause = error.cause.as_ref().unwrap_or(&error.detail), "waiting for the database");
@@ -156,7 +160,8 @@ pub fn check_health(Address { listen }: &Address) -> Result<()> {
         address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
     }
     let status_line = || -> std::io::Result<String> {
-        let (mut stream, mut line) = (TcpStream::connect_timeout(&address, Duration::from_secs(2))?, String::new());
+        let mut stream = TcpStream::connect_timeout(&address, Duration::from_secs(2))?;
+        let mut line = String::new();
         stream.set_read_timeout(Some(Duration::from_secs(2)))?;
         stream.write_all(b"GET /health/ready HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")?;
         BufReader::new(stream).read_line(&mut line).map(|_| line)

@@ -40,7 +40,8 @@ pub async fn find_model(text: &str) -> Result<Version> {
         let registry = registry().await?;
         return registry.model(&*registry.catalog()?, &Reference::parse(text)?).await;
     }
-    let (path, mut parts) = (Path::new(text), Vec::new());
+    let path = Path::new(text);
+    let mut parts = Vec::new();
     let document = files::read_document(path)?;
     let in_file = |error: Error| error.about(path.display());
     // A suite's parts are the files of those names beside it, unless it names a later version or an alias.

@@ -84,16 +84,14 @@ pub fn validate(arguments: &Validate) -> Result<()> {
     let leavers = Leavers::ALL
         [["A", "B", "C"].iter().position(|name| name.eq_ignore_ascii_case(&arguments.leavers)).unwrap_or(0)];
     let spec = arguments.spec.as_deref().map(read_spec).transpose()?;
-    let (settings, data) = (
-        Settings {
-            observe: arguments.observe,
-            horizons: arguments.horizons.clone(),
-            leavers,
-            all_accounts: arguments.all_accounts,
-            spec,
-        },
-        arguments.data.files()?,
-    );
+    let settings = Settings {
+        observe: arguments.observe,
+        horizons: arguments.horizons.clone(),
+        leavers,
+        all_accounts: arguments.all_accounts,
+        spec,
+    };
+    let data = arguments.data.files()?;
     let (study, validation) = files::with_status(|progress| {
         Study::new(models, &data, settings, progress)
             .and_then(|study| study.validate().map(|validation| (study, validation)))
@@ -129,7 +127,8 @@ pub fn run_compare(arguments: &Compare) -> Result<()> {
         arguments.output.report.as_deref(),
         arguments.data.paths().chain([arguments.spec.as_path()]),
     )?;
-    let (spec, data) = (read_spec(&arguments.spec)?, arguments.data.files()?);
+    let spec = read_spec(&arguments.spec)?;
+    let data = arguments.data.files()?;
     let split = Split { at: arguments.split, by_cohort: arguments.by == "cohort", horizon: arguments.horizon };
     let comparison =
         files::with_status(|progress| compare(&spec, &crate::fit::load(&spec, &data, progress)?, split, progress))?;
@@ -150,17 +149,20 @@ pub struct Drift {
 }
 
 pub fn run_drift(arguments: &Drift) -> Result<ExitCode> {
-    let (common, options) = (&arguments.common, arguments.reading.options()?);
+    let common = &arguments.common;
+    let options = arguments.reading.options()?;
     files::check_distinct(arguments.output.report.as_deref(), [&common.accounts, Path::new(&common.model)])?;
-    let (version, (scenario, _)) =
-        (sources::model(&common.model)?, common.scenario(arguments.scenario.as_deref(), &options)?);
+    let version = sources::model(&common.model)?;
+    let (scenario, _) = common.scenario(arguments.scenario.as_deref(), &options)?;
     let horizons = drift::horizons(&version.model);
     let plan = Plan::new(
         version,
         &Question { horizons: Some(&horizons), scenario: Some(&scenario), as_of: common.as_of, ..Question::default() },
     )?;
     let watchlist = Watchlist::new(&plan).require_any()?;
-    let (mut tallies, mut tally, mut first_failure) = (watchlist.tallies(), Tally::default(), None);
+    let mut tallies = watchlist.tallies();
+    let mut tally = Tally::default();
+    let mut first_failure = None;
     let work = |piece: &Piece| {
         let mut results: Vec<Result<_>> = Vec::new();
         piece
@@ -183,7 +185,8 @@ pub fn run_drift(arguments: &Drift) -> Result<ExitCode> {
         Ok(())
     };
     common.with_accounts(&plan, &options, None, |accounts, watch| accounts.in_pieces(&plan, watch, work, count))?;
-    let (name, drifts) = (sources::label(&plan.version), watchlist.drifts(&tallies));
+    let name = sources::label(&plan.version);
+    let drifts = watchlist.drifts(&tallies);
     let mut report = Report::new(format!("Drift of {} from {name}", common.accounts.display()));
     report.headline(format!(
         "{} accounts scored, {} failed.{}",

@@ -114,8 +114,10 @@ impl<'a> Design<'a> {
         rows: &[u32],
         group: impl Fn(usize) -> u32 + Sync,
     ) -> Result<Self> {
-        let (account, width, mut cuts, mut rest) =
-            (|row: u32| view.panel.account[row as usize], terms.len() + 1, Vec::new(), rows);
+        let account = |row: u32| view.panel.account[row as usize];
+        let width = terms.len() + 1;
+        let mut cuts = Vec::new();
+        let mut rest = rows;
         while !rest.is_empty() {
             let nominal = (rows.len() / 16).clamp(1024, 16_384).min(rest.len());
             let (piece, after) = rest.split_at(
@@ -134,7 +136,8 @@ impl<'a> Design<'a> {
         };
         // Centring on the first row keeps the sums small, and leaves a constant term exactly 0.
         let centre = [0.0].into_iter().chain(terms.iter().map(|term| term.evaluate(&view.at(&rows[..1]))[0])).collect();
-        let (pieces, moments) = (cuts.par_iter().map(sort).collect(), DMatrix::zeros(0, 0));
+        let pieces = cuts.par_iter().map(sort).collect();
+        let moments = DMatrix::zeros(0, 0);
         let mut design =
             Self { view, terms, pieces, rows: rows.len(), centre, scale: vec![1.0; width], reach: vec![], moments };
         design.standardise()?;
@@ -224,7 +227,9 @@ impl<'a> Design<'a> {
     pub fn check_rank(&self, part: &str, columns: &[usize]) -> Result<()> {
         let kept = independent_columns(&self.moments, columns, LEAST_OWN_SHARE);
         let Some(position) = columns.iter().position(|column| !kept.contains(column)) else { return Ok(()) };
-        let (column, earlier, term) = (columns[position], &columns[..position], quoted(self.name(columns[position])));
+        let column = columns[position];
+        let earlier = &columns[..position];
+        let term = quoted(self.name(columns[position]));
         if self.scale[column].is_infinite() {
             return Err(Error::invalid(
                 "constant_term",
@@ -271,7 +276,9 @@ impl<'a> Design<'a> {
         mut merge: impl FnMut(&mut T, T),
     ) -> T {
         let sum_piece = |piece: &Piece| {
-            let (mut sum, mut x, mut rest) = (zero(), Vec::new(), &piece.rows[..]);
+            let mut sum = zero();
+            let mut x = Vec::new();
+            let mut rest = &piece.rows[..];
             for &(group, count) in &piece.groups {
                 for rows in rest[..count].chunks(TILE_BLOCKS * LANES) {
                     self.fill(rows, &mut x);
@@ -312,7 +319,9 @@ impl<'a> Design<'a> {
                 if std::mem::replace(account, self.view.panel.account[row as usize]) != *account {
                     sums.resize(sums.len() + width, 0.0);
                 }
-                let (block, lane, start) = (index / LANES, index % LANES, sums.len() - width);
+                let block = index / LANES;
+                let lane = index % LANES;
+                let start = sums.len() - width;
                 sums[start..]
                     .iter_mut()
                     .enumerate()
@@ -325,7 +334,9 @@ impl<'a> Design<'a> {
 
     /// The sandwich covariance from each account's score, with the factor G / (G − 1) · (N − 1) / (N − K).
     pub fn clustered(&self, bread: &DMatrix<f64>, scores: &DMatrix<f64>) -> DMatrix<f64> {
-        let (accounts, rows, terms) = (scores.ncols() as f64, self.rows as f64, scores.nrows() as f64);
+        let accounts = scores.ncols() as f64;
+        let rows = self.rows as f64;
+        let terms = scores.nrows() as f64;
         bread * outer_sum(scores, |_| 1.0) * bread * (accounts / (accounts - 1.0) * (rows - 1.0) / (rows - terms))
     }
 }

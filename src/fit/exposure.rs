@@ -44,12 +44,11 @@ impl<'a> Amounts<'a> {
 impl<'a> Fitter<'a> {
     /// The steps of accounts that default and never have a limit of 0.
     pub(super) fn defaulters_steps(&mut self) -> Result<(Amounts<'a>, Vec<u32>)> {
-        let (panel, amounts, is_event) =
-            (self.panel, Amounts::new(self.panel)?, self.panel.state_set(&self.spec.event)?);
-        let (defaults, has_no_limit) = (
-            amounts.ever(|row| is_event[usize::from(panel.state[row])]),
-            amounts.ever(|row| amounts.limit(row) <= 0.0),
-        );
+        let panel = self.panel;
+        let amounts = Amounts::new(self.panel)?;
+        let is_event = self.panel.state_set(&self.spec.event)?;
+        let defaults = amounts.ever(|row| is_event[usize::from(panel.state[row])]);
+        let has_no_limit = amounts.ever(|row| amounts.limit(row) <= 0.0);
         let mut rows = self.steps(true)?;
         self.retain(&mut rows, "never_defaults", |row| defaults[panel.account[row] as usize]);
         self.retain(&mut rows, "zero_limit", |row| !has_no_limit[panel.account[row] as usize]);
@@ -80,7 +79,8 @@ impl<'a> Fitter<'a> {
 }
 
 pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
-    let (spec, (amounts, mut rows)) = (fitter.spec, fitter.defaulters_steps()?);
+    let spec = fitter.spec;
+    let (amounts, mut rows) = fitter.defaulters_steps()?;
     let names = [SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED];
     let clock = fitter.panel.column(names[0]).is_ok().then(|| Clock {
         since: names[0].into(),

@@ -9,22 +9,24 @@ use crate::model::{Predictor, Stored};
 use crate::numeric::statistics::quantile;
 
 pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
-    let (spec, panel, (amounts, mut defaults)) = (fitter.spec, fitter.panel, fitter.defaulters_steps()?);
-    let (method, lag, is_event) =
-        (spec.method.unwrap_or(Method::Eadf), i32::from(spec.lag.unwrap_or(12)), panel.state_set(&spec.event)?);
+    let spec = fitter.spec;
+    let panel = fitter.panel;
+    let (amounts, mut defaults) = fitter.defaulters_steps()?;
+    let method = spec.method.unwrap_or(Method::Eadf);
+    let lag = i32::from(spec.lag.unwrap_or(12));
+    let is_event = panel.state_set(&spec.event)?;
     fitter.retain(&mut defaults, "not_the_default_month", |row| is_event[usize::from(panel.state[row])]);
     fitter.retain(&mut defaults, "no_history", |row| panel.earlier(row, lag).is_some());
-    let (balance, limit) = (panel.column("balance")?, panel.column("limit")?);
+    let balance = panel.column("balance")?;
+    let limit = panel.column("limit")?;
     fitter.settle_missing(&mut defaults, &[(balance, 0), (balance, lag), (limit, lag)])?;
     let mut rows: Vec<u32> =
         defaults.iter().filter_map(|&row| panel.earlier(row as usize, lag)).map(|row| row as u32).collect();
     let ratio = |row: usize| {
         // A history ends at its default.
-        let (at_default, balance, limit) = (
-            amounts.balance(panel.rows_of(panel.account[row] as usize).end - 1),
-            amounts.balance(row),
-            amounts.limit(row),
-        );
+        let at_default = amounts.balance(panel.rows_of(panel.account[row] as usize).end - 1);
+        let balance = amounts.balance(row);
+        let limit = amounts.limit(row);
         match method {
             Method::Eadf => at_default / limit,
             Method::Ccf => (at_default / balance).ln(),

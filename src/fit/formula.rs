@@ -113,7 +113,8 @@ impl<'p> Prepared<'p> {
     }
 
     fn obstacle(&self, terms: &[Term], row: usize) -> Obstacle {
-        let (view, mut reads) = (&self.view, terms.iter().flat_map(|term| term.reads.iter().copied()));
+        let view = &self.view;
+        let mut reads = terms.iter().flat_map(|term| term.reads.iter().copied());
         if reads
             .clone()
             .any(|read| view.columns[read.slot].grain == Grain::Row && view.panel.earlier(row, read.lag).is_none())
@@ -129,7 +130,8 @@ impl<'p> Prepared<'p> {
     }
 
     fn explain(&self, terms: &[Term], row: usize, obstacle: &Obstacle) -> Error {
-        let (panel, missing) = (self.view.panel, |detail: String| Error::invalid("missing_value", detail));
+        let panel = self.view.panel;
+        let missing = |detail: String| Error::invalid("missing_value", detail);
         let Obstacle::Missing(Read { slot, lag }) = *obstacle else {
             let term = if let Obstacle::NotFinite(term) = obstacle { &terms[*term].text } else { "" };
             return panel.place(
@@ -170,7 +172,9 @@ impl<'p> Prepared<'p> {
     fn sift(&self, rows: &[u32]) -> (Vec<u32>, usize, Faults) {
         let terms = self.all_terms();
         let sift_piece = |rows: &[u32]| {
-            let (mut kept, mut no_history, mut faults) = (Vec::with_capacity(rows.len()), 0, Faults::default());
+            let mut kept = Vec::with_capacity(rows.len());
+            let mut no_history = 0;
+            let mut faults = Faults::default();
             for block in rows.chunks(LANES) {
                 let source = self.view.at(block);
                 // x · 0 is NaN for an x that is not finite.
@@ -186,7 +190,9 @@ impl<'p> Prepared<'p> {
             (kept, no_history, faults)
         };
         let pieces: Vec<_> = rows.par_chunks(1 << 14).map(sift_piece).collect();
-        let (mut all, mut no_history, mut faults) = (Vec::with_capacity(rows.len()), 0, Faults::default());
+        let mut all = Vec::with_capacity(rows.len());
+        let mut no_history = 0;
+        let mut faults = Faults::default();
         for piece in pieces {
             all.extend(piece.0);
             no_history += piece.1;
@@ -254,7 +260,8 @@ impl<'a> Fitter<'a> {
 
     /// Tells whether a row has the history that the terms need.
     pub(super) fn has_history(&self) -> Result<impl Fn(usize) -> bool + use<'a>> {
-        let (mut lags, panel) = (BTreeSet::new(), self.panel);
+        let mut lags = BTreeSet::new();
+        let panel = self.panel;
         for text in self.spec.term_lists().into_iter().flatten() {
             let is_by_row = |name: &str| panel.column(name).is_ok_and(|column| column.grain == Grain::Row);
             lags.extend(

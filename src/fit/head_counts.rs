@@ -43,8 +43,8 @@ pub(super) fn fit(spec: &Spec, counts: &Counts, warnings: &mut Vec<String>) -> R
             counts.months[0].sum()
         )));
     }
-    let (problem, cells) =
-        (Problem { states: &states, regimes, heads: &counts.months }, (counts.months.len() - 1) * states.len());
+    let problem = Problem { states: &states, regimes, heads: &counts.months };
+    let cells = (counts.months.len() - 1) * states.len();
     if cells - (counts.months.len() - 1) <= problem.parameters() {
         return Err(invalid(format!(
             "{} months are too few for {} parameters; ask for fewer regimes or transitions",
@@ -84,7 +84,8 @@ impl Problem<'_> {
     }
 
     fn chain(&self, at: &DVector<f64>) -> Chain {
-        let (mut odds, regimes) = (at.iter().map(|log| log.exp()), self.regimes);
+        let mut odds = at.iter().map(|log| log.exp());
+        let regimes = self.regimes;
         let mut matrix = |mut matrix: DMatrix<f64>, cells: &[(usize, usize)]| {
             cells.iter().zip(&mut odds).for_each(|(cell, odds)| matrix[*cell] = odds);
             matrix.row_iter_mut().for_each(|mut row| row /= row.sum());
@@ -105,7 +106,8 @@ impl Problem<'_> {
 
     /// Expected less observed for each month and state, then the ridge.
     fn residuals(&self, at: &DVector<f64>) -> DVector<f64> {
-        let (chain, mut residuals) = (self.chain(at), Vec::new());
+        let chain = self.chain(at);
+        let mut residuals = Vec::new();
         let expected =
             hidden::expected_counts(&chain.initial, &chain.switching, &chain.matrices, &self.heads[0].row(0).into());
         for (observed, expected) in self.heads[1..].iter().zip(expected) {
@@ -118,7 +120,8 @@ impl Problem<'_> {
     /// The parameters and their sum of squares, or None if it does not converge.
     fn descend(&self, mut random: ChaCha8Rng) -> Option<(DVector<f64>, f64)> {
         let mut at = DVector::from_fn(self.parameters(), |_, _| random.random_range(-4.5..-1.0));
-        let (mut residuals, mut damping) = (self.residuals(&at), 1e3);
+        let mut residuals = self.residuals(&at);
+        let mut damping = 1e3;
         for _ in 0..MOST_ITERATIONS {
             let slope = |parameter: usize| {
                 (self.residuals(&DVector::from_fn(at.len(), |other, _| {
@@ -127,7 +130,8 @@ impl Problem<'_> {
                     / 1e-7
             };
             let jacobian = DMatrix::from_columns(&(0..at.len()).map(slope).collect::<Vec<_>>());
-            let (curvature, gradient) = (jacobian.tr_mul(&jacobian), jacobian.tr_mul(&residuals));
+            let curvature = jacobian.tr_mul(&jacobian);
+            let gradient = jacobian.tr_mul(&residuals);
             let step = |damping: f64| {
                 Some((&curvature + DMatrix::identity(at.len(), at.len()) * damping).cholesky()?.solve(&gradient))
             };

@@ -19,13 +19,17 @@ use crate::numeric;
 use crate::numeric::newton::{Likelihood, Point};
 
 pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
-    let (spec, panel, scope, states) = (fitter.spec, fitter.panel, fitter.scope, fitter.spec.chain()?);
+    let spec = fitter.spec;
+    let panel = fitter.panel;
+    let scope = fitter.scope;
+    let states = fitter.spec.chain()?;
     let mut rows = fitter.steps(true)?;
     fitter.settle_impossible(&mut rows, |from, to| states.moves.contains(&(from, to)))?;
     let prepared = fitter.prepare(&mut rows)?;
     fitter.warn_of_unlagged(&prepared.view, &prepared.all_terms(), &[]);
     let events = fitter.count_moves(&states, rows.iter().map(|&row| row as usize))?;
-    let (mut parts, mut transitions) = (Vec::new(), Vec::new());
+    let mut parts = Vec::new();
+    let mut transitions = Vec::new();
     for ((&(from, to), formula), events) in states.moves.iter().zip(&prepared.formulas).zip(events) {
         let name = move_name(&states, (from, to));
         let at_risk: Vec<u32> =
@@ -77,7 +81,8 @@ impl<'a> Cox<'a> {
     fn sums(&self, beta: &[f64]) -> BTreeMap<u32, Sums> {
         let zero = Sums { weighted: Cross::new(beta.len()), plain: DVector::zeros(beta.len()) };
         let visit = |groups: &mut BTreeMap<u32, Sums>, tile: &Tile| {
-            let (sums, mut weights) = (groups.entry(tile.group).or_insert_with(|| zero.clone()), tile.combine(beta));
+            let sums = groups.entry(tile.group).or_insert_with(|| zero.clone());
+            let mut weights = tile.combine(beta);
             numeric::exp(&mut weights[..tile.blocks]);
             sums.weighted.add(tile, &weights);
             if tile.group & 1 == 1 {
@@ -94,7 +99,8 @@ impl<'a> Cox<'a> {
     }
 
     fn fit(&self, name: &str, fitter: &mut Fitter) -> Result<(Part, Baseline)> {
-        let (design, columns) = (self.design, self.design.all_columns());
+        let design = self.design;
+        let columns = self.design.all_columns();
         design.check_rank(name, &columns)?;
         if let Some(term) = design.terms.iter().find(|term| term.reads.is_empty()) {
             let detail = format!(
@@ -143,15 +149,20 @@ impl<'a> Cox<'a> {
 impl Likelihood for Cox<'_> {
     fn point(&self, at: &DVector<f64>) -> Point {
         let beta = at.clone().insert_row(0, 0.0);
-        let (groups, width) = (self.sums(beta.as_slice()), beta.len());
-        let (mut value, mut gradient, mut information) = (0.0, DVector::zeros(width), DMatrix::zeros(width, width));
+        let groups = self.sums(beta.as_slice());
+        let width = beta.len();
+        let mut value = 0.0;
+        let mut gradient = DVector::zeros(width);
+        let mut information = DMatrix::zeros(width, width);
         let mut increments: BTreeMap<u32, f64> = groups.keys().map(|group| (group / 2, 0.0)).collect();
         for (group, events) in groups.iter().filter(|(group, _)| *group & 1 == 1) {
-            let (tied, count) = (events.weighted.matrix(), events.plain[0]);
+            let tied = events.weighted.matrix();
+            let count = events.plain[0];
             let all = groups.get(&(group - 1)).map_or_else(|| tied.clone(), |others| others.weighted.matrix() + &tied);
             // Efron's k-th event faces the risk set less k / count of the tied events. For those denominators d and
             // shares s, `once` holds Σ1/d and Σs/d, and `twice` Σ1/d², Σs/d² and Σs²/d².
-            let (mut once, mut twice) = ([0.0; 2], [0.0; 3]);
+            let mut once = [0.0; 2];
+            let mut twice = [0.0; 3];
             let (repeats, weight) = if self.ties == Ties::Efron { (count as usize, 1.0) } else { (1, count) };
             for share in (0..repeats).map(|k| k as f64 / count) {
                 let denominator = all[0] - share * tied[0];
@@ -160,7 +171,8 @@ impl Likelihood for Cox<'_> {
                 (0..3)
                     .for_each(|power| twice[power] += weight * share.powi(power as i32) / (denominator * denominator));
             }
-            let (all_x, tied_x) = (all.column(0), tied.column(0));
+            let all_x = all.column(0);
+            let tied_x = tied.column(0);
             value += events.plain.dot(&beta);
             gradient += &events.plain - all_x * once[0] + tied_x * once[1];
             information += &all * once[0] - &tied * once[1];

@@ -20,7 +20,8 @@ fn too_few(name: &str, design: &Design, accounts: usize) -> Error {
 }
 
 fn residuals(tile: &Tile, beta: &DVector<f64>, response: &impl Fn(usize) -> f64) -> Strip {
-    let (observed, fitted) = (tile.gather(response), tile.combine(beta.as_slice()));
+    let observed = tile.gather(response);
+    let fitted = tile.combine(beta.as_slice());
     std::array::from_fn(|block| observed[block] - fitted[block])
 }
 
@@ -34,12 +35,10 @@ fn squared_error(design: &Design, beta: &DVector<f64>, response: &(impl Fn(usize
 /// The inverse over the columns that are not redundant, with 0 elsewhere, and their number.
 fn reduced_inverse(cross: &DMatrix<f64>, rows: f64) -> (DMatrix<f64>, f64) {
     let kept = independent_columns(cross, &(0..cross.nrows()).collect::<Vec<_>>(), 1e-11 * rows);
-    let (small, mut inverse) = (
-        submatrix(cross, &kept)
-            .try_inverse()
-            .unwrap_or_else(|| DMatrix::from_element(kept.len(), kept.len(), f64::NAN)),
-        cross * 0.0,
-    );
+    let small = submatrix(cross, &kept)
+        .try_inverse()
+        .unwrap_or_else(|| DMatrix::from_element(kept.len(), kept.len(), f64::NAN));
+    let mut inverse = cross * 0.0;
     (0..kept.len().pow(2)).for_each(|cell| inverse[(kept[cell % kept.len()], kept[cell / kept.len()])] = small[cell]);
     (inverse, kept.len() as f64)
 }
@@ -49,7 +48,8 @@ pub fn ordinary(name: &str, design: &Design, response: impl Fn(usize) -> f64 + S
         return Err(too_few(name, design, design.rows));
     }
     design.check_rank(name, &design.all_columns())?;
-    let (rows, moments) = (design.rows as f64, design.sum_by_account(|tile| tile.gather(&response)).column_sum());
+    let rows = design.rows as f64;
+    let moments = design.sum_by_account(|tile| tile.gather(&response)).column_sum();
     let inverse = reduced_inverse(&(&design.moments * rows), rows).0;
     let beta = &inverse * moments;
     let [error, total] = [design.width(), 1].map(|kept| squared_error(design, &beta.rows(0, kept).into(), &response));
@@ -63,10 +63,12 @@ pub fn ordinary(name: &str, design: &Design, response: impl Fn(usize) -> f64 + S
 /// Standard errors are clustered by account.
 pub fn random_effects(name: &str, design: &Design, response: impl Fn(usize) -> f64 + Sync) -> Result<Part> {
     // Column i of `sums` is Σx over account i; its first entry is that account's number of rows.
-    let (sums, products) =
-        (design.sum_by_account(|tile| tile.gather(|_| 1.0)), design.sum_by_account(|tile| tile.gather(&response)));
-    let (rows, accounts, months, y_sum) =
-        (design.rows as f64, sums.ncols(), |i: usize| sums[(0, i)], |i: usize| products[(0, i)]);
+    let sums = design.sum_by_account(|tile| tile.gather(|_| 1.0));
+    let products = design.sum_by_account(|tile| tile.gather(&response));
+    let rows = design.rows as f64;
+    let accounts = sums.ncols();
+    let months = |i: usize| sums[(0, i)];
+    let y_sum = |i: usize| products[(0, i)];
     if accounts <= design.width() || design.rows <= accounts + design.width() {
         return Err(too_few(name, design, accounts));
     }
@@ -82,7 +84,8 @@ pub fn random_effects(name: &str, design: &Design, response: impl Fn(usize) -> f
     let between_error =
         |beta: &DVector<f64>| (0..accounts).map(|i| residual_sum(beta, i).powi(2) / months(i)).sum::<f64>();
     let (between_xx, between_xy) = between(&|_| 1.0);
-    let (within_xx, within_xy) = (&design.moments * rows - &between_xx, products.column_sum() - &between_xy);
+    let within_xx = &design.moments * rows - &between_xx;
+    let within_xy = products.column_sum() - &between_xy;
 
     let (within_inverse, within_rank) = reduced_inverse(&within_xx, rows);
     let within_beta = within_inverse * &within_xy;

@@ -9,7 +9,9 @@ use crate::model::{Predictor, Stored};
 use crate::panel::Fate;
 
 pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
-    let (spec, panel, scope) = (fitter.spec, fitter.panel, fitter.scope);
+    let spec = fitter.spec;
+    let panel = fitter.panel;
+    let scope = fitter.scope;
     fitter.require_whole_months()?;
     let has_history = fitter.has_history()?;
     let mut observed = match spec.observe {
@@ -23,13 +25,13 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
     fitter.retain(&mut observed, "other_group", |row| scope(row).is_some());
     fitter.retain(&mut observed, "already_absorbed", |row| !panel.is_absorbed(row));
     let prepared = fitter.prepare(&mut observed)?;
-    let (mut parts, mut outcomes) = (Vec::new(), Vec::new());
+    let mut parts = Vec::new();
+    let mut outcomes = Vec::new();
     for (outcome, formula) in spec.outcomes.iter().zip(&prepared.formulas) {
-        let (name, is_event) = (
-            format!("{} at {} months", outcome.score, outcome.horizon),
-            panel.state_set(&spec.scores[&outcome.score])?,
-        );
-        let (fate, mut rows) = (|row| panel.fate(row, outcome.horizon.into()), observed.clone());
+        let name = format!("{} at {} months", outcome.score, outcome.horizon);
+        let is_event = panel.state_set(&spec.scores[&outcome.score])?;
+        let fate = |row| panel.fate(row, outcome.horizon.into());
+        let mut rows = observed.clone();
         fitter.retain(&mut rows, &format!("too_recent_for_{}_{}", outcome.score, outcome.horizon), |row| {
             fate(row) != Fate::TooRecent
         });

@@ -32,13 +32,17 @@ impl<R: Fn(usize) -> f64 + Sync> Likelihood for Within<'_, R> {
 
 /// For each row: the log-likelihood, y − p and p(1 − p). Working from e^(−|η|) keeps all three precise in the tails.
 fn contributions(tile: &Tile, beta: &[f64], response: &impl Fn(usize) -> f64) -> (Lanes, Strip, Strip) {
-    let (logits, mut residuals) = (tile.combine(beta), tile.gather(response));
-    let (mut value, mut weights) = (Lanes::ZERO, logits.map(|logit| logit.map(|logit| -logit.abs())));
+    let logits = tile.combine(beta);
+    let mut residuals = tile.gather(response);
+    let mut value = Lanes::ZERO;
+    let mut weights = logits.map(|logit| logit.map(|logit| -logit.abs()));
     numeric::exp(&mut weights[..tile.blocks]);
     // Each factor is at most 2, so one logarithm serves the tile.
     let mut product = Lanes::ONE;
     for (block, live) in tile.live().iter().enumerate() {
-        let (small, logit, y) = (weights[block], logits[block], residuals[block]);
+        let small = weights[block];
+        let logit = logits[block];
+        let y = residuals[block];
         let is_positive = Lanes::indicator(|lane| logit[lane] > 0.0);
         let likelier = Lanes::ONE / (small + 1.0);
         let rarer = small * likelier;
@@ -52,7 +56,8 @@ fn contributions(tile: &Tile, beta: &[f64], response: &impl Fn(usize) -> f64) ->
 
 impl<R: Fn(usize) -> f64 + Sync> Logit<'_, R> {
     fn point(&self, beta: &[f64]) -> Point {
-        let (width, response) = (self.design.width(), &self.response);
+        let width = self.design.width();
+        let response = &self.response;
         let visit = |(value, gradient, cross): &mut (f64, DVector<f64>, Cross), tile: &Tile| {
             let (more, residuals, weights) = contributions(tile, beta, response);
             *value += more.sum();
@@ -81,7 +86,8 @@ impl<R: Fn(usize) -> f64 + Sync> Logit<'_, R> {
 
     /// `rows` are the design's. `selection` gives the thresholds, and for each term the group that it moves with.
     pub fn fit(&self, rows: &[u32], selection: Option<(Stepwise, &[usize])>, is_clustered: bool) -> Result<Part> {
-        let (design, response) = (self.design, &self.response);
+        let design = self.design;
+        let response = &self.response;
         let events: f64 = rows.iter().map(|&row| response(row as usize)).sum();
         if events <= 0.0 || events >= design.rows as f64 {
             let detail = format!(
@@ -123,7 +129,9 @@ impl<R: Fn(usize) -> f64 + Sync> Logit<'_, R> {
             .chunk_by(|a, b| origins[a - 1] == origins[b - 1])
             .map(<[_]>::to_vec)
             .collect();
-        let (mut columns, mut beta, mut tried) = (vec![0], start.to_vec(), Vec::new());
+        let mut columns = vec![0];
+        let mut beta = start.to_vec();
+        let mut tried = Vec::new();
         loop {
             let maximum = self.maximise(&columns, &beta)?;
             beta = self.design.spread(&columns, maximum.at.as_slice());

@@ -22,7 +22,9 @@ const NUDGE: f64 = 1e-6;
 const WARM_START_ROWS: usize = 200_000;
 
 pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
-    let (spec, panel, states) = (fitter.spec, fitter.panel, fitter.spec.chain()?);
+    let spec = fitter.spec;
+    let panel = fitter.panel;
+    let states = fitter.spec.chain()?;
     let mut rows = fitter.steps(false)?;
     fitter.settle_impossible(&mut rows, |from, to| can_reach(&states, from, to))?;
     // Terms are read where each step starts.
@@ -41,13 +43,14 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
     names.iter().zip(&columns).try_for_each(|(name, columns)| design.check_rank(name, columns))?;
 
     // The crude rates: moves seen, over the time that started in the state.
-    let (mut time, mut steps) = (vec![0.0; states.len()], vec![0.0; states.len()]);
+    let mut time = vec![0.0; states.len()];
+    let mut steps = vec![0.0; states.len()];
     for row in rows.iter().map(|&row| row as usize) {
         time[usize::from(panel.state[row])] += panel.month[row + 1] - panel.month[row];
         steps[usize::from(panel.state[row])] += 1.0;
     }
-    let (mut start, mut search) =
-        (Vec::new(), Named { part: "markov", parameters: vec![], reach: vec![], largest_step: 1.0 });
+    let mut start = Vec::new();
+    let mut search = Named { part: "markov", parameters: vec![], reach: vec![], largest_step: 1.0 };
     for (index, columns) in columns.iter().enumerate() {
         start.extend(
             columns.iter().map(|&column| {
@@ -61,7 +64,9 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
     let start = likelihood.warm_start(&search, start.into(), fitter.progress);
     let maximum = search.maximise(&likelihood, start, fitter.progress)?;
 
-    let (mut parts, mut transitions, mut first) = (Vec::new(), Vec::new(), 0);
+    let mut parts = Vec::new();
+    let mut transitions = Vec::new();
+    let mut first = 0;
     for (index, (columns, &(from, to))) in columns.iter().zip(&states.moves).enumerate() {
         let own: Vec<usize> = (first..first + columns.len()).collect();
         first += columns.len();
@@ -174,9 +179,12 @@ impl Panel<'_> {
     }
 
     fn add_tile(&self, betas: &[Vec<f64>], sums: &mut Sums, tile: &Tile) {
-        let (Layout { shape, cells, .. }, empty) = (&self.layout, [Lanes::ZERO; TILE_BLOCKS]);
-        let (mut slopes, mut nudged) = (vec![Lanes::ZERO; shape.cells()], vec![Lanes::ZERO; shape.cells()]);
-        let (mut gradients, mut curvatures) = (vec![empty; cells.len()], vec![empty; sums.crosses.len()]);
+        let Layout { shape, cells, .. } = &self.layout;
+        let empty = [Lanes::ZERO; TILE_BLOCKS];
+        let mut slopes = vec![Lanes::ZERO; shape.cells()];
+        let mut nudged = vec![Lanes::ZERO; shape.cells()];
+        let mut gradients = vec![empty; cells.len()];
+        let mut curvatures = vec![empty; sums.crosses.len()];
         self.for_each_block(tile, betas, |block, rates, from, to| {
             sums.value +=
                 (numeric::ln(&passage::with_slopes(*shape, rates, from, to, &mut slopes)) * tile.live()[block]).sum();
@@ -201,7 +209,8 @@ impl Panel<'_> {
 
 impl Likelihood for Panel<'_> {
     fn quick_value(&self, at: &DVector<f64>) -> Option<f64> {
-        let (betas, shape) = (self.spread(at), self.layout.shape);
+        let betas = self.spread(at);
+        let shape = self.layout.shape;
         let visit = |value: &mut f64, tile: &Tile| {
             let mut step = vec![Lanes::ZERO; shape.cells()];
             self.for_each_block(tile, &betas, |block, rates, from, to| {
@@ -213,7 +222,9 @@ impl Likelihood for Panel<'_> {
     }
 
     fn point(&self, at: &DVector<f64>) -> Point {
-        let (betas, width, transitions) = (self.spread(at), self.design.width(), self.columns.len());
+        let betas = self.spread(at);
+        let width = self.design.width();
+        let transitions = self.columns.len();
         let zero = || Sums {
             value: 0.0,
             gradients: vec![DVector::zeros(width); transitions],
@@ -228,8 +239,8 @@ impl Likelihood for Panel<'_> {
                 total.crosses.iter_mut().zip(&piece.crosses).for_each(|(total, piece)| total.merge(piece));
             },
         );
-        let (mut information, first) =
-            (DMatrix::zeros(at.len(), at.len()), |t: usize| self.columns[..t].iter().map(Vec::len).sum::<usize>());
+        let mut information = DMatrix::zeros(at.len(), at.len());
+        let first = |t: usize| self.columns[..t].iter().map(Vec::len).sum::<usize>();
         for ((t, u), cross) in pairs(transitions).zip(&sums.crosses) {
             let block = cross.matrix().select_rows(&self.columns[t]).select_columns(&self.columns[u]);
             information.view_mut((first(t), first(u)), block.shape()).copy_from(&block);

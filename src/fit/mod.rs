@@ -107,8 +107,8 @@ pub fn estimate(spec: &Spec, panel: &Panel, scope: Scope, progress: Progress) ->
 pub fn run(spec: &Spec, files: &Files, progress: Progress) -> Result<(Fitted, Value)> {
     std::thread::scope(|threads| {
         let hashes = threads.spawn(|| record::hash_files(files));
-        let (panel, mut warnings) =
-            (if spec.data == RegimeData::Accounts { Some(load(spec, files, progress)?) } else { None }, Vec::new());
+        let panel = if spec.data == RegimeData::Accounts { Some(load(spec, files, progress)?) } else { None };
+        let mut warnings = Vec::new();
         let mut fitted = match &panel {
             Some(panel) => estimate(spec, panel, &|_| Some(0), progress)?,
             None => {

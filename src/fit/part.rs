@@ -132,7 +132,8 @@ impl<'a> Named<'a> {
         Search { reach: &self.reach, largest_step: self.largest_step, progress }.maximise(likelihood, start).map_err(|failure| {
             let (Failure::Unbounded(moving) | Failure::Stalled(moving)) = &failure;
             let slopes: Vec<&String> = moving.iter().map(|&parameter| &self.parameters[parameter]).filter(|name| moving.len() == 1 || *name != INTERCEPT).collect();
-            let (part, names) = (self.part, listed(slopes));
+            let part = self.part;
+            let names = listed(slopes);
             match failure {
                 Failure::Unbounded(_) => Error::invalid("separation", format!(
                     "{part}: the fit did not converge, as {names} has no finite estimate (separation): some of its values never, or always, come with the event; merge levels, or remove the term"
@@ -151,7 +152,8 @@ impl fmt::Display for Part {
         writeln!(f, "{}: {}", self.name, self.figures.iter().map(figure).collect::<Vec<_>>().join(", "))?;
         let mut table = TextTable::new(["  term", "estimate", "std. error", "z", "p"].into_iter().chain(self.ratio));
         for (term, text) in self.terms.iter().enumerate() {
-            let (estimate, error) = (self.estimates[term], self.standard_error(term));
+            let estimate = self.estimates[term];
+            let error = self.standard_error(term);
             let ratio = self.ratio.filter(|_| text != INTERCEPT).map(|_| significant(estimate.exp(), 4));
             let cells = [
                 format!("  {text}"),

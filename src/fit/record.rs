@@ -26,7 +26,9 @@ pub fn hash_files(files: &Files) -> Result<Value> {
         if !std::fs::metadata(path).map_err(|cause| Error::file("open", path, cause))?.is_file() {
             return Err(Error::file("hash", path, "a fit records its data's hash, so it needs a file and not a pipe"));
         }
-        let (mut file, mut hasher, mut buffer) = (std::fs::File::open(path)?, Sha256::new(), vec![0; 1 << 18]);
+        let mut file = std::fs::File::open(path)?;
+        let mut hasher = Sha256::new();
+        let mut buffer = vec![0; 1 << 18];
         while let count @ 1.. = file.read(&mut buffer)? {
             hasher.update(&buffer[..count]);
         }
@@ -123,7 +125,8 @@ fn describe(input: &mut Input, column: &Column, mut values: Vec<f64>, accounts: 
 
 /// Each score, or the EAD, at 12 months or at the last horizon that a logistic model gives it.
 fn score_distributions(version: Version, panel: &Panel, sample: &[u32], accounts: u64) -> Result<Value> {
-    let (model, horizons) = (version.model.clone(), version.model.fixed_horizons().unwrap_or(vec![12.0]));
+    let model = version.model.clone();
+    let horizons = version.model.fixed_horizons().unwrap_or(vec![12.0]);
     let plan = Plan::new(version, &Question { horizons: Some(&horizons), ..Question::default() })?;
     let last_horizon = |score| horizons.iter().rposition(|months| model.has_score(score, *months)).unwrap_or(0);
     let mut outputs: Vec<(&str, Option<usize>, usize)> = model

@@ -34,7 +34,8 @@ struct Candidate {
 }
 
 pub(super) fn fit_panel(fitter: &mut Fitter) -> Result<Estimated> {
-    let (states, mut rows) = (fitter.spec.chain()?, fitter.steps(true)?);
+    let states = fitter.spec.chain()?;
+    let mut rows = fitter.steps(true)?;
     fitter.settle_impossible(&mut rows, |from, to| states.moves.is_empty() || states.moves.contains(&(from, to)))?;
     fitter.require_rows(&rows)?;
     if fitter.panel.calendar.is_empty() {
@@ -68,11 +69,12 @@ pub(super) fn restarts(spec: &Spec) -> impl IndexedParallelIterator<Item = ChaCh
 }
 
 pub(super) fn fit_counts(spec: &Spec, counts: &Counts, warnings: &mut Vec<String>) -> Result<Estimated> {
-    let (states, asked, pooled): (_, _, DMatrix<f64>) =
-        (spec.chain()?, regime_counts(spec)?, counts.months.iter().sum());
+    let states = spec.chain()?;
+    let asked = regime_counts(spec)?;
+    let pooled: DMatrix<f64> = counts.months.iter().sum();
     let free_chances = check_moves(spec, &states, &pooled)?;
-    let (months, most) =
-        (counts.months.iter().filter(|month| month.sum() > 0.0).count(), asked.iter().copied().max().unwrap_or(1));
+    let months = counts.months.iter().filter(|month| month.sum() > 0.0).count();
+    let most = asked.iter().copied().max().unwrap_or(1);
     if most > 1 && months < 2 * most {
         return Err(invalid(format!(
             "{months} months are too few for {most} regimes; ask for fewer, or give more months"
@@ -93,7 +95,8 @@ pub(super) fn fit_counts(spec: &Spec, counts: &Counts, warnings: &mut Vec<String
     let criterion = |regimes: usize, penalty: f64| {
         penalty * candidates[regimes - 1].parameters as f64 - 2.0 * candidates[regimes - 1].log_likelihood
     };
-    let (aic, bic) = (|regimes| criterion(regimes, 2.0), |regimes| criterion(regimes, pooled.sum().ln()));
+    let aic = |regimes| criterion(regimes, 2.0);
+    let bic = |regimes| criterion(regimes, pooled.sum().ln());
     let chosen = asked.iter().copied().min_by(|a, b| bic(*a).total_cmp(&bic(*b))).unwrap_or(1);
     if let Some(fewer) = (1..chosen).find(|&fewer| bic(fewer) <= bic(chosen)) {
         warnings.push(format!(
@@ -134,7 +137,8 @@ pub(super) fn fit_counts(spec: &Spec, counts: &Counts, warnings: &mut Vec<String
 
 /// Checks the moves seen against the spec, and returns the number of free probabilities in one matrix.
 fn check_moves(spec: &Spec, states: &States, pooled: &DMatrix<f64>) -> Result<usize> {
-    let (n, absorbing) = (states.len(), spec.layout().absorbing);
+    let n = states.len();
+    let absorbing = spec.layout().absorbing;
     let seen: Vec<(usize, usize)> = (0..n * n)
         .map(|cell| (cell / n, cell % n))
         .filter(|&(from, to)| from != to && pooled[(from, to)] > 0.0)
@@ -193,10 +197,8 @@ fn baum_welch(counts: &Counts, pooled: &DMatrix<f64>, regimes: usize, mut random
         .collect();
     let sticky =
         DMatrix::from_fn(regimes, regimes, |from, to| 0.2 / regimes as f64 + if from == to { 0.8 } else { 0.0 });
-    let (mut chain, mut earlier) = (
-        Chain { initial: vec![1.0 / regimes as f64; regimes], switching: sticky.clone(), matrices },
-        f64::NEG_INFINITY,
-    );
+    let mut chain = Chain { initial: vec![1.0 / regimes as f64; regimes], switching: sticky.clone(), matrices };
+    let mut earlier = f64::NEG_INFINITY;
     for _ in 0..MOST_ITERATIONS {
         let filtered = hidden::filter(&chain.initial, &chain.switching, &counts.evidence(&chain.matrices)).ok()?;
         if filtered.log_likelihood - std::mem::replace(&mut earlier, filtered.log_likelihood) < 1e-8 {

@@ -31,7 +31,8 @@ impl Fitter<'_> {
 
     /// Each row that ends a step from the row before. A monthly model cannot use a step across a gap.
     pub(super) fn steps(&mut self, is_monthly: bool) -> Result<Vec<u32>> {
-        let (panel, scope) = (self.panel, self.scope);
+        let panel = self.panel;
+        let scope = self.scope;
         let mut rows = Vec::with_capacity(panel.len());
         rows.extend(panel.histories().flat_map(|rows| rows.start as u32 + 1..rows.end as u32));
         count_left_out(&mut self.left_out, "first_row", panel.len() - rows.len());
@@ -58,7 +59,8 @@ impl Fitter<'_> {
         rows: &mut Vec<u32>,
         is_possible: impl Fn(usize, usize) -> bool,
     ) -> Result<()> {
-        let (panel, n) = (self.panel, self.panel.state_names.len());
+        let panel = self.panel;
+        let n = self.panel.state_names.len();
         let possible: Vec<bool> =
             (0..n * n).map(|cell| cell / n == cell % n || is_possible(cell / n, cell % n)).collect();
         let is_sound = |row: usize| possible[usize::from(panel.state[row - 1]) * n + usize::from(panel.state[row])];

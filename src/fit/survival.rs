@@ -7,8 +7,11 @@ use crate::error::Result;
 use crate::model::{Predictor, Stored, survival::Survival};
 
 pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
-    let (spec, panel, mut rows) = (fitter.spec, fitter.panel, fitter.steps(true)?);
-    let (prepared, is_event) = (fitter.prepare(&mut rows)?, panel.state_set(&spec.event)?);
+    let spec = fitter.spec;
+    let panel = fitter.panel;
+    let mut rows = fitter.steps(true)?;
+    let prepared = fitter.prepare(&mut rows)?;
+    let is_event = panel.state_set(&spec.event)?;
     let formula = &prepared.formulas[0];
     fitter.warn_of_unlagged(&prepared.view, &formula.terms, &[]);
     let design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;

@@ -43,7 +43,8 @@ impl FromRequestParts<Arc<Service>> for Reader {
 
 impl Reader {
     pub fn admit(service: &Service, headers: &HeaderMap) -> Result<Self> {
-        let (catalog, settings) = (service.registry.catalog()?, &service.settings);
+        let catalog = service.registry.catalog()?;
+        let settings = &service.settings;
         let is_open = !catalog.has_keys() && (settings.is_loopback || settings.allow_anonymous);
         if is_open || presented(headers, &catalog)?.is_some() || settings.allow_anonymous {
             return Ok(Self(catalog));

@@ -126,19 +126,17 @@ enum BatchResult<'a> {
             ("Rollrate-Notice" = String, description = "What had to be assumed about the file")))))]
 pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
     let submission = Submission::receive(&service, request, &FIELDS).await?;
-    let (wanted, gzip) = (
-        accepted_format(&submission.headers)?,
-        preferences(&submission.headers, header::ACCEPT_ENCODING).iter().any(|name| name == "gzip"),
-    );
+    let wanted = accepted_format(&submission.headers)?;
+    let gzip = preferences(&submission.headers, header::ACCEPT_ENCODING).iter().any(|name| name == "gzip");
     let request: BatchRequest = submission.question()?;
     let question = Question::new(&request.horizons, &request.include, &request.regime, &request.reference);
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
     drop(request);
-    let (counter, most_bytes) =
-        (service.clone(), 8 * service.settings.max_file_bytes.max(super::body::JSON_BATCH_BYTES));
+    let counter = service.clone();
+    let most_bytes = 8 * service.settings.max_file_bytes.max(super::body::JSON_BATCH_BYTES);
     let work = move |plan: &Plan, opened: Opened, watch: Watch| {
-        let (format, mut results) =
-            (wanted.unwrap_or(opened.format), Results { file: SpooledTempFile::new(1 << 20), length: 0, most_bytes });
+        let format = wanted.unwrap_or(opened.format);
+        let mut results = Results { file: SpooledTempFile::new(1 << 20), length: 0, most_bytes };
         let tally = if gzip {
             let mut encoder = GzEncoder::new(&mut results, flate2::Compression::fast());
             write_results(plan, opened.accounts, format, watch, &mut encoder)

@@ -103,7 +103,8 @@ enum Content {
 impl Upload {
     pub async fn receive(service: &Service, headers: &HeaderMap, body: Body, limit: u64) -> Result<Self> {
         let mut chunks = Chunks::new(service, headers, body, limit)?;
-        let (mut held, mut first) = (Vec::new(), chunks.next().await?.unwrap_or_default());
+        let mut held = Vec::new();
+        let mut first = chunks.next().await?.unwrap_or_default();
         while held.len() + first.len() <= SMALL_BYTES {
             let Some(next) = chunks.next().await? else {
                 let bytes = if held.is_empty() { first } else { [&held[..], &first].concat().into() };
@@ -151,8 +152,11 @@ impl Upload {
 
     /// Decompresses once to check the size, and returns (bytes, line ends). Blocks.
     pub fn measure(&self, mut keep_going: impl FnMut(u64) -> Result<()>) -> Result<(u64, u64)> {
-        let (mut reader, mut buffer) = (self.reader()?, vec![0; 64 << 10]);
-        let (mut bytes, mut feeds, mut returns) = (0, 0, 0);
+        let mut reader = self.reader()?;
+        let mut buffer = vec![0; 64 << 10];
+        let mut bytes = 0;
+        let mut feeds = 0;
+        let mut returns = 0;
         loop {
             let count = reader.read(&mut buffer)?;
             bytes += count as u64;

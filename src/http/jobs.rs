@@ -73,10 +73,8 @@ impl Job {
         allowance: Allowance,
         work: impl FnOnce(Watch) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let (gone, deadline) = (
-            Arc::new(AtomicBool::new(false)),
-            Instant::now() + Duration::from_secs_f64(10.0 + 3.0 * allowance.seconds),
-        );
+        let gone = Arc::new(AtomicBool::new(false));
+        let deadline = Instant::now() + Duration::from_secs_f64(10.0 + 3.0 * allowance.seconds);
         let _caller = SetOnDrop(gone.clone());
         let run = move || {
             let _job = self;

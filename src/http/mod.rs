@@ -64,7 +64,8 @@ type Shared = axum::extract::State<Arc<Service>>;
 
 impl Service {
     pub fn new(registry: Registry, settings: Settings) -> Result<Arc<Self>> {
-        let (jobs, telemetry) = (Arc::new(Semaphore::new(settings.max_jobs)), telemetry::Telemetry::install()?);
+        let jobs = Arc::new(Semaphore::new(settings.max_jobs));
+        let telemetry = telemetry::Telemetry::install()?;
         Ok(Arc::new(Self { registry, settings, jobs, telemetry, is_stopping: AtomicBool::new(false) }))
     }
 }

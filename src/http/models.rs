@@ -53,7 +53,8 @@ struct AliasTarget {
 pub async fn list_models(State(service): Shared, Reader(catalog): Reader) -> Response {
     let models = catalog.models.iter().map(|(name, entry)| {
         let live = catalog.live(entry);
-        let (kind, description) = (live.map(|model| model.kind_name()), live.map(|model| model.description()));
+        let kind = live.map(|model| model.kind_name());
+        let description = live.map(|model| model.description());
         ModelEntry { name, kind, description, aliases: &entry.aliases, versions: &entry.versions }
     });
     reply::json(&ModelList { read_only: service.registry.is_read_only(), models: models.collect() })

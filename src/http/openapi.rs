@@ -45,10 +45,8 @@ pub fn document() -> String {
 
 /// These hold no model or account data, and need no key: a browser must load them before it can ask for one.
 pub fn docs() -> Router<Arc<Service>> {
-    let (document, config) = (
-        bytes::Bytes::from(document()),
-        Arc::new(Config::from("../openapi.json").validator_url("none").use_base_layout()),
-    );
+    let document = bytes::Bytes::from(document());
+    let config = Arc::new(Config::from("../openapi.json").validator_url("none").use_base_layout());
     let file = move |name: String| match utoipa_swagger_ui::serve(&name, config.clone()) {
         Ok(Some(file)) => Ok(([(axum::http::header::CONTENT_TYPE, file.content_type)], file.bytes)),
         _ => Err(Error::new(Class::NotFound, "unknown_route", "there is no such file; the API docs are at /docs")),

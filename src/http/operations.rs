@@ -44,7 +44,8 @@ pub async fn ready(State(service): Shared) -> Result<Response> {
     if service.is_stopping.load(Ordering::Relaxed) {
         return Err(Error::new(Class::Unavailable, "stopping", "this replica is stopping; use another"));
     }
-    let (unreadable_versions, staleness) = (service.registry.catalog()?.unreadable(), service.registry.staleness());
+    let unreadable_versions = service.registry.catalog()?.unreadable();
+    let staleness = service.registry.staleness();
     let (status, database) = match staleness {
         None => ("ready", "none"),
         Some((_, false)) => ("ready", "connected"),

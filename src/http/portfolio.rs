@@ -112,7 +112,8 @@ pub async fn score_portfolio(State(service): Shared, Reader(catalog): Reader, re
         &scenarios,
         Options { lifetime: request.lifetime, top: request.top, rank_by: request.rank_by.as_deref() },
     )?;
-    let (segment, counter) = (request.segment.clone(), service.clone());
+    let segment = request.segment.clone();
+    let counter = service.clone();
     drop(request);
     let work = move |portfolio: &Portfolio, opened: Opened, watch: Watch| {
         let mut result = portfolio.run(opened.accounts, watch)?;

@@ -98,8 +98,8 @@ async fn answer<T: Serialize>(
     }
     let (bytes, job) = body::bytes(service, request, body::DOCUMENT_BYTES).await?;
     let Named { model } = json::from_text(json::text_of(&bytes)?)?;
-    let (version, job) =
-        (request::find_model(service, catalog, &model).await?, job.map_or_else(|| Job::admit(service), Ok)?);
+    let version = request::find_model(service, catalog, &model).await?;
+    let job = job.map_or_else(|| Job::admit(service), Ok)?;
     job.run(Allowance::for_body(0), move |watch| Ok(reply::json(&work(&version, json::text_of(&bytes)?, watch)?))).await
 }
 
@@ -109,10 +109,8 @@ async fn answer<T: Serialize>(
 pub async fn filter_regimes(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
     answer(&service, &catalog, request, |version, text, _| {
         let request: FilterRequest = json::from_text(text)?;
-        let (regimes, is_calendar) = (
-            Regimes::new(version, request.regime.as_ref())?,
-            request.counts.iter().any(|row| matches!(row.month, When::Calendar(_))),
-        );
+        let regimes = Regimes::new(version, request.regime.as_ref())?;
+        let is_calendar = request.counts.iter().any(|row| matches!(row.month, When::Calendar(_)));
         let states = &regimes.model.states;
         let cell = |row: &MoveCount| {
             let month = match row.month {
@@ -145,13 +143,15 @@ pub async fn filter_regimes(State(service): Shared, Reader(catalog): Reader, req
     responses((status = 200, description = "The accounts in default at the horizon", body = DefaultCount)))]
 pub async fn count_defaults(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
     answer(&service, &catalog, request, |version, text, watch| {
-        let (request, usual): (DefaultsRequest, _) = (json::from_text(text)?, Simulation::default());
+        let request: DefaultsRequest = json::from_text(text)?;
+        let usual = Simulation::default();
         let simulation = Simulation {
             runs: request.runs.unwrap_or(usual.runs),
             seed: request.seed.unwrap_or(usual.seed),
             levels: request.quantiles.unwrap_or(usual.levels),
         };
-        let (regimes, months) = (Regimes::new(version, request.regime.as_ref())?, request.horizon.unwrap_or(12));
+        let regimes = Regimes::new(version, request.regime.as_ref())?;
+        let months = request.horizon.unwrap_or(12);
         if months <= 600 && simulation.runs <= MOST_RUNS {
             Allowance::for_body(0).check(regimes.simulation_seconds(months, simulation.runs)).at("runs")?;
         }

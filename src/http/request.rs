@@ -80,7 +80,8 @@ pub async fn plan(
 
 /// Turns a query string into the JSON body that asks the same, less its accounts, and the file's options.
 pub fn query_as_json(query: &str, fields: &[&str]) -> Result<(String, Options)> {
-    let (mut body, mut options) = (Map::new(), Options::default());
+    let mut body = Map::new();
+    let mut options = Options::default();
     for (name, text) in form_urlencoded::parse(query.as_bytes()) {
         let invalid = |detail: String| Error::invalid("invalid_option", format!("in the query string, {detail}"));
         let number = |text: &str| {

@@ -115,10 +115,13 @@ async fn score_afresh(
 ) -> Result<Result<Vec<u8>>> {
     let question = Question::new(&request.horizons, &request.include, &request.regime, &request.reference);
     let plan = request::plan(service, catalog, &request.model, request.scenario.as_ref(), question).await?;
-    let (allowance, seconds, mut scorer) = (Allowance::for_body(0), plan.estimated_seconds(1), Scorer::new(plan));
+    let allowance = Allowance::for_body(0);
+    let seconds = plan.estimated_seconds(1);
+    let mut scorer = Scorer::new(plan);
     allowance.check(seconds)?;
     if seconds >= LIGHT_SECONDS {
-        let (job, bytes) = (job.map_or_else(|| Job::admit(service), Ok)?, bytes.clone());
+        let job = job.map_or_else(|| Job::admit(service), Ok)?;
+        let bytes = bytes.clone();
         return job
             .run(allowance, move |_| {
                 Ok(scorer.score_one(&json::from_text::<ScoreRequest>(json::text_of(&bytes)?)?.account))
@@ -127,7 +130,9 @@ async fn score_afresh(
     }
     let result = scorer.score_one(&request.account);
     if let Some(scenario) = request.repeatable() {
-        let (model, horizons, include) = (request.model.to_string(), request.horizons.clone(), request.include.clone());
+        let model = request.model.to_string();
+        let horizons = request.horizons.clone();
+        let include = request.include.clone();
         RECENT.with_borrow_mut(|recent| {
             recent.truncate(MOST_RECENT - 1);
             recent.insert(

@@ -119,8 +119,10 @@ async fn respond(
     is_surplus: bool,
 ) -> Response {
     let request = request.map(|body| unread.watch(body));
-    let (started, method) = (Instant::now(), request.method().clone());
-    let (route, id) = (service.telemetry.route(request.uri().path()), service.telemetry.request_id(request.headers()));
+    let started = Instant::now();
+    let method = request.method().clone();
+    let route = service.telemetry.route(request.uri().path());
+    let id = service.telemetry.request_id(request.headers());
     let answer = async {
         if is_surplus && !route.template.starts_with("/health/") {
             return Err(jobs::overloaded());

@@ -52,8 +52,8 @@ impl Submission {
             .and_then(|value| value.to_str().ok())
             .unwrap_or_default()
             .to_ascii_lowercase();
-        let (media, query) =
-            (declared.split(';').next().unwrap_or_default().trim(), parts.uri.query().unwrap_or_default());
+        let media = declared.split(';').next().unwrap_or_default().trim();
+        let query = parts.uri.query().unwrap_or_default();
         let is_file = match media {
             "text/csv" | "application/csv" | "text/tab-separated-values" | "application/vnd.ms-excel" => true,
             _ if Format::from_media_type(media) == Some(Format::Ndjson) => true,
@@ -90,9 +90,10 @@ impl Submission {
         if let Some(charset) = charset.filter(|name| options.encoding.is_none() && *name != "utf-8") {
             options.set("encoding", charset)?;
         }
-        let (allowance, job) = (Allowance::for_body(upload.sent_bytes), upload.job.take());
-        let (is_ndjson, is_form) =
-            (Format::from_media_type(media) == Some(Format::Ndjson), media.ends_with("urlencoded"));
+        let allowance = Allowance::for_body(upload.sent_bytes);
+        let job = upload.job.take();
+        let is_ndjson = Format::from_media_type(media) == Some(Format::Ndjson);
+        let is_form = media.ends_with("urlencoded");
         Ok(Self {
             question: question.into(),
             file: Some(File { upload, options, is_ndjson, is_form }),

@@ -80,7 +80,8 @@ impl Telemetry {
 impl Route {
     /// A failure is always logged, and a success if `log_all`.
     pub fn record(&self, method: &Method, id: &HeaderValue, response: &Response, elapsed: Duration, log_all: bool) {
-        let (route, status) = (self.template.as_str(), response.status().as_u16());
+        let route = self.template.as_str();
+        let status = response.status().as_u16();
         let requests = |status: u16| metrics::counter!("rollrate_requests_total", "route" => self.template.clone(), "status" => status.to_string());
         let (duration, successes) = self.usual.get_or_init(|| {
             (metrics::histogram!("rollrate_request_duration_seconds", "route" => self.template.clone()), requests(200))
@@ -94,7 +95,8 @@ impl Route {
         if status < 400 && !log_all {
             return;
         }
-        let (request_id, micros) = (id.to_str().unwrap_or_default(), elapsed.as_micros() as u64);
+        let request_id = id.to_str().unwrap_or_default();
+        let micros = elapsed.as_micros() as u64;
         let method = ["GET", "HEAD", "POST", "PUT", "DELETE", "PATCH", "OPTIONS"]
             .into_iter()
             .find(|known| method == known)

@@ -143,7 +143,8 @@ impl Chain {
     }
 
     pub(super) fn forecast(&self, ask: &Ask, block: &mut Block, scratch: &mut Scratch, out: &mut Forecast) {
-        let (stops, n) = (ask.stops.len(), self.states.len());
+        let stops = ask.stops.len();
+        let n = self.states.len();
         out.distribution.resize(stops, n);
         out.matrix.resize(stops, if ask.matrix { n * n } else { 0 });
         out.flows.resize(stops, if ask.flows { n * n } else { 0 });
@@ -227,7 +228,8 @@ impl<'a> Walk<'a> {
 
     /// Sets the rates of the coming month.
     fn load_rates(&mut self) {
-        let (chain, scratch) = (self.chain, &mut *self.scratch);
+        let chain = self.chain;
+        let scratch = &mut *self.scratch;
         let offset = self.month + usize::from(chain.is_monthly());
         let terms_changed = chain.predictors.evaluate(offset as i32, self.block, &mut scratch.values);
         if terms_changed {
@@ -266,7 +268,8 @@ impl<'a> Walk<'a> {
         if !std::mem::take(&mut self.matrix_is_stale) {
             return;
         }
-        let (shape, scratch) = (self.chain.layout.shape, &mut *self.scratch);
+        let shape = self.chain.layout.shape;
+        let scratch = &mut *self.scratch;
         if self.chain.step == Step::Exponential {
             kernel::exponential(shape, &scratch.rates, 1.0, &mut scratch.month_matrix);
         } else {
@@ -307,7 +310,8 @@ impl<'a> Walk<'a> {
             return &self.scratch.rows;
         }
         self.load_rates();
-        let (shape, scratch) = (self.chain.layout.shape, &mut *self.scratch);
+        let shape = self.chain.layout.shape;
+        let scratch = &mut *self.scratch;
         scratch.part_matrix.resize(shape.cells(), Lanes::ZERO);
         kernel::exponential(shape, &scratch.rates, part, &mut scratch.part_matrix);
         scratch.part_rows.clone_from(&scratch.rows);
@@ -317,8 +321,10 @@ impl<'a> Walk<'a> {
 
     /// Call after [`Self::rows_at`] with the same `months`.
     fn months_in_state_at(&mut self, months: f64, out: &mut [Lanes]) {
-        let (Layout { shape, positions, .. }, scratch) = (&self.chain.layout, &mut *self.scratch);
-        let (part, mut shares) = (months.fract(), scratch.rows[..shape.states].to_vec());
+        let Layout { shape, positions, .. } = &self.chain.layout;
+        let scratch = &mut *self.scratch;
+        let part = months.fract();
+        let mut shares = scratch.rows[..shape.states].to_vec();
         if part > 0.0 {
             kernel::occupancy(*shape, &scratch.rates, part, &mut scratch.part_matrix);
             kernel::advance(*shape, &scratch.part_matrix, 1, &mut shares);
@@ -330,7 +336,8 @@ impl<'a> Walk<'a> {
 
     fn next_flows(&mut self, out: &mut [Lanes]) {
         self.load_matrix();
-        let (Layout { shape, positions, .. }, scratch) = (&self.chain.layout, &*self.scratch);
+        let Layout { shape, positions, .. } = &self.chain.layout;
+        let scratch = &*self.scratch;
         for (flows, &from) in out.chunks_exact_mut(shape.states).zip(positions) {
             for (flow, &to) in flows.iter_mut().zip(positions) {
                 let stays = if from == to { Lanes::ONE } else { Lanes::ZERO };

@@ -64,7 +64,8 @@ pub struct Scratch {
 impl Exposure {
     pub(super) fn compile(&self, inputs: &Inputs) -> Result<Compiled> {
         let terms_of = |part: &Predictor| read_terms(&part.coefficients, &part.standard_errors, inputs);
-        let (mut logit, mut amounts) = (Predictors::default(), Predictors::default());
+        let mut logit = Predictors::default();
+        let mut amounts = Predictors::default();
         let mut terms = terms_of(&self.overstretched).at("overstretched")?;
         let mut clock = self.clock.as_ref().map(|clock| ClockTable::new(clock, inputs)).transpose().at("clock")?;
         if let Some(clock) = &mut clock {
@@ -110,7 +111,8 @@ impl Compiled {
         self.logit.start(first_slot, &block.frame, &mut scratch.logit);
         self.amounts.start(first_slot, &block.frame, &mut scratch.amounts);
         let first_cell = self.clock.as_ref().map_or(0, |clock| clock.start(first_slot, block, scratch));
-        let (mut month, mut chance) = (0, [Lanes::ZERO]);
+        let mut month = 0;
+        let mut chance = [Lanes::ZERO];
         for (stop, &months) in ask.stops.iter().enumerate() {
             while month < months as i32 {
                 month = if self.clock.is_some() { month + 1 } else { months as i32 };
@@ -133,7 +135,8 @@ impl Compiled {
             }
             self.amounts.evaluate(month, block, &mut scratch.amounts);
             let over = chance[0].at_most(1.0);
-            let (limit, balance) = (scratch.amounts.sums[0].at_least(0.0), scratch.amounts.sums[1].at_least(0.0));
+            let limit = scratch.amounts.sums[0].at_least(0.0);
+            let balance = scratch.amounts.sums[1].at_least(0.0);
             out.exposure[stop].copy_from_slice(&[over, limit, balance]);
             out.ead[stop][0] = over * limit + (Lanes::ONE - over) * balance;
             block.require(&mut out.ead[stop][0], f64::is_finite, |_| overflow());
@@ -164,9 +167,10 @@ impl Source for InCell<'_> {
 
 impl ClockTable {
     fn new(clock: &Clock, inputs: &Inputs) -> Result<Self> {
-        let (since, count) =
-            (number_slot(&clock.since, inputs).at("since")?, number_slot(&clock.count, inputs).at("count")?);
-        let (width, cells) = (clock.max_since as usize, clock.max_since as usize * (clock.max_count as usize + 1));
+        let since = number_slot(&clock.since, inputs).at("since")?;
+        let count = number_slot(&clock.count, inputs).at("count")?;
+        let width = clock.max_since as usize;
+        let cells = clock.max_since as usize * (clock.max_count as usize + 1);
         if since == count || !(1..=limits::CLOCK_CELLS).contains(&cells) {
             let detail = format!(
                 "a clock names two different inputs, with max_since · (max_count + 1) from 1 to {}",
@@ -179,7 +183,8 @@ impl ClockTable {
 
     /// Keeps the terms that read the clock, and returns the others.
     fn take_terms(&mut self, terms: Vec<(Term, f64)>) -> Result<Vec<(Term, f64)>> {
-        let (mut others, nothing) = (Vec::new(), Frame::new(0, vec![]));
+        let mut others = Vec::new();
+        let nothing = Frame::new(0, vec![]);
         let rest = Moment { frame: &nothing, first_slot: 0, offset: 0 };
         for (term, weight) in terms {
             let on_clock: Vec<_> =
@@ -234,7 +239,8 @@ impl ClockTable {
     }
 
     fn fill_chances(&self, first_cell: usize, moment: &Moment, scratch: &mut Scratch) {
-        let (base, chances) = (scratch.logit.sums[0], &mut scratch.chances[first_cell..]);
+        let base = scratch.logit.sums[0];
+        let chances = &mut scratch.chances[first_cell..];
         if self.mixed.is_empty() {
             return renewal::chances(&base, &self.offsets[first_cell..], chances);
         }
@@ -250,7 +256,8 @@ impl ClockTable {
     }
 
     fn not_finite(&self) -> Error {
-        let (since, count) = (quoted(&self.stored.since), quoted(&self.stored.count));
+        let since = quoted(&self.stored.since);
+        let count = quoted(&self.stored.count);
         let detail = format!(
             "a term on {since} or {count} has no finite value; check its inputs, as a logarithm needs a value above 0"
         );

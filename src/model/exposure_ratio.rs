@@ -41,8 +41,8 @@ pub struct Compiled {
 
 impl ExposureRatio {
     pub(super) fn compile(&self, inputs: &Inputs) -> Result<Compiled> {
-        let (balance, limit) =
-            (number_slot(&self.balance, inputs).at("balance")?, number_slot(&self.limit, inputs).at("limit")?);
+        let balance = number_slot(&self.balance, inputs).at("balance")?;
+        let limit = number_slot(&self.limit, inputs).at("limit")?;
         let mut ratio = Predictors::default();
         ratio.add(self.intercept, read_terms(&self.coefficients, &self.standard_errors, inputs)?, inputs)?;
         Ok(Compiled { method: self.method, balance, limit, ratio })

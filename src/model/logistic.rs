@@ -54,8 +54,8 @@ impl Compiled {
         if !self.scores.contains(&outcome.score) {
             self.scores.push(outcome.score.clone());
         }
-        let (score, horizon) =
-            (self.scores.iter().take_while(|name| **name != outcome.score).count(), outcome.horizon.into());
+        let score = self.scores.iter().take_while(|name| **name != outcome.score).count();
+        let horizon = outcome.horizon.into();
         if horizon > limits::HORIZON_MONTHS || score >= limits::SCORES || self.outcome(score, horizon).is_some() {
             let detail =
                 format!("list each score and horizon once, with up to {} scores and horizons to 600", limits::SCORES);

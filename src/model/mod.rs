@@ -170,7 +170,8 @@ impl Model {
 
     pub fn check_horizon(&self, months: f64) -> Result<()> {
         let invalid = |detail: String| Err(Error::invalid("invalid_horizon", detail));
-        let (kind, furthest) = (self.kind_name(), crate::limits::HORIZON_MONTHS);
+        let kind = self.kind_name();
+        let furthest = crate::limits::HORIZON_MONTHS;
         let nearest = if matches!(self.kind, Kind::Exposure(_) | Kind::Suite(_)) { 1.0 } else { 0.0 };
         if let Some(offered) = self.fixed_horizons().filter(|offered| !offered.contains(&months)) {
             return invalid(format!("this logistic model has no horizon {months}; it answers {offered:.0?}"));

@@ -73,7 +73,8 @@ struct Table {
 
 /// Checks a row of probabilities, and rescales it so that rounding in print does not compound over the months.
 pub fn probabilities(row: &[f64], length: usize) -> Result<Vec<f64>> {
-    let (sum, invalid) = (row.iter().sum::<f64>(), |detail: String| Error::invalid("invalid_probabilities", detail));
+    let sum = row.iter().sum::<f64>();
+    let invalid = |detail: String| Error::invalid("invalid_probabilities", detail);
     if row.len() != length {
         return Err(invalid(format!("there are {} probabilities here; give {length}", row.len())));
     }
@@ -188,17 +189,20 @@ fn plain_product(left: &DMatrix<f64>, right: &DMatrix<f64>) -> DMatrix<f64> {
 
 impl Compiled {
     pub(super) fn note_needs(&self, steps: i32, needs: &mut Needs) {
-        let (n, regimes) = (self.states.len(), self.names.len());
+        let n = self.states.len();
+        let regimes = self.names.len();
         needs.setup_work += f64::from(steps) * (regimes * n * n * (n + regimes) + 500) as f64;
     }
 
     fn tables(&self, ask: &Ask) -> Tables {
-        let (n, initial) = (self.states.len(), ask.belief.as_ref().unwrap_or(&self.initial));
+        let n = self.states.len();
+        let initial = ask.belief.as_ref().unwrap_or(&self.initial);
         let targets: Vec<StateSet> = self.states.targets().filter(|_| ask.ever).collect();
         let mut frozen: Vec<Joint> = targets.iter().map(|target| Joint::new(self, initial, *target)).collect();
-        let (mut chain, mut month) = (Joint::new(self, initial, StateSet::default()), 0.0);
-        let (mut months_in_state, mut flows) =
-            (DMatrix::zeros(n, n), DMatrix::zeros(n, if ask.flows { n * n } else { 0 }));
+        let mut chain = Joint::new(self, initial, StateSet::default());
+        let mut month = 0.0;
+        let mut months_in_state = DMatrix::zeros(n, n);
+        let mut flows = DMatrix::zeros(n, if ask.flows { n * n } else { 0 });
         let table_at = |&stop: &f64| {
             while month < stop {
                 month += 1.0;
@@ -226,7 +230,8 @@ impl Compiled {
     }
 
     pub(super) fn forecast(&self, ask: &Ask, block: &mut Block, out: &mut Forecast) {
-        let (Tables(tables), n) = (ask.regime_tables.get_or_init(|| self.tables(ask)), self.states.len());
+        let Tables(tables) = ask.regime_tables.get_or_init(|| self.tables(ask));
+        let n = self.states.len();
         out.matrix.resize(tables.len(), if ask.matrix { n * n } else { 0 });
         out.regimes.resize(tables.len(), self.names.len());
         for (stop, table) in tables.iter().enumerate() {

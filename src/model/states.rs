@@ -114,7 +114,8 @@ impl States {
 
     fn rule(&self, cutoff: &Cutoff) -> Result<Rule> {
         let invalid = |detail: &str| Error::invalid("invalid_cutoff", detail);
-        let (horizon, from) = (cutoff.horizon, self.index(&cutoff.from).at("from")?);
+        let horizon = cutoff.horizon;
+        let from = self.index(&cutoff.from).at("from")?;
         if !(0.0..=limits::HORIZON_MONTHS).contains(&horizon) {
             return Err(invalid("a cut-off's horizon is 0 to 600 months").at("horizon"));
         }

@@ -85,7 +85,8 @@ impl Compiled {
         self.ead.forecast_from(self.pd.inputs.len(), ask, block, workspace, out);
         out.ecl.resize(ask.stops.len(), 1);
         // A default that has already happened is not discounted.
-        let (mut earlier, mut loss) = (out.in_default, out.in_default * out.ead[0][0] * self.lgd);
+        let mut earlier = out.in_default;
+        let mut loss = out.in_default * out.ead[0][0] * self.lgd;
         for stop in 0..ask.stops.len() {
             let pd = out.scores[stop][self.default_score];
             loss += (pd - earlier).at_least(0.0) * out.ead[stop][0] * (self.lgd * self.discounts[stop]);

@@ -49,7 +49,9 @@ impl Compiled {
         out.hazard.resize(ask.stops.len(), 1);
         out.in_default = Lanes::indicator(|lane| block.state[lane] == 1);
         self.logit.start(0, &block.frame, values);
-        let (mut month, mut pd, mut surviving) = (0, out.in_default, Lanes::ONE - out.in_default);
+        let mut month = 0;
+        let mut pd = out.in_default;
+        let mut surviving = Lanes::ONE - out.in_default;
         // The hazard, and 1 less the hazard.
         let mut chances = [Lanes::ZERO; 2];
         for (stop, &months) in ask.stops.iter().enumerate() {

@@ -105,10 +105,13 @@ pub fn advance_started(shape: Shape, positions: &Lanes, step: &[Lanes], times: u
 
 #[inline(always)]
 fn product_step_on<I: Isa>(isa: I, shape: Shape, rates: &[Lanes], step: &mut [Lanes]) -> Lanes {
-    let (zero, one, n) = (isa.splat(0.0), isa.splat(1.0), shape.states);
+    let zero = isa.splat(0.0);
+    let one = isa.splat(1.0);
+    let n = shape.states;
     let mut largest = zero;
     for i in 0..shape.moving {
-        let (rates, step) = (&rates[i * n..][..n], &mut step[i * n..][..n]);
+        let rates = &rates[i * n..][..n];
+        let step = &mut step[i * n..][..n];
         let mut exits = zero;
         for rate in rates {
             exits = exits + isa.load(rate);
@@ -171,8 +174,10 @@ fn advance_rows<I: Isa, const C: usize, const R: usize>(
     times: usize,
     stored: &mut [Lanes],
 ) {
-    let (step, stored) = (&step[..m * n], &mut stored[..R * n]);
-    let (mut rows, mut next) = ([[isa.splat(0.0); C]; R], [isa.splat(0.0); C]);
+    let step = &step[..m * n];
+    let stored = &mut stored[..R * n];
+    let mut rows = [[isa.splat(0.0); C]; R];
+    let mut next = [isa.splat(0.0); C];
     for r in 0..R {
         for j in 0..n {
             rows[r][j] = isa.load(&stored[r * n + j]);
@@ -214,8 +219,12 @@ pub(super) fn shift<I: Isa, const C: usize>(
     rates: &[Lanes],
     time: I::V,
 ) -> Shifted<I::V, C> {
-    let (zero, one, limit, rates) = (isa.splat(0.0), isa.splat(1.0), isa.splat(LARGEST_STEP), &rates[..m * n]);
-    let (mut exits, mut largest) = ([zero; C], zero);
+    let zero = isa.splat(0.0);
+    let one = isa.splat(1.0);
+    let limit = isa.splat(LARGEST_STEP);
+    let rates = &rates[..m * n];
+    let mut exits = [zero; C];
+    let mut largest = zero;
     for i in 0..m {
         for j in 0..n {
             exits[i] = exits[i] + isa.load(&rates[i * n + j]);
@@ -323,16 +332,19 @@ pub(super) fn square<I: Isa, const C: usize>(
 /// Sets `p`, which starts at 0, to Σ B^k / k! by Horner's rule in B³: one product for three terms.
 #[inline(always)]
 fn series<I: Isa, const C: usize>(isa: I, m: usize, n: usize, b: &Shifted<I::V, C>, p: &mut Square<I::V, C>) {
-    let (zero, mut second) = (isa.splat(0.0), b.matrix);
+    let zero = isa.splat(0.0);
+    let mut second = b.matrix;
     horner(m, n, &b.matrix, b.row_sum, zero, &mut second);
-    let (mut third, third_row_sum) = (second, b.row_sum * b.row_sum * b.row_sum);
+    let mut third = second;
+    let third_row_sum = b.row_sum * b.row_sum * b.row_sum;
     horner(m, n, &b.matrix, b.row_sum, zero, &mut third);
     let last = (m + SERIES_TERMS) / 3;
     for i in 0..m {
         p[i][i] = isa.splat(INVERSE_FACTORIAL[3 * last]);
     }
     for group in (0..=last).rev() {
-        let (linear, quadratic) = (INVERSE_FACTORIAL[3 * group + 1], INVERSE_FACTORIAL[3 * group + 2]);
+        let linear = INVERSE_FACTORIAL[3 * group + 1];
+        let quadratic = INVERSE_FACTORIAL[3 * group + 2];
         if group < last {
             horner(m, n, &third, third_row_sum, isa.splat(INVERSE_FACTORIAL[3 * group]), p);
         }
@@ -360,7 +372,9 @@ fn store<V: Vector, const C: usize>(m: usize, n: usize, matrix: &Square<V, C>, o
 fn exponential_on<I: Isa, const C: usize>(isa: I, m: usize, n: usize, rates: &[Lanes], time: f64, out: &mut [Lanes]) {
     let zero = isa.splat(0.0);
     let b = shift::<I, C>(isa, m, n, rates, isa.splat(time));
-    let (mut p, mut spare, mut left) = ([[zero; C]; C], [[zero; C]; C], b.halvings);
+    let mut p = [[zero; C]; C];
+    let mut spare = [[zero; C]; C];
+    let mut left = b.halvings;
     series(isa, m, n, &b, &mut p);
     while left.any_above(zero) {
         square(isa, m, n, left, &mut p, &mut spare);
@@ -374,7 +388,9 @@ fn exponential_on<I: Isa, const C: usize>(isa: I, m: usize, n: usize, rates: &[L
 fn occupancy_on<I: Isa, const C: usize>(isa: I, m: usize, n: usize, rates: &[Lanes], time: f64, out: &mut [Lanes]) {
     let zero = isa.splat(0.0);
     let b = shift::<I, C>(isa, m, n, rates, isa.splat(time));
-    let (mut p, mut share, mut spare) = ([[zero; C]; C], [[zero; C]; C], [[zero; C]; C]);
+    let mut p = [[zero; C]; C];
+    let mut share = [[zero; C]; C];
+    let mut spare = [[zero; C]; C];
     series(isa, m, n, &b, &mut p);
     let mut weight = zero;
     for k in (0..=m + SERIES_TERMS).rev() {

@@ -11,7 +11,9 @@ const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
 pub(super) const INVERSE_FACTORIAL: [f64; 64] = {
-    let (mut table, mut factorial, mut k) = ([1.0; 64], 1.0, 1);
+    let mut table = [1.0; 64];
+    let mut factorial = 1.0;
+    let mut k = 1;
     while k < 64 {
         factorial *= k as f64;
         table[k] = 1.0 / factorial;
@@ -36,7 +38,10 @@ pub fn logistic(values: &mut [Lanes]) {
 /// Replaces each p by offset + slope · ln((1 − p) / p / `unit`), rounded and kept within the bounds, which 0 and 1 get.
 pub fn rounded_log_odds(values: &mut [Lanes], unit: f64, [offset, slope]: [f64; 2], [low, high]: [f64; 2]) {
     vectorised!(isa => for value in values {
-        let (p, one, low, high) = (isa.load(value), isa.splat(1.0), isa.splat(low), isa.splat(high));
+        let p = isa.load(value);
+        let one = isa.splat(1.0);
+        let low = isa.splat(low);
+        let high = isa.splat(high);
         let odds = (one - p) / (p * isa.splat(unit));
         let scaled = ln_on(isa, odds).fma(isa.splat(slope), isa.splat(offset));
         let scaled = odds.if_above(isa.splat(f64::MAX), high, odds.if_above(isa.splat(0.0), scaled, low));
@@ -52,7 +57,9 @@ pub(super) fn logistic_on<I: Isa>(isa: I, x: I::V) -> I::V {
 /// e^x = 2^k · e^r with |r| ≤ ln 2 / 2, where 14 Taylor terms reach full precision.
 #[inline(always)]
 pub(super) fn exp_on<I: Isa>(isa: I, x: I::V) -> I::V {
-    let (low, high, rounder) = (isa.splat(-746.0), isa.splat(710.0), isa.splat(ROUNDER));
+    let low = isa.splat(-746.0);
+    let high = isa.splat(710.0);
+    let rounder = isa.splat(ROUNDER);
     let x = low.if_above(x, low, x.if_above(high, high, x));
     let k = x.fma(isa.splat(LOG2_E), rounder) - rounder;
     let r = k.fma(isa.splat(-LN_2_REST), k.fma(isa.splat(-LN_2), x));
@@ -70,7 +77,9 @@ pub(super) fn exp_on<I: Isa>(isa: I, x: I::V) -> I::V {
 #[inline(always)]
 pub(super) fn ln_on<I: Isa>(isa: I, x: I::V) -> I::V {
     const TWO_52: f64 = 4_503_599_627_370_496.0;
-    let (one, smallest, root) = (isa.splat(1.0), isa.splat(f64::MIN_POSITIVE), isa.splat(SQRT_2));
+    let one = isa.splat(1.0);
+    let smallest = isa.splat(f64::MIN_POSITIVE);
+    let root = isa.splat(SQRT_2);
     let normal = smallest.if_above(x, x * isa.splat(TWO_52), x);
     let bias = smallest.if_above(x, isa.splat(TWO_52 + 1075.0), isa.splat(TWO_52 + 1023.0));
     let exponent = normal.exponent_to_low_bits().with_bits(u64::MAX, TWO_52.to_bits()) - bias;

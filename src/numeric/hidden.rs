@@ -32,7 +32,8 @@ pub fn filter(initial: &[f64], switching: &DMatrix<f64>, evidence: &DMatrix<f64>
 /// Each period's probabilities given all the evidence, and the expected number of each switch.
 pub fn smooth(switching: &DMatrix<f64>, filtered: &DMatrix<f64>) -> (DMatrix<f64>, DMatrix<f64>) {
     let states = switching.nrows();
-    let (mut smoothed, mut switches) = (filtered.clone(), DMatrix::zeros(states, states));
+    let mut smoothed = filtered.clone();
+    let mut switches = DMatrix::zeros(states, states);
     for period in (1..filtered.nrows()).rev() {
         let prior = filtered.row(period - 1) * switching;
         let joint = DMatrix::from_fn(states, states, |from, to| {
@@ -50,7 +51,8 @@ pub fn smooth(switching: &DMatrix<f64>, filtered: &DMatrix<f64>) -> (DMatrix<f64
 
 /// The likeliest sequence of states (Viterbi).
 pub fn likeliest_path(initial: &[f64], switching: &DMatrix<f64>, evidence: &DMatrix<f64>) -> Vec<usize> {
-    let (mut arriving, mut best) = (RowDVector::from_row_slice(initial).map(f64::ln), Vec::new());
+    let mut arriving = RowDVector::from_row_slice(initial).map(f64::ln);
+    let mut best = Vec::new();
     let leading_to =
         |scores: &RowDVector<f64>, next: usize| (scores.transpose() + switching.column(next).map(f64::ln)).argmax();
     for row in evidence.row_iter() {

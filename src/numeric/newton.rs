@@ -48,7 +48,8 @@ pub struct Search<'a> {
 
 impl Search<'_> {
     pub fn maximise(&self, likelihood: &impl Likelihood, mut at: DVector<f64>) -> Result<Maximum, Failure> {
-        let (mut point, mut moving) = (likelihood.point(&at), vec![]);
+        let mut point = likelihood.point(&at);
+        let mut moving = vec![];
         for iterations in 0..MOST_ITERATIONS {
             (self.progress)(iterations, point.value);
             if !is_finite(&point) {

@@ -22,18 +22,24 @@ fn with_slopes_on<I: Isa, const C: usize>(
     (from, to): (usize, usize),
     slopes: &mut [Lanes],
 ) -> Lanes {
-    let (zero, one) = (isa.splat(0.0), isa.splat(1.0));
+    let zero = isa.splat(0.0);
+    let one = isa.splat(1.0);
     let b = shift::<I, C>(isa, m, n, rates, one);
     // Multiplying by these picks a row or a column without an index that is known only at run time.
-    let (mut is_from, mut is_to) = ([zero; C], [zero; C]);
+    let mut is_from = [zero; C];
+    let mut is_to = [zero; C];
     for j in 0..n {
         is_from[j] = if j == from { b.time } else { zero };
         is_to[j] = if j == to { one } else { zero };
     }
     let to_absorbs = if to < m { zero } else { one };
     // Of F's absorbing rows only `to`'s can be other than 0; it is `last`.
-    let (mut p, mut f, mut last, mut spare) = ([[zero; C]; C], [[zero; C]; C], [zero; C], [[zero; C]; C]);
-    let (mut growth, mut next) = (zero, [zero; C]);
+    let mut p = [[zero; C]; C];
+    let mut f = [[zero; C]; C];
+    let mut last = [zero; C];
+    let mut spare = [[zero; C]; C];
+    let mut growth = zero;
+    let mut next = [zero; C];
     for k in (0..=m + SERIES_TERMS + 1).rev() {
         for i in 0..m {
             let reached = dot(n, &p[i], &is_to, zero);
@@ -86,7 +92,9 @@ fn with_slopes_on<I: Isa, const C: usize>(
         chance = if i == from { dot(n, &p[i], &is_to, zero) } else { chance };
     }
     // A rate also stands, negated, on its row's diagonal.
-    let (inverse, rates, slopes) = (one / chance, &rates[..m * n], &mut slopes[..m * n]);
+    let inverse = one / chance;
+    let rates = &rates[..m * n];
+    let slopes = &mut slopes[..m * n];
     for a in 0..m {
         for j in 0..n {
             let arriving = if j < m { f[j][a] } else { last[a] * is_to[j] };

@@ -10,7 +10,8 @@ pub const COLUMN_GROUP: usize = 4;
 pub fn standardise(x: &mut [Lanes], blocks: usize, centre: &[f64], scale: &[f64]) {
     let (live, rest) = x.split_at_mut(blocks);
     vectorised!(isa => for ((column, centre), scale) in rest.chunks_exact_mut(blocks).zip(&centre[1..]).zip(&scale[1..]) {
-        let (centre, factor) = (isa.splat(*centre), isa.splat(1.0 / scale));
+        let centre = isa.splat(*centre);
+        let factor = isa.splat(1.0 / scale);
         for (value, live) in column.iter_mut().zip(live.iter()) {
             *value = ((isa.load(value) - centre) * factor * isa.load(live)).store();
         }
@@ -47,10 +48,12 @@ pub fn cross(x: &[Lanes], weights: &[Lanes], totals: &mut [f64]) {
 
 #[inline(always)]
 fn cross_on<I: Isa>(isa: I, x: &[Lanes], weights: &[Lanes], totals: &mut [f64]) {
-    let (blocks, width) = (weights.len(), x.len() / weights.len());
+    let blocks = weights.len();
+    let width = x.len() / weights.len();
     for i in (0..width).step_by(COLUMN_GROUP) {
         for j in (0..=i).step_by(COLUMN_GROUP) {
-            let (left, right) = (four_columns(x, i, blocks), four_columns(x, j, blocks));
+            let left = four_columns(x, i, blocks);
+            let right = four_columns(x, j, blocks);
             let mut sums = [[isa.splat(0.0); COLUMN_GROUP]; COLUMN_GROUP];
             for block in 0..blocks {
                 for a in 0..COLUMN_GROUP {

@@ -21,9 +21,11 @@ pub fn step(width: usize, chances: &[Lanes], mass: &mut [Lanes]) -> Lanes {
 #[inline(always)]
 fn step_on<I: Isa>(isa: I, width: usize, chances: &[Lanes], mass: &mut [Lanes]) -> Lanes {
     let zero = isa.splat(0.0);
-    let (mut total, mut from_row_above) = (zero, zero);
+    let mut total = zero;
+    let mut from_row_above = zero;
     for (row, chances) in mass.chunks_exact_mut(width).zip(chances.chunks_exact(width)) {
-        let (mut arriving, mut events) = (from_row_above, zero);
+        let mut arriving = from_row_above;
+        let mut events = zero;
         for (cell, chance) in row.iter_mut().zip(chances) {
             let held = isa.load(cell);
             // A cell that cannot be reached may hold NaN, such as log(count) at a count of 0.

@@ -38,9 +38,11 @@ pub fn quadratic_form(matrix: DMatrix<f64>, vector: &DVector<f64>) -> Option<f64
 /// Of `columns`, in order, those that keep more than `least` of their sum of squares once the earlier ones are
 /// regressed out.
 pub fn independent_columns(cross: &DMatrix<f64>, columns: &[usize], least: f64) -> Vec<usize> {
-    let (mut rest, mut kept) = (submatrix(cross, columns), Vec::new());
+    let mut rest = submatrix(cross, columns);
+    let mut kept = Vec::new();
     for (position, &column) in columns.iter().enumerate() {
-        let (pivot, shares) = (rest[(position, position)], rest.column(position).into_owned());
+        let pivot = rest[(position, position)];
+        let shares = rest.column(position).into_owned();
         if pivot > least {
             kept.push(column);
             rest.ger(-1.0 / pivot, &shares, &shares, 1.0);

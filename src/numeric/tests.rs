@@ -93,7 +93,9 @@ proptest! {
 
     #[test]
     fn the_exponential_and_its_integral_match_nalgebra((shape, rates) in generators(), time in 0.01..3.0) {
-        let (step, mut share, n) = (exponential(shape, &rates, time), vec![Lanes::ZERO; shape.cells()], shape.states);
+        let step = exponential(shape, &rates, time);
+        let mut share = vec![Lanes::ZERO; shape.cells()];
+        let n = shape.states;
         chain::occupancy(shape, &rates, time, &mut share);
         for lane in [0, 7] {
             // The top right block of exp([[Qt, I], [0, 0]]) is the mean of exp(Qu).
@@ -119,7 +121,8 @@ proptest! {
     fn an_own_row_copied_from_the_matrix_equals_one_advanced_alone(
         (shape, rates) in generators(), states in prop::array::uniform8(0..99usize), months in 1..20usize,
     ) {
-        let (step, positions) = (exponential(shape, &rates, 1.0), Lanes(states.map(|state| (state % shape.states) as f64)));
+        let step = exponential(shape, &rates, 1.0);
+        let positions = Lanes(states.map(|state| (state % shape.states) as f64));
         let mut rows = vec![Lanes::ZERO; shape.states + shape.cells()];
         chain::start(shape, &positions, &mut rows);
         let mut alone = rows.clone();
@@ -132,12 +135,14 @@ proptest! {
     fn every_instruction_set_gives_the_bits_of_the_portable_one((shape, rates) in generators()) {
         let everything = |set| {
             UNDER_TEST.set(Some(set));
-            let (step, mut all) = (exponential(shape, &rates, 0.7), vec![Lanes::ZERO; 4 * shape.cells()]);
+            let step = exponential(shape, &rates, 0.7);
+            let mut all = vec![Lanes::ZERO; 4 * shape.cells()];
             let [share, product, mass, logits] = &mut all.chunks_exact_mut(shape.cells()).collect::<Vec<_>>()[..] else { unreachable!() };
             chain::occupancy(shape, &rates, 0.7, share);
             chain::product_step(shape, &rates, product);
             chain::advance(shape, &step, 5, product);
-            let (mut rows, positions) = (vec![Lanes::ZERO; shape.states + shape.cells()], Lanes::from_fn(|lane| (lane % shape.states) as f64));
+            let mut rows = vec![Lanes::ZERO; shape.states + shape.cells()];
+            let positions = Lanes::from_fn(|lane| (lane % shape.states) as f64);
             chain::start(shape, &positions, &mut rows);
             chain::advance_started(shape, &positions, &step, 5, &mut rows);
             let weights = Weights { intercept: 0.3, slopes: vec![(0, -1.5), (1, 0.25)] };

@@ -19,13 +19,15 @@ impl Weights {
 
 #[inline(always)]
 fn apply_on<I: Isa>(isa: I, predictors: &[Weights], terms: &[Lanes], sums: &mut [Lanes]) -> bool {
-    let (zero, one) = (isa.splat(0.0), isa.splat(1.0));
+    let zero = isa.splat(0.0);
+    let one = isa.splat(1.0);
     // x · 0 is NaN for an x that is not finite.
     let mut probe = one;
     for (predictor, out) in predictors.iter().zip(sums) {
         let mut sum = isa.splat(predictor.intercept);
         // Each addition waits for the one before, so the terms are summed in two interleaved halves.
-        let ((pairs, odd), mut other) = (predictor.slopes.as_chunks::<2>(), zero);
+        let (pairs, odd) = predictor.slopes.as_chunks::<2>();
+        let mut other = zero;
         for [first, second] in pairs {
             sum = isa.load(&terms[first.0]).fma(isa.splat(first.1), sum);
             other = isa.load(&terms[second.0]).fma(isa.splat(second.1), other);

@@ -58,10 +58,12 @@ fn running_share(panel: &Panel, counts: impl Fn(usize, usize) -> bool) -> Vec<f6
 
 /// A month with no balance or limit leaves the count unknown from then on, and the time unknown until the next event.
 fn overstretched(panel: &Panel, wants_since: bool) -> Result<Vec<f64>> {
-    let (balance, limit) = (panel.column("balance")?, panel.column("limit")?);
+    let balance = panel.column("balance")?;
+    let limit = panel.column("limit")?;
     let mut values = Vec::with_capacity(panel.len());
     for rows in panel.histories() {
-        let (mut last_event, mut count) = (0.0, 0.0);
+        let mut last_event = 0.0;
+        let mut count = 0.0;
         for row in rows {
             match panel.value(balance, row, 0) - panel.value(limit, row, 0) {
                 0.0.. => (last_event, count) = (panel.month[row], count + 1.0),

@@ -64,7 +64,8 @@ impl Counts {
 
     /// A file with the columns month, from, to and count.
     pub fn read_moves(files: &Files, layout: &Layout) -> Result<Self> {
-        let (states, n) = (Reading::Levels { known: layout.states.clone(), is_closed: true }, layout.states.len());
+        let states = Reading::Levels { known: layout.states.clone(), is_closed: true };
+        let n = layout.states.len();
         let (is_calendar, rows) =
             read_rows(files, layout, &[("from", states.clone()), ("to", states), ("count", Reading::Numbers)])?;
         Self::from_cells(
@@ -122,7 +123,8 @@ fn read_rows(files: &Files, layout: &Layout, columns: &[(&str, Reading)]) -> Res
             .zip([months].into_iter().chain(columns.iter().map(|column| column.1.clone())))
             .collect();
         let parsed = read::parse(table, None, &wanted, &|_| {})?;
-        let (mut rows, mut faults) = (Vec::new(), Faults::default());
+        let mut rows = Vec::new();
+        let mut faults = Faults::default();
         for (row, number) in parsed.source_row.iter().enumerate() {
             let values: Vec<f64> = parsed.columns.iter().map(|values: &Values| values.get(row)).collect();
             if let Some(column) =

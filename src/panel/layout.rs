@@ -185,10 +185,8 @@ impl Holdout {
         }
         let accounts = self.accounts(panel)?;
         let kept: Vec<u32> = {
-            let (from, to) = (
-                self.from.map(|from| from.offsets(panel)).transpose()?,
-                self.to.map(|to| to.offsets(panel)).transpose()?,
-            );
+            let from = self.from.map(|from| from.offsets(panel)).transpose()?;
+            let to = self.to.map(|to| to.offsets(panel)).transpose()?;
             let in_window = |row| {
                 self.from.or(self.to).is_some()
                     && from.iter().all(|from| from(row) >= 0.0)

@@ -130,7 +130,9 @@ pub fn load(files: &Files, layout: &Layout, wanted: &[Wanted], progress: &dyn Fn
         Some(StateRule::DaysPastDue { .. }) => data.require("days_past_due", layout, |_, _| Reading::Numbers)?,
         _ => data.require("state", layout, |_, _| states::reading(layout))?,
     }
-    let (mut queue, mut derived, mut series) = (wanted.to_vec(), Vec::new(), Vec::new());
+    let mut queue = wanted.to_vec();
+    let mut derived = Vec::new();
+    let mut series = Vec::new();
     while let Some(Wanted { name, is_category }) = queue.pop() {
         let reading = |table: &Table, column| match (layout.levels.get(&name), is_category) {
             (Some(known), _) => Reading::Levels { known: known.clone(), is_closed: true },
@@ -275,7 +277,8 @@ fn count_from_opening(panel: &mut Panel) -> Result<()> {
 fn join_applications(panel: &mut Panel, source: Source, layout: &Layout, progress: &dyn Fn(&str)) -> Result<()> {
     let path = source.path;
     let (parsed, mut columns) = source.parse(layout, Grain::Account, &mut panel.notices, progress)?;
-    let (mut rows, mut faults) = (HashMap::new(), Faults::default());
+    let mut rows = HashMap::new();
+    let mut faults = Faults::default();
     for (row, &account) in parsed.account.iter().enumerate() {
         let id = &parsed.ids[account as usize];
         if let Some(earlier) = rows.insert(id, row as u32) {
@@ -301,7 +304,8 @@ fn series_column(name: &str, given: &Given) -> Result<Column> {
     let not_dated =
         || Error::invalid("invalid_series", format!("the series {} must be numbers by calendar month", quoted(name)));
     let Given::Series(Keys::Calendar, points) = given else { return Err(not_dated()) };
-    let (first, mut values) = (points[0].0, Vec::new());
+    let first = points[0].0;
+    let mut values = Vec::new();
     for (month, value) in points {
         let Scalar::Number(value) = value else { return Err(not_dated()) };
         values.resize((month - first) as usize, *values.last().unwrap_or(value));

@@ -188,7 +188,8 @@ impl Panel {
     /// The same account's row `months` later, or else its first row after that month.
     fn row_at(&self, row: usize, months: f64) -> Result<usize, usize> {
         const SAME_MONTH: f64 = 1e-9;
-        let (rows, wanted) = (self.rows_of(self.account[row] as usize), self.month[row] + months);
+        let rows = self.rows_of(self.account[row] as usize);
+        let wanted = self.month[row] + months;
         let found = rows.start + self.month[rows.clone()].partition_point(|month| *month < wanted - SAME_MONTH);
         if found < rows.end && self.month[found] <= wanted + SAME_MONTH { Ok(found) } else { Err(found) }
     }

@@ -78,12 +78,11 @@ pub fn parse(
             (*column, Parser::Levels { known: Vocabulary::new(known), is_closed: *is_closed })
         }
     };
-    let (parsers, header, width): (Vec<_>, _, _) =
-        (wanted.iter().map(parser).collect(), table.header.clone(), table.width());
-    let (mut parsed, mut faults) = (
-        Parsed { columns: parsers.iter().map(|parser| parser.1.empty(0)).collect(), ..Parsed::default() },
-        Faults::default(),
-    );
+    let parsers: Vec<_> = wanted.iter().map(parser).collect();
+    let header = table.header.clone();
+    let width = table.width();
+    let mut parsed = Parsed { columns: parsers.iter().map(|parser| parser.1.empty(0)).collect(), ..Parsed::default() };
+    let mut faults = Faults::default();
     let mut vocabularies: Vec<Vocabulary> =
         parsed.columns.iter().map(|values| Vocabulary::new(values.levels().unwrap_or_default())).collect();
     let merge = |piece: Piece| {

@@ -92,7 +92,8 @@ fn draw(random: &mut ChaCha8Rng, total: f64, weights: impl IntoIterator<Item = f
 impl Portfolio {
     /// Hands over text for each of [`FILES`], piece by piece. Returns the number of account-months.
     pub fn write(&self, mut write: impl FnMut(&[String; 4]) -> Result<()>) -> Result<usize> {
-        let (economy, mut rows) = (self.economy(), 0);
+        let economy = self.economy();
+        let mut rows = 0;
         let history: String = ["utilisation", "balance", "limit"]
             .iter()
             .flat_map(|name| (1..=HISTORY).rev().map(move |lag| format!(",{name}@-{lag}")))
@@ -135,7 +136,10 @@ impl Portfolio {
     }
 
     fn economy(&self) -> Vec<Economy> {
-        let (mut random, mut is_bad, mut unemployment, mut bank_rate) = (self.stream(0), false, 5.0, 3.0);
+        let mut random = self.stream(0);
+        let mut is_bad = false;
+        let mut unemployment = 5.0;
+        let mut bank_rate = 3.0;
         let month = |_| {
             is_bad ^= random.random_bool(if is_bad { 0.1 } else { 0.06 });
             unemployment += 0.07 * (if is_bad { 8.5 } else { 4.5 } - unemployment) + 0.1 * normal(&mut random);
@@ -153,11 +157,9 @@ impl Portfolio {
         [panel, applications, accounts, _]: &mut [String; 4],
     ) -> Result<usize, std::fmt::Error> {
         let random = &mut self.stream(id);
-        let (opened, age, cards) = (
-            random.random_range(0..(2 * self.months).div_ceil(3)),
-            random.random_range(18..=70),
-            random.random_range(0..=4),
-        );
+        let opened = random.random_range(0..(2 * self.months).div_ceil(3));
+        let age = random.random_range(18..=70);
+        let cards = random.random_range(0..=4);
         let income = rounded(28_000.0 * (0.55 * normal(random)).exp(), 0.01).round().max(1000.0);
         let employment = EMPLOYMENT[draw(random, 1.0, EMPLOYMENT.map(|level| level.1)) % EMPLOYMENT.len()];
         let housing = HOUSING[draw(random, 1.0, HOUSING.map(|level| level.1)) % HOUSING.len()];
@@ -168,11 +170,12 @@ impl Portfolio {
             + employment.2
             + housing.2
             + 0.05 * f64::from(cards - 2);
-        let (appetite, first_limit) = (
-            0.13 * (0.6 * normal(random)).exp(),
-            (income * 0.0012 * (0.3 * normal(random)).exp()).round().max(5.0) * 100.0,
-        );
-        let (mut months, mut earlier_minimum, mut last_over, mut times_over) = (Vec::<Month>::new(), 0.0, 0, 0);
+        let appetite = 0.13 * (0.6 * normal(random)).exp();
+        let first_limit = (income * 0.0012 * (0.3 * normal(random)).exp()).round().max(5.0) * 100.0;
+        let mut months = Vec::<Month>::new();
+        let mut earlier_minimum = 0.0;
+        let mut last_over = 0;
+        let mut times_over = 0;
         for (month, calendar) in (1..).zip(opened + 1..=self.months) {
             let last = months.last().copied().unwrap_or(Month { state: PAID, limit: first_limit, balance: 0.0 });
             let now = LEAD_IN + calendar;
@@ -213,8 +216,11 @@ impl Portfolio {
             if this.balance >= limit {
                 (last_over, times_over) = (month, times_over + 1);
             }
-            let (as_of, days) = (YearMonth(self.start.0 + calendar as i32), [0, 0, 30, 60, 0, 90][state]);
-            let (name, balance, payment) = (STATES[state], this.balance, rounded(payment, 100.0));
+            let as_of = YearMonth(self.start.0 + calendar as i32);
+            let days = [0, 0, 30, 60, 0, 90][state];
+            let name = STATES[state];
+            let balance = this.balance;
+            let payment = rounded(payment, 100.0);
             writeln!(
                 panel,
                 "{id},{month},{as_of},{name},{days},{limit},{balance},{payment},{spend},{cash},{}",

@@ -80,14 +80,16 @@ pub fn minimum_payment(last_balance: f64, rate: f64, floor: f64, cap: bool) -> f
 /// The rule of Leow & Crook (2014). An account starts up to date. After a gap, last month's balance is unknown, so
 /// the state is carried over it.
 fn from_payments(panel: &Panel, default: u8, minimum: impl Fn(f64) -> f64) -> Result<Vec<u8>> {
-    let (balance, payment) = (&panel.column("balance")?.values, &panel.column("payment")?.values);
+    let balance = &panel.column("balance")?.values;
+    let payment = &panel.column("payment")?.values;
     let mut states = Vec::with_capacity(panel.len());
     for rows in panel.histories() {
-        let (mut state, mut earlier_minimum) = (0u8, 0.0);
+        let mut state = 0u8;
+        let mut earlier_minimum = 0.0;
         for row in rows {
             let owed = if panel.follows_on(row) { balance.get(row - 1) } else { f64::NAN };
-            let (paid, due) =
-                (payment.get(row).max(0.0) + SLACK, if owed.is_nan() { earlier_minimum } else { minimum(owed) });
+            let paid = payment.get(row).max(0.0) + SLACK;
+            let due = if owed.is_nan() { earlier_minimum } else { minimum(owed) };
             state = match state {
                 _ if state == default || owed.is_nan() => state,
                 // Before the test for a shortfall, as an uncapped floor can ask for more than is owed.

@@ -71,7 +71,9 @@ impl<'p> View<'p> {
 impl Source for Rows<'_> {
     #[inline]
     fn input(&self, slot: usize, lag: i32) -> Lanes {
-        let (column, panel, rows) = (self.view.columns[slot], self.view.panel, &self.rows);
+        let column = self.view.columns[slot];
+        let panel = self.view.panel;
+        let rows = &self.rows;
         let indices: [usize; LANES] = match column.grain {
             Grain::Row if lag <= self.unbroken => std::array::from_fn(|lane| rows[lane] - lag as usize),
             Grain::Account => std::array::from_fn(|lane| panel.account[rows[lane]] as usize),

@@ -98,7 +98,8 @@ impl std::borrow::Borrow<Plan> for Portfolio {
 impl Portfolio {
     /// `question` has no scenario of its own.
     pub fn new(version: &Version, question: Question, scenarios: &[Weighted], options: Options) -> Result<Self> {
-        let (model, invalid) = (&version.model, |detail: String| Error::invalid("invalid_field", detail));
+        let model = &version.model;
+        let invalid = |detail: String| Error::invalid("invalid_field", detail);
         check_weights(scenarios).at("scenarios")?;
         let horizons = Plan::new(version.clone(), &Question { include: &[], reference: None, ..question })?.horizons;
         if horizons.iter().any(|months| months.fract() != 0.0 || *months < 1.0) {
@@ -150,7 +151,8 @@ impl Portfolio {
             .rev()
             .max_by(|a, b| a.1.weight.total_cmp(&b.1.weight))
             .filter(|_| !question.include.is_empty() || question.reference.is_some());
-        let (columns, top) = (Columns::new(model), options.top.unwrap_or(20));
+        let columns = Columns::new(model);
+        let top = options.top.unwrap_or(20);
         if top > MOST_TOP {
             return Err(
                 Error::too_large(format!("top is at most {MOST_TOP}; for every account, use a batch")).at("top")
@@ -213,7 +215,9 @@ impl Portfolio {
 
     /// An account that fails in one scenario is left out of all, so that the scenarios compare alike.
     fn sum_piece(&self, piece: &Piece) -> Result<Totals> {
-        let (mut totals, mut entries, mut values) = (self.empty_totals(), Vec::<Entry>::new(), Vec::new());
+        let mut totals = self.empty_totals();
+        let mut entries = Vec::<Entry>::new();
+        let mut values = Vec::new();
         let width = totals.sums[0].len();
         for (scenario, plan) in self.plans().enumerate() {
             let mut index = 0;
@@ -222,7 +226,8 @@ impl Portfolio {
                     let bins = outcome.result.as_ref().map(|scored| self.watchlist.bins(scored)).unwrap_or_default();
                     entries.push(Entry { ranked: Ranked::of(piece, &outcome), bins, ..Entry::default() });
                 }
-                let (entry, start) = (&mut entries[index], values.len());
+                let entry = &mut entries[index];
+                let start = values.len();
                 match outcome.result {
                     Ok(scored) => {
                         self.columns.write(&scored, &mut values);
@@ -295,10 +300,8 @@ impl Portfolio {
         totals.failures.truncate(FAILURES_SHOWN);
         totals.tallies.merge(&more.tallies);
         // The sort is stable, so a tie goes to the earlier account.
-        let (value, bar) = (
-            |ranked: &Ranked| ranked.values[self.rank_by.1],
-            self.top.checked_sub(1).and_then(|last| totals.top.get(last)).map(|last| last.values[self.rank_by.1]),
-        );
+        let value = |ranked: &Ranked| ranked.values[self.rank_by.1];
+        let bar = self.top.checked_sub(1).and_then(|last| totals.top.get(last)).map(|last| last.values[self.rank_by.1]);
         totals.top.extend(more.top.into_iter().filter(|ranked| bar.is_none_or(|bar| value(ranked) > bar)));
         totals.top.sort_by(|a, b| value(b).total_cmp(&value(a)));
         totals.top.truncate(self.top);

@@ -135,8 +135,8 @@ pub(super) struct Ranked {
 impl Ranked {
     pub fn of(piece: &Piece, outcome: &Outcome) -> Self {
         let account = outcome.account;
-        let (id, segment) =
-            (account.id().map(|_| account.id_text.clone()), piece.has_segments().then(|| account.segment.clone()));
+        let id = account.id().map(|_| account.id_text.clone());
+        let segment = piece.has_segments().then(|| account.segment.clone());
         Self { id, segment, row: piece.row_number(outcome), state: account.state, ..Self::default() }
     }
 }
@@ -144,8 +144,8 @@ impl Ranked {
 impl Portfolio {
     pub(super) fn result(&self, totals: Totals) -> PortfolioResult {
         let plan = &self.scenarios[0].2;
-        let (every_month, mut weighted) =
-            ((0..plan.horizons.len()).collect::<Vec<_>>(), vec![0.0; totals.sums[0].len()]);
+        let every_month = (0..plan.horizons.len()).collect::<Vec<_>>();
+        let mut weighted = vec![0.0; totals.sums[0].len()];
         self.scenarios
             .iter()
             .zip(&totals.sums)
@@ -158,11 +158,10 @@ impl Portfolio {
                 outlook: self.outlook(sums, &every_month),
             };
         let top = |ranked: Ranked| {
-            let (scores, value) = (self.scores(&ranked.values, self.segment_months[0]), |column: Option<usize>| {
-                column.map(|column| ranked.values[column])
-            });
-            let (state, pd) =
-                (ranked.state.and_then(|state| self.state_names().get(state).cloned()), scores.get("default").copied());
+            let scores = self.scores(&ranked.values, self.segment_months[0]);
+            let value = |column: Option<usize>| column.map(|column| ranked.values[column]);
+            let state = ranked.state.and_then(|state| self.state_names().get(state).cloned());
+            let pd = scores.get("default").copied();
             TopAccount {
                 ead: value(self.columns.exposure),
                 ecl: value(self.columns.loss),
@@ -230,11 +229,12 @@ impl Portfolio {
 
     /// `sums` holds `months`, which are positions among the plans' horizons.
     fn outlook(&self, sums: &[f64], months: &[usize]) -> Outlook {
-        let (columns, names) = (&self.columns, self.state_names());
+        let columns = &self.columns;
+        let names = self.state_names();
         let describe = |(position, &month): (usize, &usize)| {
             let values = columns.month(sums, position);
-            let (scores, (states, flows)) =
-                (self.scores(values, month), values[columns.outputs()..].split_at(names.len()));
+            let scores = self.scores(values, month);
+            let (states, flows) = values[columns.outputs()..].split_at(names.len());
             let shares = |flows: &[f64]| {
                 Some(flows.iter().sum::<f64>())
                     .filter(|total| *total > 0.0)

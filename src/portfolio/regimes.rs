@@ -125,7 +125,8 @@ impl<'a> Regimes<'a> {
     }
 
     pub fn filter(&self, counts: &Counts) -> Result<RegimeHistory> {
-        let (model, evidence) = (self.model, counts.evidence(&self.model.matrices));
+        let model = self.model;
+        let evidence = counts.evidence(&self.model.matrices);
         let filtered = hidden::filter(&self.initial, &model.switching, &evidence).map_err(|month| {
             Error::invalid("impossible_move", format!("month {} holds a move that the model makes impossible in every regime it can be in; check the states, or refit", counts.label(month)))
         })?;
@@ -178,7 +179,8 @@ impl<'a> Regimes<'a> {
         if let Some((_, field, cure)) = faults.iter().find(|fault| fault.0) {
             return Err(invalid(*cure).at(field));
         }
-        let (model, in_default) = (self.model, self.in_default()?);
+        let model = self.model;
+        let in_default = self.in_default()?;
         let mix = |weights: &[f64], values: &[(DVector<f64>, DMatrix<f64>)]| {
             weights.iter().zip(values).fold((&in_default * 0.0, &values[0].1 * 0.0), |sum, (weight, value)| {
                 (sum.0 + &value.0 * *weight, sum.1 + &value.1 * *weight)
@@ -231,14 +233,16 @@ impl<'a> Regimes<'a> {
     ) -> Result<u64> {
         let mut path: Vec<usize> = Vec::with_capacity(months as usize);
         for _ in 0..months {
-            let (mut left, last) = (random.random::<f64>(), path.last().copied());
+            let mut left = random.random::<f64>();
+            let last = path.last().copied();
             let passes = |next: &usize| {
                 left -= last.map_or(self.initial[*next], |last| self.model.switching[(last, *next)]);
                 left >= 0.0
             };
             path.push((0..self.initial.len() - 1).take_while(passes).count());
         }
-        let (mut chances, mut spare) = (in_default.clone(), in_default.clone());
+        let mut chances = in_default.clone();
+        let mut spare = in_default.clone();
         for &regime in path.iter().rev() {
             spare.gemv(1.0, &self.model.matrices[regime], &chances, 0.0);
             std::mem::swap(&mut chances, &mut spare);
@@ -261,7 +265,8 @@ impl<'a> Regimes<'a> {
         monthly_rate: f64,
         instalments: Option<&IndexMap<String, f64>>,
     ) -> Result<Creditworthiness> {
-        let (states, in_default) = (&self.model.states, self.in_default()?);
+        let states = &self.model.states;
+        let in_default = self.in_default()?;
         let is_ladder = states.moves.iter().all(|(from, to)| *to <= from + 1)
             && (0..states.len()).all(|state| states.absorbs(state) == (state + 1 == states.len()));
         let behind = match instalments {
@@ -276,7 +281,8 @@ impl<'a> Regimes<'a> {
                 "these states are not one step of arrears each; give `instalments`, the number in arrears in each state",
             )),
         };
-        let (behind, cohort) = (behind.at("instalments")?, heads.first().map_or(0.0, DVector::sum));
+        let behind = behind.at("instalments")?;
+        let cohort = heads.first().map_or(0.0, DVector::sum);
         if cohort == 0.0 || heads.iter().any(|month| (month.sum() - cohort).abs() > 1e-6 * cohort) {
             return Err(invalid(
                 "give one cohort's accounts in each state for each month, with the same total every month",

@@ -82,10 +82,8 @@ impl PortfolioResult {
         ));
 
         let top = self.top.iter().map(|account| {
-            let (id, state) = (
-                account.id.clone().unwrap_or_else(|| format!("row {}", account.row)),
-                account.state.clone().unwrap_or_default(),
-            );
+            let id = account.id.clone().unwrap_or_else(|| format!("row {}", account.row));
+            let state = account.state.clone().unwrap_or_default();
             vec![
                 id,
                 state,
@@ -102,7 +100,8 @@ impl PortfolioResult {
         ));
         report.headline_table(drift::table("Drift".into(), &self.drift));
         let failures = self.failures.iter().take(10).map(|failed| {
-            let (row, column) = (failed.error.row.map(|row| row.to_string()), failed.error.column.clone());
+            let row = failed.error.row.map(|row| row.to_string());
+            let column = failed.error.column.clone();
             [row, column, failed.id.clone(), Some(failed.error.detail.clone())].map(Option::unwrap_or_default).into()
         });
         report.headline_table(Table::new(

@@ -19,7 +19,8 @@ impl<T> Default for Cache<T> {
 impl<T: Clone> Cache<T> {
     pub fn get(&self, digest: &str) -> Option<T> {
         let mut entries = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let (position, last) = (entries.get_index_of(digest)?, entries.len() - 1);
+        let position = entries.get_index_of(digest)?;
+        let last = entries.len() - 1;
         entries.move_index(position, last);
         Some(entries[last].0.clone())
     }

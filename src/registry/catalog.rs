@@ -66,7 +66,8 @@ impl Catalog {
     pub(super) fn fixed(versions: Vec<Version>, admin_key: Option<&str>) -> Self {
         let mut catalog = Self::default();
         for Version { name, number, model } in versions {
-            let (digest, kind) = (model.document.digest.clone(), Some(model.kind_name().to_owned()));
+            let digest = model.document.digest.clone();
+            let kind = Some(model.kind_name().to_owned());
             let listing =
                 Listing { version: number, digest: digest.clone(), kind, published_at: None, published_by: None };
             catalog.models.insert(name, Entry { versions: vec![listing], aliases: [(LIVE.to_owned(), number)].into() });
@@ -119,8 +120,9 @@ impl Catalog {
             Selector::Alias(alias) => entry.aliases.get(alias),
         };
         entry.version(number.copied()).ok_or_else(|| {
-            let (wanted, count, aliases) =
-                (quoted(&reference.to_string()), entry.versions.len(), listed(entry.aliases.keys()));
+            let wanted = quoted(&reference.to_string());
+            let count = entry.versions.len();
+            let aliases = listed(entry.aliases.keys());
             Error::new(
                 Class::NotFound,
                 "unknown_model",

@@ -175,7 +175,8 @@ impl Registry {
 
     /// Compiles a document, pinning a suite's parts to the versions that its references mean now.
     pub async fn compile(&self, document: Document) -> Result<Model> {
-        let (catalog, mut parts) = (self.catalog()?, Vec::new());
+        let catalog = self.catalog()?;
+        let mut parts = Vec::new();
         for (field, reference) in document.artefact.parts()? {
             parts.push(self.model(&catalog, &reference).await.map_err(files::missing_part).at(field)?);
         }

@@ -160,7 +160,10 @@ pub async fn history(connection: &mut PgConnection, name: &str) -> Result<Vec<Ev
         ", actor, source, action, version, alias, previous_version FROM model_events WHERE name = $1 ORDER BY id"
     );
     let event = |row: PgRow| {
-        let (at, actor, source, action) = (row.try_get(0)?, row.try_get(1)?, row.try_get(2)?, row.try_get(3)?);
+        let at = row.try_get(0)?;
+        let actor = row.try_get(1)?;
+        let source = row.try_get(2)?;
+        let action = row.try_get(3)?;
         Ok(Event {
             at,
             actor,

@@ -80,7 +80,8 @@ impl Registry {
     pub(super) async fn refresh(&self) -> Result<()> {
         let asked = Instant::now();
         let _alone = within(Duration::from_secs(5), async { Ok(self.freshness.reading.lock().await) }).await?;
-        let (started, old) = (Instant::now(), self.catalog.load_full().unwrap_or_default());
+        let started = Instant::now();
+        let old = self.catalog.load_full().unwrap_or_default();
         // A read that began while this one waited has already seen all that it was asked to see.
         if old.read_at.is_some_and(|read_at| read_at > asked) {
             return Ok(());
@@ -97,7 +98,8 @@ impl Registry {
 
     async fn read_catalog(&self, connection: &mut PgConnection, old: &Catalog) -> Result<Catalog> {
         let mut catalog = queries::catalog(connection).await?;
-        let (mut models, mut scenarios) = (Vec::new(), Vec::new());
+        let mut models = Vec::new();
+        let mut scenarios = Vec::new();
         for (name, entry) in &catalog.models {
             for (number, listing) in
                 entry.aliases.values().filter_map(|number| entry.version(Some(*number))).collect::<Vec<_>>()

@@ -56,9 +56,11 @@ impl Chart {
                 values.iter().fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(*value), high.max(*value)));
             if low < high { low..high + 0.03 * (high - low) } else { high.max(0.0) - 1.0..high.max(0.0) + 1.0 }
         };
-        let (x, y) =
-            (span(points().map(|point| point.0).collect()), span(points().map(|point| point.1).chain([0.0]).collect()));
-        let (mut svg, mut legend, mut colours) = (String::new(), Vec::new(), COLOURS.iter().cycle());
+        let x = span(points().map(|point| point.0).collect());
+        let y = span(points().map(|point| point.1).chain([0.0]).collect());
+        let mut svg = String::new();
+        let mut legend = Vec::new();
+        let mut colours = COLOURS.iter().cycle();
         let mut paint = || -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
             let area = SVGBackend::with_string(&mut svg, (460, 300)).into_drawing_area();
             let mut chart = ChartBuilder::on(&area)
@@ -66,12 +68,10 @@ impl Chart {
                 .x_label_area_size(40)
                 .y_label_area_size(66)
                 .build_cartesian_2d(x.clone(), y.clone())?;
-            let (label, font) = (
-                |value: &f64| {
-                    format!("{value:.3e}").parse::<f64>().map_or(String::new(), |rounded| (rounded + 0.0).to_string())
-                },
-                ("sans-serif", 15),
-            );
+            let label = |value: &f64| {
+                format!("{value:.3e}").parse::<f64>().map_or(String::new(), |rounded| (rounded + 0.0).to_string())
+            };
+            let font = ("sans-serif", 15);
             let mut mesh = chart.configure_mesh();
             mesh.x_desc(self.axes[0])
                 .y_desc(self.axes[1])

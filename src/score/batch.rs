@@ -123,7 +123,9 @@ impl Accounts {
         // A piece writes at most a few megabytes, and holds a core for a few milliseconds.
         let size =
             (200_000 / plan.values_per_account()).min((0.16 / plan.estimated_seconds(8)) as usize).clamp(8, 4096);
-        let (reader, mut rows, mut next) = (&self.reader, Arc::new(Rows::default()), 0);
+        let reader = &self.reader;
+        let mut rows = Arc::new(Rows::default());
+        let mut next = 0;
         let next_piece = || {
             while next == rows.len() {
                 watch()?;
@@ -141,7 +143,9 @@ impl Accounts {
 impl Piece<'_> {
     /// Delivers each outcome, its error placed in the file or the list.
     pub fn score(&self, plan: &Plan, mut deliver: impl FnMut(Outcome)) -> Result<()> {
-        let (model, rows, mut scorer) = (plan.model(), &*self.rows, Scorer::new(plan));
+        let model = plan.model();
+        let rows = &*self.rows;
+        let mut scorer = Scorer::new(plan);
         let read = |_: &Plan, row: usize, account: &mut Account| match self.reader {
             Reader::Table(columns) => columns.read(model, rows, row, account),
             Reader::Json { style, .. } => from_json::read(model, &Json::parse(rows.cell(row, 0).text)?, style, account),
@@ -151,7 +155,8 @@ impl Piece<'_> {
             scorer.run(first..self.range.end.min(first + 256), read, |outcome| match outcome.result {
                 Ok(_) => deliver(outcome),
                 Err(error) => {
-                    let (error, number) = (error.clone(), rows.number(outcome.index));
+                    let error = error.clone();
+                    let number = rows.number(outcome.index);
                     let error = match self.reader {
                         Reader::Table(columns) => columns.locate(model, error, number),
                         Reader::Json { in_list: true, .. } => error.at(number).at("accounts"),
@@ -185,7 +190,9 @@ pub fn write_results(
     watch: Watch,
     out: &mut dyn Write,
 ) -> Result<Tally> {
-    let (layout, mut opening, mut tally) = (csv::Layout::new(plan), Vec::new(), Tally::default());
+    let layout = csv::Layout::new(plan);
+    let mut opening = Vec::new();
+    let mut tally = Tally::default();
     match format {
         Format::Csv => layout.write_header(&mut opening),
         Format::Ndjson => {}
@@ -207,7 +214,8 @@ pub fn write_results(
         text.extend_from_slice(if format == Format::Ndjson { b"\n" } else { b"" });
     };
     let work = |piece: &Piece| {
-        let (mut text, mut failed) = (Vec::with_capacity(piece.range.len() * 256), 0);
+        let mut text = Vec::with_capacity(piece.range.len() * 256);
+        let mut failed = 0;
         piece.score(plan, |outcome| {
             failed += u64::from(outcome.result.is_err());
             write(&mut text, &outcome);
@@ -222,8 +230,8 @@ pub fn write_results(
     match (&finished, format) {
         (Ok(()), Format::Json) => writeln!(out, "],\"scored\":{},\"failed\":{}}}", tally.scored, tally.failed)?,
         (Err(cause), Format::Csv | Format::Ndjson) => {
-            let (mut text, error) =
-                (Vec::new(), Error::new(cause.class, "incomplete", format!("the results stop here: {cause}")));
+            let mut text = Vec::new();
+            let error = Error::new(cause.class, "incomplete", format!("the results stop here: {cause}"));
             write(&mut text, &Outcome { index: 0, account: &Account::default(), result: Err(&error) });
             // The cause may be that nothing more can be written.
             drop(out.write_all(&text));

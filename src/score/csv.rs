@@ -43,7 +43,8 @@ impl Layout {
         write::text(out, &scored.account.id_text);
         // Digits are copied some time after they are made: copying them at once stalls the processor.
         for columns in self.0.chunks(16) {
-            let (mut buffers, mut digits) = (std::array::from_fn::<_, 16, _>(|_| zmij::Buffer::new()), [""; 16]);
+            let mut buffers = std::array::from_fn::<_, 16, _>(|_| zmij::Buffer::new());
+            let mut digits = [""; 16];
             for ((&(_, horizon, field), buffer), digits) in columns.iter().zip(&mut buffers).zip(&mut digits) {
                 *digits = match field {
                     Field::Probability(score) => buffer.format(scored.probability(horizon, score)),

@@ -35,7 +35,8 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
         Some(other) => return Err(wrong(other, "the id as text")).at("id"),
     }
     let is_flat = style.may_be_flat && fields.iter().all(|field| field.0 != "inputs");
-    let (mut seen, mut has_segment) = ([false; FIELDS.len()], false);
+    let mut seen = [false; FIELDS.len()];
+    let mut has_segment = false;
     let mut read_input = |name: &Cow<str>, value: &Json, account: &mut Account| {
         let is_segment = style.segment.as_deref() == Some(name);
         if is_segment {

@@ -51,7 +51,8 @@ pub fn score_rows<T: Send>(
         });
         Ok(kept)
     };
-    let (mut pieces, mut all) = (rows.chunks(1024), Vec::with_capacity(rows.len()));
+    let mut pieces = rows.chunks(1024);
+    let mut all = Vec::with_capacity(rows.len());
     parallel::in_order(
         || Ok(pieces.next()),
         work,
@@ -71,8 +72,8 @@ fn read_input(
     economy: Economy,
     account: &mut Account,
 ) -> Result<()> {
-    let (column, (first, last)) =
-        (view.columns[slot], plan.needs.windows[slot].map_or((0, 0), |window| (window.first, window.last)));
+    let column = view.columns[slot];
+    let (first, last) = plan.needs.windows[slot].map_or((0, 0), |window| (window.first, window.last));
     let (months, shift) = match (column.grain, economy) {
         (Grain::Account, _) => (0..=0, 0),
         (Grain::Calendar { .. }, Economy::Shifted(shift)) => (first.min(0)..=last.max(0), shift),

@@ -161,7 +161,8 @@ impl Columns {
         row: usize,
         account: &mut Account,
     ) -> Result<()> {
-        let (columns, start) = (&self.inputs[slot], account.points.len());
+        let columns = &self.inputs[slot];
+        let start = account.points.len();
         let key_now = if columns.keys == Keys::Calendar { account.as_of.map(|month| month.0) } else { Some(0) };
         let mut blanks: Vec<i32> = key_now.filter(|_| columns.plain.is_some() && now.is_none()).into_iter().collect();
         for &(key, column) in &columns.history {
@@ -222,7 +223,8 @@ impl InputColumns {
             &input.name,
             table.header.iter().map(String::as_str).enumerate().filter(|(_, header)| is_free(header)),
         )?;
-        let (mut history, mut all_keys) = (Vec::new(), None);
+        let mut history = Vec::new();
+        let mut all_keys = None;
         for &(column, _, key) in dated.iter().filter(|(_, name, _)| is_free(name)) {
             let invalid = |detail: String| Error::invalid("invalid_series", detail).in_column(&table.header[column]);
             let name = &input.name;

@@ -29,8 +29,8 @@ pub struct Fixed {
 impl Fixed {
     fn new(plan: &Plan) -> Self {
         let model = plan.model();
-        let (states, regimes) =
-            (model.states().map(|states| &states.names), model.regime().map(|regime| &regime.names));
+        let states = model.states().map(|states| &states.names);
+        let regimes = model.regime().map(|regime| &regime.names);
         let keys = |names: Option<&Vec<String>>, then: &str| {
             names.into_iter().flatten().map(|name| format!("{}:{then}", json!(name))).collect()
         };
@@ -45,10 +45,8 @@ impl Fixed {
                 .map(|(input, value)| (&input.name, json!(input.decode(*value))))
                 .collect()
         });
-        let (scenario, listed) = (
-            optional("scenario", plan.scenario.as_ref().map(|stored| json!(stored))),
-            optional("states", states.map(|names| json!(names))),
-        );
+        let scenario = optional("scenario", plan.scenario.as_ref().map(|stored| json!(stored)));
+        let listed = optional("states", states.map(|names| json!(names)));
         Self {
             head: format!("\"model\":{}{scenario}{listed},\"horizons\":[", json!(Identity::from(&plan.version))),
             tail: format!("]{},\"warnings\":", optional("reference", reference)),
@@ -113,8 +111,12 @@ impl Writer<'_> {
     }
 
     fn horizon(&mut self, scored: &Scored, fixed: &Fixed, horizon: usize) {
-        let (plan, forecast, model, states) = (scored.plan, scored.forecast, scored.plan.model(), fixed.states.len());
-        let (months, value) = (plan.horizons[horizon], |grid: &Grid, column| scored.value(grid, horizon, column));
+        let plan = scored.plan;
+        let forecast = scored.forecast;
+        let model = scored.plan.model();
+        let states = fixed.states.len();
+        let months = plan.horizons[horizon];
+        let value = |grid: &Grid, column| scored.value(grid, horizon, column);
         let by_name = |writer: &mut Self, opening: &str, keys: &[String], grid: &Grid| {
             if !grid.is_empty() {
                 writer

@@ -25,7 +25,8 @@ use crate::json::Json;
 impl<P: std::borrow::Borrow<Plan>> Scorer<P> {
     /// Scores one account given as JSON, into the JSON of its result.
     pub fn score_one(&mut self, account: &Json) -> Result<Vec<u8>> {
-        let (mut text, mut outcome) = (Vec::with_capacity(2048), Ok(()));
+        let mut text = Vec::with_capacity(2048);
+        let mut outcome = Ok(());
         let read = |plan: &Plan, _, target: &mut Account| {
             from_json::read(plan.model(), account, &from_json::Style::default(), target)
         };

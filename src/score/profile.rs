@@ -42,7 +42,8 @@ pub struct Profile<'a> {
 impl<'a> Profile<'a> {
     pub fn new(version: &'a Version, aliases: &'a BTreeMap<String, i32>) -> Self {
         let model = &version.model;
-        let (needs, mut history) = (model.needs(&[1.0, 12.0]), BTreeMap::new());
+        let needs = model.needs(&[1.0, 12.0]);
+        let mut history = BTreeMap::new();
         for (input, first) in
             model.inputs.iter().zip(&needs.windows).filter_map(|(input, window)| Some((input, window.as_ref()?.first)))
         {

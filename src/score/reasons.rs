@@ -22,7 +22,8 @@ pub struct Yardstick {
 impl Yardstick {
     /// None for a model with nothing to give reasons from or for.
     pub fn new(plan: &mut Plan, stated: Option<&Json>) -> Result<Option<Self>> {
-        let (whole, model) = (&plan.version.model, plan.version.model.pd_part());
+        let whole = &plan.version.model;
+        let model = plan.version.model.pd_part();
         let mut values = vec![None; whole.inputs.len()];
         match stated {
             None => {}
@@ -82,7 +83,8 @@ pub struct Effects {
 
 impl Effects {
     pub fn measure(&mut self, plan: &Plan, yardstick: &Yardstick, actual: &Forecast, block: &mut Block) {
-        let (faults, mut warnings) = (block.faults.clone(), block.warnings.clone());
+        let faults = block.faults.clone();
+        let mut warnings = block.warnings.clone();
         self.rises.clear();
         for (slot, value) in yardstick.values.iter().enumerate() {
             let own = block.frame.replace(slot, *value);

@@ -60,7 +60,9 @@ pub struct Problem {
 
 impl From<&Error> for Problem {
     fn from(error: &Error) -> Self {
-        let (detail, pointer, column) = (error.detail.clone(), error.pointer.clone(), error.column.clone());
+        let detail = error.detail.clone();
+        let pointer = error.pointer.clone();
+        let column = error.column.clone();
         Self {
             title: error.class.title(),
             status: error.class as u16,

@@ -78,7 +78,8 @@ impl<P: Borrow<Plan>> Scorer<P> {
             }
             let plan = self.plan.borrow();
             for (lane, account) in self.accounts[..self.block.len].iter().enumerate() {
-                let (forecast, warnings) = (&self.forecast, &self.block.warnings[lane][..]);
+                let forecast = &self.forecast;
+                let warnings = &self.block.warnings[lane][..];
                 let scored =
                     Scored { plan, account, forecast, warnings, points: &self.points, effects: &self.effects, lane };
                 deliver(Outcome {
@@ -91,7 +92,8 @@ impl<P: Borrow<Plan>> Scorer<P> {
     }
 
     fn compute(&mut self) {
-        let (plan, model) = (self.plan.borrow(), self.plan.borrow().model());
+        let plan = self.plan.borrow();
+        let model = self.plan.borrow().model();
         self.block.frame.pad(self.block.len);
         model.forecast(&plan.ask, &mut self.block, &mut self.workspace, &mut self.forecast);
         self.points.clear();
@@ -196,9 +198,13 @@ fn load_series(
             return Err(Error::invalid("missing_as_of", detail).at("as_of"));
         }
     };
-    let (points, first, last) = (&block.frame.points[range.clone()], now + window.first, now + window.last);
+    let points = &block.frame.points[range.clone()];
+    let first = now + window.first;
+    let last = now + window.last;
     if first < points[0].0 {
-        let (name, needed, given) = (quoted(&input.name), keys.written(first), keys.written(points[0].0));
+        let name = quoted(&input.name);
+        let needed = keys.written(first);
+        let given = keys.written(points[0].0);
         let detail = format!(
             "{name} is needed for month {needed}, and its series starts at {given}; start it at {needed} or earlier"
         );

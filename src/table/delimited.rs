@@ -46,7 +46,8 @@ pub(super) fn open(mut reader: TextReader, options: &Options, expected: Expected
     splitter.delimiter = options.delimiter.or(b"|\t;,".iter().copied().max_by_key(fitness));
     let mut sample = splitter.next_rows()?.unwrap_or_default();
     let header = header::take(&mut sample, expected)?;
-    let (width, point_is_usual) = (Some(usual_width(&header, &sample)), splitter.delimiter == Some(b','));
+    let width = Some(usual_width(&header, &sample));
+    let point_is_usual = splitter.delimiter == Some(b',');
     Ok(Content::Table(Table {
         header,
         sample: Some(sample),
@@ -142,14 +143,17 @@ fn cell_end(bytes: &[u8], mut position: usize, delimiter: u8) -> usize {
 /// The whole rows of `text`, and what is left over.
 fn split(mut text: String, delimiter: Option<u8>, at_end: bool, next_number: &mut u64) -> (Rows, String) {
     let bytes = text.as_bytes();
-    let (mut cells, mut rows) = (Vec::with_capacity(bytes.len() / 5), Vec::with_capacity(bytes.len() / 40));
+    let mut cells = Vec::with_capacity(bytes.len() / 5);
+    let mut rows = Vec::with_capacity(bytes.len() / 40);
     // Cells with doubled quotes are rewritten after the end of the text.
     let mut rewritten = String::new();
     let line_end = |from: usize| memchr2(b'\n', b'\r', &bytes[from..]).map_or(bytes.len(), |distance| from + distance);
     let span = |start: usize, end: usize| Span { start: start as u32, end: end as u32 };
     let mut row_start = 0;
     'rows: while row_start < bytes.len() {
-        let (first_cell, mut position, mut has_stray_quote) = (cells.len(), row_start, false);
+        let first_cell = cells.len();
+        let mut position = row_start;
+        let mut has_stray_quote = false;
         loop {
             let start = position;
             let Some(delimiter) = delimiter else {

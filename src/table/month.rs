@@ -40,7 +40,8 @@ pub type Date = (YearMonth, u32);
 impl MonthFormat {
     /// The order is known if just one fits all the dates that any order fits.
     pub(super) fn settle<'a>(options: &Options, cells: impl Iterator<Item = Cell<'a>>) -> Self {
-        let (mut orders, mut previous) = (vec![DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd], "");
+        let mut orders = vec![DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
+        let mut previous = "";
         for cell in cells.filter(|cell| std::mem::replace(&mut previous, cell.text) != cell.text) {
             let found = readings(cell.text);
             if found.iter().any(|reading| reading.0.is_some()) {

@@ -33,9 +33,11 @@ pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeM
             ));
         }
     };
-    let (date_format, number_format, width) =
-        (table.month_format(dates), table.number_formats(&[values])[0], table.width());
-    let (mut by_date, mut gaps) = (BTreeMap::new(), Vec::new());
+    let date_format = table.month_format(dates);
+    let number_format = table.number_formats(&[values])[0];
+    let width = table.width();
+    let mut by_date = BTreeMap::new();
+    let mut gaps = Vec::new();
     while let Some(rows) = table.next_rows()? {
         for row in 0..rows.len() {
             rows.check(row, width)?;

@@ -68,7 +68,9 @@ fn choose_sheet(workbook: &mut Workbook, options: &Options, expected: Expected) 
 /// Hands batches to `deliver` for as long as it returns true.
 fn read(workbook: &mut Workbook, sheet: &str, mut deliver: impl FnMut(Rows) -> bool) -> Result<()> {
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
-    let (mut rows, mut current_row, mut next_column) = (Rows::default(), 0, 0);
+    let mut rows = Rows::default();
+    let mut current_row = 0;
+    let mut next_column = 0;
     while let Some(cell) = cells.next_cell().map_err(damaged)? {
         let (row, column) = cell.get_position();
         if row != current_row {

@@ -84,7 +84,8 @@ fn ordinary_ways_of_saving_give_the_same_cells() {
 
 #[test]
 fn a_code_page_is_noticed_however_late_it_shows() {
-    let (notices, text) = (Notices::default(), format!("id,x\n{}Иванов Пётр Сергеевич,1\n", "1,2\n".repeat(400_000)));
+    let notices = Notices::default();
+    let text = format!("id,x\n{}Иванов Пётр Сергеевич,1\n", "1,2\n".repeat(400_000));
     let bytes = encoding_rs::WINDOWS_1251.encode(&text).0.into_owned();
     let mut table = from_text(Box::new(Cursor::new(bytes)), &Options::default(), &|name| name == "id", &notices)
         .unwrap()

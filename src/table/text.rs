@@ -63,7 +63,8 @@ impl TextReader {
     }
 
     fn guess(&self) -> &'static Encoding {
-        let (mut sound, mut stray) = (0, 0);
+        let mut sound = 0;
+        let mut stray = 0;
         for piece in self.bytes.utf8_chunks() {
             sound += piece.valid().chars().filter(|c| !c.is_ascii()).count();
             let is_cut_by_chunk = !self.at_end && piece.invalid().as_ptr_range().end == self.bytes.as_ptr_range().end;

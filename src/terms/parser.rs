@@ -202,7 +202,8 @@ impl<'a> Parser<'a> {
             let level = self.take_while(in_bare_level);
             return if level.is_empty() { Err(self.error("a level")) } else { Ok(level.to_owned()) };
         }
-        let (mut level, mut characters) = (String::new(), self.rest.chars());
+        let mut level = String::new();
+        let mut characters = self.rest.chars();
         while let Some(character) = characters.next() {
             match character {
                 '"' => {

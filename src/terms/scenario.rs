@@ -48,7 +48,8 @@ pub fn read_series<T>(
     if fields.len() > limits::SERIES_POINTS {
         return Err(Error::too_large(format!("a series holds at most {} points; shorten it", limits::SERIES_POINTS)));
     }
-    let (start, mut all_keys) = (points.len(), None);
+    let start = points.len();
+    let mut all_keys = None;
     for (key, value) in fields {
         let (keys, month) = Keys::parse(key).ok_or_else(|| {
             invalid(&format!(

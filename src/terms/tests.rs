@@ -48,8 +48,8 @@ fn terms_mean_what_the_manual_says() {
 
 #[test]
 fn a_bad_term_says_where_and_what() {
-    let (deep, doubling) =
-        (format!("{}x{}", "(".repeat(30), ")".repeat(30)), format!("{}x{}", "diff(".repeat(8), ",1)".repeat(8)));
+    let deep = format!("{}x{}", "(".repeat(30), ")".repeat(30));
+    let doubling = format!("{}x{}", "diff(".repeat(8), ",1)".repeat(8));
     let cases = [
         ("sqrt(x)", "character 1: expected one of the functions log, lag and diff"),
         ("lag(x,-1)", "character 7: expected whole months from 0"),

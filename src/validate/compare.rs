@@ -128,7 +128,8 @@ pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> 
             .then(|| "Each group keeps its own baselines, so the test is of the coefficients alone.".to_owned()),
     );
     progress("splitting the shift in PD");
-    let (starts, mut shifts) = (starts(panel, &pooled.estimated.starts, &group), Vec::new());
+    let starts = starts(panel, &pooled.estimated.starts, &group);
+    let mut shifts = Vec::new();
     for (fitted, name) in fits.iter().zip(&groups) {
         shifts.extend(Shift::new(&fitted.version(&spec, name)?, panel, &starts, split.horizon, &mut notes)?);
     }
@@ -153,8 +154,8 @@ fn starts(panel: &Panel, usable: &[u32], group: &impl Fn(usize) -> u8) -> [Vec<u
 
 impl Change {
     fn new(parts: [&Part; 2], term: usize) -> Self {
-        let (estimates, standard_errors) =
-            (parts.map(|part| part.estimates[term]), parts.map(|part| part.standard_error(term)));
+        let estimates = parts.map(|part| part.estimates[term]);
+        let standard_errors = parts.map(|part| part.standard_error(term));
         let z = (estimates[1] - estimates[0]) / standard_errors[0].hypot(standard_errors[1]);
         Self {
             part: parts[0].name.clone(),
@@ -185,11 +186,10 @@ impl Shift {
                 starts[group].iter().filter_map(|&row| panel.calendar.get(row as usize)).map(|month| f64::from(*month)),
             )
         });
-        let (gap, plan) = (
-            first.zip(second).map_or(0, |(first, second)| (second - first).round() as i32),
-            plan(version, &[horizon])?,
-        );
-        let (mut pd, mut accounts) = ([[0.0; 2]; 2], [0; 2]);
+        let gap = first.zip(second).map_or(0, |(first, second)| (second - first).round() as i32);
+        let plan = plan(version, &[horizon])?;
+        let mut pd = [[0.0; 2]; 2];
+        let mut accounts = [0; 2];
         for group in 0..2 {
             let under = |economy: i32| {
                 score_rows(&plan, panel, &starts[group], Economy::Shifted((economy - group as i32) * gap), |scored| {
@@ -207,8 +207,8 @@ impl Shift {
             };
             (pd[group], accounts[group]) = ([first, second], both.len());
         }
-        let (cohort_quality, economy) =
-            ((pd[1][0] - pd[0][0]).midpoint(pd[1][1] - pd[0][1]), (pd[0][1] - pd[0][0]).midpoint(pd[1][1] - pd[1][0]));
+        let cohort_quality = (pd[1][0] - pd[0][0]).midpoint(pd[1][1] - pd[0][1]);
+        let economy = (pd[0][1] - pd[0][0]).midpoint(pd[1][1] - pd[1][0]);
         Ok(Some(Self {
             model: version.name.clone(),
             horizon,
@@ -223,8 +223,8 @@ impl Shift {
 
 impl Comparison {
     pub fn report(&self) -> Result<Report> {
-        let (Self { groups: [first, second], chow, .. }, mut report) =
-            (self, Report::new(format!("Stability: {} against {}", self.groups[0], self.groups[1])));
+        let Self { groups: [first, second], chow, .. } = self;
+        let mut report = Report::new(format!("Stability: {} against {}", self.groups[0], self.groups[1]));
         report.headline(format!("{} rows {first}, and {} {second}.", self.rows[0], self.rows[1]));
         let verdict =
             if chow.p < 0.05 { "the coefficients differ" } else { "no evidence that the coefficients differ" };
@@ -276,8 +276,8 @@ impl Comparison {
             0.05 * self.coefficients.len() as f64
         );
         report.headline_table(Table::new(caption, header, changed.into_iter().take(10).map(row)));
-        let (count, mut scores) =
-            (self.coefficients.len() as f64, self.coefficients.iter().map(|change| change.z.abs()).collect::<Vec<_>>());
+        let count = self.coefficients.len() as f64;
+        let mut scores = self.coefficients.iter().map(|change| change.z.abs()).collect::<Vec<_>>();
         scores.sort_by(|a, b| b.total_cmp(a));
         let series = vec![
             Series::yardstick("5% level", [(0.0, 1.96), (count, 1.96)]),

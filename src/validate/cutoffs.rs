@@ -81,7 +81,8 @@ pub struct Agreement {
 
 /// A later state is a worse one, except that closing an account is the mildest. None if no case has cut-offs.
 pub fn check(states: &States, horizon: f64, cases: &[Case]) -> Option<Agreement> {
-    let (n, attrition) = (states.len(), states.score("attrition").unwrap_or_default());
+    let n = states.len();
+    let attrition = states.score("attrition").unwrap_or_default();
     let severity = |state: usize| if attrition.contains(state) { 0 } else { state + 1 };
     let [mut confusion, mut predicted, mut observed] = [(); 3].map(|()| vec![vec![0; n]; n]);
     let mut verdicts = [0.0; 3];

@@ -129,7 +129,8 @@ impl Drift {
     /// PSI = Σ (a − e) · ln(a / e). With no drift, PSI / (1/n + 1/m) is near χ² on one degree fewer than the bins.
     pub fn new(name: &str, frozen: &Distribution, counts: &[u64]) -> Option<Self> {
         let accounts = Some(counts.iter().sum::<u64>()).filter(|accounts| *accounts > 0)?;
-        let (now, then) = (accounts as f64, frozen.accounts as f64);
+        let now = accounts as f64;
+        let then = frozen.accounts as f64;
         let label = |bin: usize| match (frozen.levels.get(bin), frozen.edges.get(bin), frozen.edges.last()) {
             (Some(level), ..) => level.clone(),
             (_, Some(edge), _) => format!("to {}", significant(*edge, 4)),

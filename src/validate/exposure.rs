@@ -45,10 +45,8 @@ impl Errors {
     pub fn of(pairs: &[(f64, f64)]) -> Option<Self> {
         let average = |value: &dyn Fn(f64, f64) -> f64| mean(pairs.iter().map(|pair| value(pair.0, pair.1)));
         let centre = average(&|observed, _| observed)?;
-        let (spread, error) = (
-            average(&|observed, _| (observed - centre).powi(2))?,
-            average(&|observed, predicted| (observed - predicted).powi(2))?,
-        );
+        let spread = average(&|observed, _| (observed - centre).powi(2))?;
+        let error = average(&|observed, predicted| (observed - predicted).powi(2))?;
         Some(Self {
             rows: pairs.len(),
             r_squared: (spread > 0.0).then(|| 1.0 - error / spread),
@@ -69,7 +67,8 @@ pub fn check(study: &Study, notes: &mut Vec<String>) -> Result<Vec<ExposureCheck
     let (panel, Some(is_default)) = (&study.panel, study.events.get("default").filter(|_| !models.is_empty())) else {
         return Ok(vec![]);
     };
-    let (balance, in_default) = (panel.column("balance")?, |row: usize| is_default[usize::from(panel.state[row])]);
+    let balance = panel.column("balance")?;
+    let in_default = |row: usize| is_default[usize::from(panel.state[row])];
     let mut checks = Vec::new();
     for &horizon in &study.settings.horizons {
         let defaulters = panel

@@ -86,7 +86,8 @@ impl<'s> Observation<'s> {
     pub fn new(study: &'s Study, month: When, notes: &mut Vec<String>) -> Result<Self> {
         let mut rows = month.rows(&study.panel)?;
         rows.retain(|&row| !study.panel.is_absorbed(row as usize));
-        let (mut entrants, mut scored_by_all) = (Vec::new(), vec![true; rows.len()]);
+        let mut entrants = Vec::new();
+        let mut scored_by_all = vec![true; rows.len()];
         for (name, version) in study.models.iter().filter(|(_, version)| !version.model.scores.is_empty()) {
             let mut horizons = study.settings.horizons.clone();
             if let Some(offered) =
@@ -151,15 +152,16 @@ impl<'s> Observation<'s> {
     }
 
     pub fn check(&self, notes: &mut Vec<String>) -> Result<Outcomes> {
-        let (study, tested) =
-            (self.study, self.among(&self.study.is_tested).map(|index| self.rows[index]).collect::<Vec<_>>());
-        let (mut scores, mut predicted_states) = (Vec::new(), Vec::new());
+        let study = self.study;
+        let tested = self.among(&self.study.is_tested).map(|index| self.rows[index]).collect::<Vec<_>>();
+        let mut scores = Vec::new();
+        let mut predicted_states = Vec::new();
         for &months in study.settings.horizons.iter().filter(|_| !self.entrants.is_empty()) {
             let count = |wanted: fn(Fate) -> bool| {
                 tested.iter().filter(|&&row| wanted(study.panel.fate(row as usize, months))).count()
             };
-            let (too_recent, unseen) =
-                (count(|fate| fate == Fate::TooRecent), count(|fate| matches!(fate, Fate::Unseen(_))));
+            let too_recent = count(|fate| fate == Fate::TooRecent);
+            let unseen = count(|fate| matches!(fate, Fate::Unseen(_)));
             notes.extend((too_recent > 0).then(|| format!("For {too_recent} accounts the data ends before {months} months have passed. All are left out, those that had defaulted too.")));
             notes.extend((unseen > 0).then(|| {
                 format!(
@@ -196,12 +198,14 @@ impl<'s> Observation<'s> {
     }
 
     fn check_score(&self, name: &str, months: f64, notes: &mut Vec<String>) -> Option<ScoreCheck> {
-        let (study, is_event) = (self.study, &self.study.events[name]);
+        let study = self.study;
+        let is_event = &self.study.events[name];
         let known = self.among(&study.is_tested).filter_map(|index| {
             Some((index, is_event[usize::from(study.outcome(self.rows[index], months, study.settings.leavers)?)]))
         });
         let (cases, happened): (Vec<usize>, Vec<bool>) = known.unzip();
-        let (events, mut models) = (happened.iter().filter(|happened| **happened).count(), Vec::<ModelRanking>::new());
+        let events = happened.iter().filter(|happened| **happened).count();
+        let mut models = Vec::<ModelRanking>::new();
         for (entrant, model) in self.entrants.iter().map(|entrant| (entrant, &entrant.version.model)) {
             let Some((horizon, score)) =
                 entrant.horizon(months).zip(model.score_index(name).filter(|&score| model.has_score(score, months)))
@@ -248,13 +252,12 @@ impl<'s> Observation<'s> {
         chosen: &'s [bool],
         leavers: Leavers,
     ) -> Vec<Case<'e>> {
-        let (panel, names) = (&self.study.panel, Vocabulary::new(&states.names));
+        let panel = &self.study.panel;
+        let names = Vocabulary::new(&states.names);
         let own: Vec<Option<usize>> = panel.state_names.iter().map(|name| names.find(name)).collect();
         let case = |index: usize| {
-            let (from, to) = (
-                panel.state[self.rows[index] as usize],
-                self.study.outcome(self.rows[index], entrant.horizons[horizon], leavers)?,
-            );
+            let from = panel.state[self.rows[index] as usize];
+            let to = self.study.outcome(self.rows[index], entrant.horizons[horizon], leavers)?;
             Some(Case {
                 from: own[usize::from(from)]?,
                 to: own[usize::from(to)]?,
@@ -300,13 +303,15 @@ impl<'s> Observation<'s> {
 
     /// The observed curve is Aalen-Johansen's: an account counts for as long as it is seen.
     fn term_structure(&self, tested: &[u32]) -> Result<Option<TermStructure>> {
-        let (panel, furthest) = (&self.study.panel, self.study.settings.horizons.iter().copied().fold(0.0, f64::max));
-        let (months, mut predicted) =
-            ((1..=furthest as u32).map(f64::from).collect::<Vec<_>>(), indexmap::IndexMap::new());
+        let panel = &self.study.panel;
+        let furthest = self.study.settings.horizons.iter().copied().fold(0.0, f64::max);
+        let months = (1..=furthest as u32).map(f64::from).collect::<Vec<_>>();
+        let mut predicted = indexmap::IndexMap::new();
         let Some(is_default) = self.study.events.get("default").filter(|_| !months.is_empty()) else { return Ok(None) };
         for entrant in self.entrants.iter().filter(|entrant| entrant.version.model.fixed_horizons().is_none()) {
             let Some(score) = entrant.version.model.score_index("default") else { continue };
-            let (plan, mut sums) = (plan(entrant.version, &months)?, vec![0.0; months.len()]);
+            let plan = plan(entrant.version, &months)?;
+            let mut sums = vec![0.0; months.len()];
             for rows in tested.chunks(1 << 14) {
                 for curve in score_rows(&plan, panel, rows, Economy::AsKnown, |scored| {
                     (0..months.len()).map(|month| scored.probability(month, score)).collect::<Vec<_>>()
@@ -316,7 +321,9 @@ impl<'s> Observation<'s> {
             }
             predicted.insert(entrant.name.to_owned(), sums);
         }
-        let (mut at_risk, mut open, mut observed) = (tested.to_vec(), 1.0, Vec::new());
+        let mut at_risk = tested.to_vec();
+        let mut open = 1.0;
+        let mut observed = Vec::new();
         for &month in &months {
             let seen: Vec<(u32, usize)> = at_risk
                 .iter()
@@ -348,16 +355,16 @@ impl<'s> Observation<'s> {
                 "--calibrate takes one model that has scores; for a suite, calibrate its PD part",
             ));
         };
-        let (model, training) = (&entrant.version.model, self.among(&self.study.is_training).collect::<Vec<_>>());
+        let model = &entrant.version.model;
+        let training = self.among(&self.study.is_training).collect::<Vec<_>>();
         if training.is_empty() {
             return Err(Error::invalid(
                 "no_rows",
                 "no training account is observed in that month; choose another, or pass --all-accounts",
             ));
         }
-        let (mut artefact, is_redone) = (model.document.artefact.clone(), |horizon: Option<f64>| {
-            horizon.is_some_and(|months| entrant.horizons.contains(&months))
-        });
+        let mut artefact = model.document.artefact.clone();
+        let is_redone = |horizon: Option<f64>| horizon.is_some_and(|months| entrant.horizons.contains(&months));
         artefact.common.bands.values_mut().for_each(|bands| bands.retain(|band| !is_redone(band.horizon)));
         artefact
             .stored

@@ -38,7 +38,8 @@ pub struct Group {
 impl Group {
     /// `members` is not empty.
     pub fn of(name: String, members: &[usize], predicted: &[f64], happened: &[bool]) -> Self {
-        let (accounts, events) = (members.len(), members.iter().filter(|&&account| happened[account]).count());
+        let accounts = members.len();
+        let events = members.iter().filter(|&&account| happened[account]).count();
         Self {
             name,
             accounts,
@@ -59,8 +60,13 @@ impl Ranking {
         }
         let mut order: Vec<usize> = (0..predicted.len()).collect();
         order.sort_by(|a, b| predicted[*b].total_cmp(&predicted[*a]));
-        let (mut placements, mut roc, mut deciles) = (vec![0.0; order.len()], vec![(0.0, 0.0)], Vec::new());
-        let (mut events_above, mut others_above, mut ks, mut decile_start) = (0.0, 0.0, 0f64, 0);
+        let mut placements = vec![0.0; order.len()];
+        let mut roc = vec![(0.0, 0.0)];
+        let mut deciles = Vec::new();
+        let mut events_above = 0.0;
+        let mut others_above = 0.0;
+        let mut ks = 0f64;
+        let mut decile_start = 0;
         for tied in order.chunk_by(|a, b| predicted[*a] == predicted[*b]) {
             let tied_events = tied.iter().filter(|&&account| happened[account]).count() as f64;
             let tied_others = tied.len() as f64 - tied_events;
@@ -72,15 +78,16 @@ impl Ranking {
                 };
             }
             (events_above, others_above) = (events_above + tied_events, others_above + tied_others);
-            let (point, passed) =
-                ((others_above / others, events_above / events), (events_above + others_above) as usize);
+            let point = (others_above / others, events_above / events);
+            let passed = (events_above + others_above) as usize;
             ks = ks.max((point.1 - point.0).abs());
             if passed == order.len()
                 || roc.last().is_some_and(|last| point.0 + point.1 - last.0 - last.1 >= 2.0 / ROC_POINTS)
             {
                 roc.push(point);
             }
-            let (first, last) = (10 * decile_start / order.len() + 1, 10 * passed / order.len());
+            let first = 10 * decile_start / order.len() + 1;
+            let last = 10 * passed / order.len();
             if last >= first {
                 let name = if last > first { format!("{first} to {last}") } else { first.to_string() };
                 deciles.push(Group::of(

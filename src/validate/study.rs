@@ -61,7 +61,8 @@ fn recorded_spec(model: &Model) -> Option<Spec> {
 
 /// A model's scores, each with the states that it stands for.
 fn definitions(model: &Model) -> Vec<(String, Vec<String>)> {
-    let (spec, event) = (recorded_spec(model.pd_part()).unwrap_or_default(), model.event_states());
+    let spec = recorded_spec(model.pd_part()).unwrap_or_default();
+    let event = model.event_states();
     let members = |name: &String| match model.states() {
         Some(states) => {
             states.score(name).unwrap_or_default().iter().map(|state| states.names[state].clone()).collect()

@@ -96,7 +96,8 @@ fn psi_by_hand_and_the_size_of_its_test() {
     let rejects = |_: &u32| {
         let mut training: Vec<f64> = (0..800).map(|_| random.random()).collect();
         training.sort_by(f64::total_cmp);
-        let (frozen, mut counts) = (Distribution::of_sorted(&training, &[], 800), [0; 10]);
+        let frozen = Distribution::of_sorted(&training, &[], 800);
+        let mut counts = [0; 10];
         (0..500).for_each(|_| counts[frozen.bin(random.random())] += 1);
         Drift::new("x", &frozen, &counts).unwrap().p < 0.05
     };
@@ -147,7 +148,8 @@ fn nothing_from_after_the_observation_is_used_and_leavers_are_treated_as_stated(
         [(Leavers::Dropped, 8, 2), (Leavers::FirstState, 10, 2), (Leavers::LastState, 10, 4)]
     {
         let result = validated(&model, &panel, leavers);
-        let (default, delay) = (&result["scores"][0], &result["scores"][1]);
+        let default = &result["scores"][0];
+        let delay = &result["scores"][1];
         assert_eq!([&default["accounts"], &default["events"], &delay["events"]], [accounts, 4, late]);
         assert_eq!(default["models"][0]["gini"], 0.0);
         // From either state the rate of default is 0.1.
@@ -183,7 +185,8 @@ fn cohorts(random: &mut ChaCha8Rng, accounts: u32, mean_x: f64, logit: impl Fn(b
 }
 
 fn compared(spec: &str, panel: &str) -> Comparison {
-    let (spec, (mut files, _folder)) = (Spec::parse(spec).unwrap(), files_of(panel));
+    let spec = Spec::parse(spec).unwrap();
+    let (mut files, _folder) = files_of(panel);
     files.series = Scenario::from_json(
         &Json::parse(r#"{"rate": {"2020-01": 0, "2020-03": 1, "2022-01": 1, "2022-03": 2}}"#).unwrap(),
     )

@@ -50,10 +50,8 @@ fn any_format_in_gives_any_format_out() {
 #[test]
 fn gzip_works_both_ways_and_a_cut_one_is_refused() {
     let server = Server::start(&[]);
-    let (headers, packed) = (
-        [("content-type", "text/csv"), ("content-encoding", "gzip"), ("accept-encoding", "br, gzip")],
-        gzip(CSV.as_bytes()),
-    );
+    let headers = [("content-type", "text/csv"), ("content-encoding", "gzip"), ("accept-encoding", "br, gzip")];
+    let packed = gzip(CSV.as_bytes());
     let reply = server.send("POST", ARREARS, &headers, &packed).expect(200);
     assert_eq!(reply.header("content-encoding"), "gzip");
     assert_eq!(
@@ -65,7 +63,8 @@ fn gzip_works_both_ways_and_a_cut_one_is_refused() {
 
 #[test]
 fn a_client_that_sends_everything_first_gets_every_row_in_order() {
-    let (server, rows) = (Server::start(&[]), 600_000);
+    let server = Server::start(&[]);
+    let rows = 600_000;
     // Far more, in both directions, than socket buffers hold.
     let body: String = (0..rows).map(|id| format!("{id:040},one_month\n")).collect();
     let reply = server.post_csv(ARREARS, format!("id,state\n{body}")).expect(200);

@@ -122,7 +122,8 @@ fn a_bad_row_fails_alone_and_the_run_says_how_many() {
 
 #[test]
 fn a_run_cut_short_leaves_no_file_and_marks_its_stream() {
-    let (folder, rows) = (with_model(), (0..200_000).map(|id| format!("{id},1,none\n")).collect::<String>());
+    let folder = with_model();
+    let rows = (0..200_000).map(|id| format!("{id},1,none\n")).collect::<String>();
     let packed = gzip(format!("id,x,job\n{rows}").as_bytes());
     folder.write("cut.gz", &packed[..packed.len() - 100]).write("out.csv", "earlier results");
     let ran = folder.run(&format!("{SCORE} cut.gz"));
@@ -147,8 +148,8 @@ fn a_run_cut_short_leaves_no_file_and_marks_its_stream() {
 
 #[test]
 fn results_do_not_depend_on_threads_or_instructions() {
-    let (folder, row) =
-        (Folder::new(), |id: u32| format!("{id},revolving,{},{},1,2,3,{},1\n", id % 3, id % 17, f64::from(id) / 999.0));
+    let folder = Folder::new();
+    let row = |id: u32| format!("{id},revolving,{},{},1,2,3,{},1\n", id % 3, id % 17, f64::from(id) / 999.0);
     folder.write(
         "a.csv",
         format!("id,state,var1,var2,var3,var4,var5,var6,var7\n{}", (0..9000).map(row).collect::<String>()),

@@ -35,7 +35,8 @@ fn from_r(name: &str) -> Value {
 
 #[track_caller]
 fn assert_agrees(got: &Value, want: &Value, relative: f64) {
-    let (got, want) = (got.as_f64().unwrap(), want.as_f64().unwrap());
+    let got = got.as_f64().unwrap();
+    let want = want.as_f64().unwrap();
     assert!((got - want).abs() <= relative * want.abs(), "got {got}, and R {want}");
 }
 
@@ -74,7 +75,8 @@ fn cox_fits_with_delayed_entry_agree_with_survival() {
         let own_terms = r#"{ from = "paid", to = "revolving", terms = ["age", "employment", "lag(utilisation,1)"] }"#;
         let chain = example.split_once("\nterms =").unwrap().0.replace(r#"["paid", "revolving"]"#, own_terms);
         let model = fit(&folder, &format!("{chain}\nties = '{ties}'"));
-        let (transition, want) = (&model["transitions"][0], from_r(ties));
+        let transition = &model["transitions"][0];
+        let want = from_r(ties);
         assert_predictor(
             transition,
             ties,
@@ -82,8 +84,8 @@ fn cox_fits_with_delayed_entry_agree_with_survival() {
             1e-5,
         );
         assert_agrees(&model["fit"]["parts"][0]["log_likelihood"], &want["log_likelihood"], 1e-12);
-        let (got, want) =
-            (transition["baseline"]["increments"].as_array().unwrap(), want["increments"].as_array().unwrap());
+        let got = transition["baseline"]["increments"].as_array().unwrap();
+        let want = want["increments"].as_array().unwrap();
         assert_eq!(got.len(), want.len());
         got.iter().zip(want).for_each(|(got, want)| assert_agrees(got, want, 1e-6));
     }

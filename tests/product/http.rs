@@ -118,7 +118,8 @@ fn cors_is_open_only_to_named_origins() {
             server.send("OPTIONS", "/score", &[("origin", origin), ("access-control-request-method", "POST")], "");
         reply.header("access-control-allow-origin") == origin
     };
-    let (closed, open) = (Server::start(&[]), Server::start(&[("ROLLRATE_CORS_ORIGIN", "https://risk.example")]));
+    let closed = Server::start(&[]);
+    let open = Server::start(&[("ROLLRATE_CORS_ORIGIN", "https://risk.example")]);
     assert_eq!(
         [
             allowed(&closed, "https://risk.example"),

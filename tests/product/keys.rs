@@ -15,8 +15,8 @@ fn every_route_of_the_openapi_file_checks_its_key() {
     postgres.rollrate("keys revoke old").ok();
     eventually("the revocation arrives", || server.with_key(Some(&revoked)).get("/models").status == 401);
 
-    let (document, mut guarded): (Value, _) =
-        (serde_json::from_slice(&project_file("openapi/openapi.json")).unwrap(), 0);
+    let document: Value = serde_json::from_slice(&project_file("openapi/openapi.json")).unwrap();
+    let mut guarded = 0;
     for (template, item) in document["paths"].as_object().unwrap() {
         for method in item.as_object().unwrap().keys() {
             let path = template.replace(['{', '}'], "");

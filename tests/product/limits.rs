@@ -31,7 +31,8 @@ fn peak_memory_mib(server: &Server) -> u64 {
 
 #[test]
 fn past_each_limit_comes_a_refusal_in_little_memory() {
-    let (server, account) = (with_heavy_model(), json!({"state": "0", "month": 1, "inputs": {"x": 0}}));
+    let server = with_heavy_model();
+    let account = json!({"state": "0", "month": 1, "inputs": {"x": 0}});
     let spaces = gzip(&[b' '; 1 << 20]).repeat(1000);
     server.send("POST", "/score", &[], vec![b' '; 5 << 20]).problem(413, "too_large");
     for path in ["/score", "/score/batch", ARREARS] {
@@ -90,8 +91,8 @@ fn work_stops_when_its_caller_goes() {
 
 #[test]
 fn surplus_jobs_are_shed_while_small_requests_go_on() {
-    let (server, large) =
-        (Server::start(&[("ROLLRATE_MAX_JOBS", "1")]), format!("id,state\n{}", "1,current\n".repeat(50_000)));
+    let server = Server::start(&[("ROLLRATE_MAX_JOBS", "1")]);
+    let large = format!("id,state\n{}", "1,current\n".repeat(50_000));
     let mut slow = server.begin(&format!(
         "POST {ARREARS} HTTP/1.1\r\nHost: x\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{large}",
         large.len() + 1
@@ -118,10 +119,8 @@ fn surplus_connections_are_shed_and_health_still_answers() {
 #[test]
 fn slow_clients_time_out() {
     let server = Server::start(&[("ROLLRATE_CLIENT_TIMEOUT", "1")]);
-    let (headers, body) = (
-        server.begin("POST /score HTTP/1.1\r\nHo"),
-        server.begin("POST /score HTTP/1.1\r\nHost: x\r\nContent-Length: 99\r\n\r\n{"),
-    );
+    let headers = server.begin("POST /score HTTP/1.1\r\nHo");
+    let body = server.begin("POST /score HTTP/1.1\r\nHost: x\r\nContent-Length: 99\r\n\r\n{");
     assert!(!read_to_end(headers).contains("200"));
     assert!(read_to_end(body).contains("\"too_slow\""));
 }

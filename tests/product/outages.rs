@@ -43,7 +43,8 @@ fn scoring_outlives_a_crash_and_restart_of_postgres() {
 #[test]
 fn changes_made_during_a_hang_arrive_afterwards() {
     let postgres = Postgres::new();
-    let (key, relay) = (postgres.rollrate("keys create app").ok().out, Relay::to(postgres.port));
+    let key = postgres.rollrate("keys create app").ok().out;
+    let relay = Relay::to(postgres.port);
     let server = with_two_versions(&url_at(relay.port));
     let app = server.with_key(Some(key.trim()));
     let calls = server.under_load(scores_truly, || {
@@ -96,7 +97,8 @@ fn everything_works_through_pgbouncer_in_transaction_mode() {
         [0, 1].map(|_| scope.spawn(|| Server::at(&url))).map(|thread| thread.join().unwrap())
     });
     for number in 1..=6 {
-        let (writer, follower) = (&replicas[number % 2], &replicas[1 - number % 2]);
+        let writer = &replicas[number % 2];
+        let follower = &replicas[1 - number % 2];
         writer.publish("cards", &numbered_model(number as u32)).expect(201);
         writer.promote("cards", number as u64).expect(200);
         eventually("the other replica follows", || follower.get("/models/cards").json()["version"] == number);
@@ -108,9 +110,11 @@ fn everything_works_through_pgbouncer_in_transaction_mode() {
 #[test]
 fn a_kill_while_publishing_loses_nothing_that_was_acknowledged() {
     let postgres = Postgres::new();
-    let (acknowledged, next) = (Mutex::new(Vec::new()), std::sync::atomic::AtomicU32::new(1));
+    let acknowledged = Mutex::new(Vec::new());
+    let next = std::sync::atomic::AtomicU32::new(1);
     for round in 0..5 {
-        let (server, before) = (Server::on(&postgres), acknowledged.lock().unwrap().len());
+        let server = Server::on(&postgres);
+        let before = acknowledged.lock().unwrap().len();
         let publish = |client: &Client| {
             let number = next.fetch_add(1, std::sync::atomic::Ordering::Relaxed) % 1000;
             match client.try_send("POST", "/models/cards/versions", &[], numbered_model(number).to_string()) {

@@ -20,7 +20,8 @@ fn accounts() -> Vec<Value> {
 
 #[test]
 fn totals_are_the_weighted_sums_of_single_scores() {
-    let (server, mut listed) = (Server::start(&[]), accounts());
+    let server = Server::start(&[]);
+    let mut listed = accounts();
     listed.insert(7, json!({"id": "broken", "state": "lost"}));
     let scenarios = json!([{"name": "base", "weight": 0.75, "scenario": {"unemployment": 5}}, {"name": "bad", "weight": 0.25, "scenario": {"unemployment": {"-24": 5, "1": 9}}}]);
     let request = json!({"model": "simulated-suite", "accounts": listed, "scenarios": scenarios, "segment": "employment", "lifetime": 36, "top": 3, "include": ["reasons"]});
@@ -97,8 +98,8 @@ fn every_kind_has_a_portfolio_whose_flows_add_up() {
             .post("/score/portfolio", &json!({"model": model["name"], "accounts": vec![&example["account"]; 3]}))
             .expect(200)
             .json();
-        let (months, single) =
-            (result["total"]["months"].as_array().unwrap(), server.score(&example)["horizons"][1].clone());
+        let months = result["total"]["months"].as_array().unwrap();
+        let single = server.score(&example)["horizons"][1].clone();
         let (total, own) = if single["pd"].is_null() { ("exposure", "ead") } else { ("defaults", "pd") };
         assert_close(
             &months.iter().find(|month| month["months"] == 12).unwrap()[total],
@@ -137,7 +138,8 @@ fn a_warning_from_both_parts_of_a_suite_is_given_once() {
         "portfolio -m simulated-suite --scenario ~/examples/scenarios/base.json --json ~/examples/sample/accounts.csv";
     assert_eq!(Folder::new().run(command).ok().out.matches("`utilisation` is needed after").count(), 1);
 
-    let (server, mut account) = (Server::start(&[]), accounts().remove(0));
+    let server = Server::start(&[]);
+    let mut account = accounts().remove(0);
     (account["inputs"]["utilisation"], account["inputs"]["unemployment"]) = (3.into(), 5.into());
     let single = server.score(&json!({"model": "simulated-suite", "account": account}));
     let totals = server.post("/score/portfolio", &json!({"model": "simulated-suite", "accounts": [account]})).json();
@@ -148,7 +150,8 @@ fn a_warning_from_both_parts_of_a_suite_is_given_once() {
 
 #[test]
 fn wrong_weights_are_refused_and_an_overridden_scenario_is_reported() {
-    let (server, mut account) = (Server::start(&[]), accounts().remove(0));
+    let server = Server::start(&[]);
+    let mut account = accounts().remove(0);
     account["inputs"]["unemployment"] = 4.into();
     let request = |weight: f64| json!({"model": "simulated-suite", "accounts": [account], "scenarios": [{"name": "bad", "weight": weight, "scenario": {"unemployment": 9}}]});
     server.post("/score/portfolio", &request(0.9)).problem(422, "invalid_probabilities");
@@ -162,8 +165,8 @@ const REGIMES: &str = "quirini-vannucci-regimes";
 /// The figures are for the example of Quirini & Vannucci (2013), whose own 400 runs gave 35.9, 335.1, 64, 71 and 73.
 #[test]
 fn the_number_of_defaults_has_its_exact_moments_and_seeded_quantiles() {
-    let (server, request) =
-        (Server::start(&[]), json!({"model": REGIMES, "accounts": {"current": 1000}, "horizon": 24}));
+    let server = Server::start(&[]);
+    let request = json!({"model": REGIMES, "accounts": {"current": 1000}, "horizon": 24});
     let answer = server.post("/regimes/defaults", &request).expect(200).json();
     for (name, want) in [("mean", 37.613), ("variance", 319.047), ("independent_variance", 36.198)] {
         assert_close(&answer[name], want, 0.0005 / want);
@@ -202,7 +205,8 @@ fn counts_give_a_belief_that_score_takes() {
     };
     let answer =
         server.post("/regimes/filter", &json!({"model": REGIMES, "counts": month("2026-01", 1)})).expect(200).json();
-    let (bad, good) = (0.8 * 0.04 * 0.96f64.powi(99), 0.2 * 0.02 * 0.98f64.powi(99));
+    let bad = 0.8 * 0.04 * 0.96f64.powi(99);
+    let good = 0.2 * 0.02 * 0.98f64.powi(99);
     assert_close(&answer["months"][0]["filtered"]["bad"], bad / (bad + good), 1e-12);
     assert_close(&answer["regime"]["bad"], (0.95 * bad + 0.05 * good) / (bad + good), 1e-12);
     let scored = server.score(

@@ -120,7 +120,8 @@ fn an_answer_names_the_scenario_version_that_it_used() {
     );
 
     let server = Server::on(&postgres);
-    let (old, new) = (score(&server, json!("base@1")).json(), score(&server, json!("base")).json());
+    let old = score(&server, json!("base@1")).json();
+    let new = score(&server, json!("base")).json();
     assert_eq!(
         (&old["scenario"]["digest"], &old["horizons"][0]["pd"], &new["scenario"]["version"]),
         (&first["digest"], &json!(0.5), &json!(2))
@@ -158,7 +159,8 @@ fn the_command_line_seeds_publishes_promotes_and_scores() {
 
 #[test]
 fn a_dump_restores_to_the_same_scores() {
-    let (old, new) = (Postgres::new(), Postgres::new());
+    let old = Postgres::new();
+    let new = Postgres::new();
     let server = Server::start(&[("DATABASE_URL", &old.url()), ("ROLLRATE_SEED", "true")]);
     let names: Vec<String> = Folder::new()
         .run("models list")

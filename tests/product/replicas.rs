@@ -9,7 +9,8 @@ use crate::support::*;
 #[test]
 fn a_second_replica_follows_an_alias_move() {
     let postgres = Postgres::new();
-    let (writer, follower) = (Server::on(&postgres), Server::on(&postgres));
+    let writer = Server::on(&postgres);
+    let follower = Server::on(&postgres);
     (1..=2).for_each(|number| drop(writer.publish("cards", &numbered_model(number)).expect(201)));
     for version in [2, 1] {
         writer.promote("cards", version).expect(200);
@@ -47,11 +48,14 @@ fn nginx(folder: &Folder, port: u16, replicas: [u16; 2]) -> Process {
 
 #[test]
 fn a_rolling_restart_behind_nginx_fails_no_request() {
-    let (postgres, folder, port) = (Postgres::new(), Folder::new(), free_port());
+    let postgres = Postgres::new();
+    let folder = Folder::new();
+    let port = free_port();
     let mut replicas = vec![Server::on(&postgres), Server::on(&postgres)];
     (1..=3).for_each(|number| drop(replicas[0].publish("cards", &numbered_model(number)).expect(201)));
     eventually("both have the model", || replicas[1].get("/models/cards@3").status == 200);
-    let (_nginx, seen) = (nginx(&folder, port, [replicas[0].port, replicas[1].port]), Mutex::new(0));
+    let _nginx = nginx(&folder, port, [replicas[0].port, replicas[1].port]);
+    let seen = Mutex::new(0);
     let score = |client: &Client| {
         let (version, number) = version_and_number(&client.score(&one_month("cards")));
         assert_eq!(version, number);

@@ -15,7 +15,8 @@ fn models_stand_side_by_side_on_the_accounts_that_they_held_out() {
     let folder = Folder::new();
     folder.run(&format!("fit ~/examples/specs/logistic.toml {SAMPLE} --out <b>rival.json")).ok();
     let command = format!("validate -m simulated-suite -m <b>rival.json --observe 6 {SAMPLE}");
-    let (held_out, all) = (json(&folder, &command), json(&folder, &format!("{command} --all-accounts")));
+    let held_out = json(&folder, &command);
+    let all = json(&folder, &format!("{command} --all-accounts"));
     assert!((100..150).contains(&held_out["accounts"].as_u64().unwrap()) && all["accounts"].as_u64().unwrap() > 450);
     assert_eq!(held_out["scores"][0]["models"][1]["model"], "<b>rival");
     assert!(held_out["exposure"][0]["models"][0]["at_default"]["mae"].is_f64());
@@ -55,7 +56,8 @@ fn calibrated_cutoffs_and_bands_go_into_an_artefact_that_scores() {
 
 #[test]
 fn drift_names_the_input_that_moved() {
-    let (folder, accounts) = (Folder::new(), String::from_utf8(project_file("examples/sample/accounts.csv")).unwrap());
+    let folder = Folder::new();
+    let accounts = String::from_utf8(project_file("examples/sample/accounts.csv")).unwrap();
     folder.write("accounts.csv", accounts.replace(",employed,", ",student,"));
     let drift = json(&folder, "drift -m simulated-survival --scenario ~/examples/scenarios/base.json accounts.csv");
     let mark = |name: &str| {

@@ -44,7 +44,8 @@ fn a_logit_gives_the_odds_ratio_of_its_table() {
 #[test]
 fn a_markov_rate_is_minus_the_log_of_the_share_that_stays() {
     let model = fit(&format!("kind = 'markov'\nterms = ['x']\n{TWO_STATES}"), &eight_accounts()).unwrap().1;
-    let (low, high) = (-0.75f64.ln(), -0.25f64.ln());
+    let low = -0.75f64.ln();
+    let high = -0.25f64.ln();
     assert_close(number(&model, "/transitions/0/baseline"), low, 1e-5);
     assert_close(number(&model, "/transitions/0/coefficients/x"), (high / low).ln(), 1e-5);
     // By the delta method, var(ln q) = p / (n · (1 − p) · q²).
@@ -101,8 +102,8 @@ fn analytic_derivatives_match_numeric_ones() {
             f64::from(id + step).sin() + 2.0
         )
     };
-    let (spec, text) =
-        (Spec::parse(spec).unwrap(), (0..160).map(|index| (index / 4, index % 4 + 1)).map(row).collect::<String>());
+    let spec = Spec::parse(spec).unwrap();
+    let text = (0..160).map(|index| (index / 4, index % 4 + 1)).map(row).collect::<String>();
     let panel = load(&spec, &files_of(&format!("id,month,state,x\n{text}")).0, &|_| {}).unwrap();
     let view = View::new(&panel, Inputs::new(vec![Input::number("x")]).unwrap()).unwrap();
     let terms = ["x", "log(x)"].map(|text| Term::parse(text, &view.inputs).unwrap());

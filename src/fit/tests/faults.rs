@@ -19,7 +19,8 @@ fn assert_refused(spec: &str, panel: &str, code: &str, words: &str) {
 
 #[test]
 fn unsorted_rows_give_the_very_same_fit() {
-    let (sorted, spec) = (sound(), format!("kind = 'markov'\nterms = ['x']\n{TWO_STATES}"));
+    let sorted = sound();
+    let spec = format!("kind = 'markov'\nterms = ['x']\n{TWO_STATES}");
     let reversed: Vec<&str> = sorted.lines().take(1).chain(sorted.lines().rev().take(16)).collect();
     assert_eq!(
         fit(&spec, &reversed.join("\n")).unwrap().1["transitions"],

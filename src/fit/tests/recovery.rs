@@ -16,7 +16,8 @@ fn logistic(logit: f64) -> f64 {
 
 /// `history` gives an account's rows, less their id, from a draw of x.
 fn panel(header: &str, accounts: u32, mut history: impl FnMut(&mut ChaCha8Rng, f64) -> Vec<String>) -> String {
-    let (mut random, mut text) = (ChaCha8Rng::seed_from_u64(2016), format!("id,x,{header}\n"));
+    let mut random = ChaCha8Rng::seed_from_u64(2016);
+    let mut text = format!("id,x,{header}\n");
     for id in 0..accounts {
         let x: f64 = random.sample(StandardNormal);
         history(&mut random, x).iter().for_each(|row| writeln!(text, "{id},{x},{row}").unwrap());
@@ -28,7 +29,8 @@ fn panel(header: &str, accounts: u32, mut history: impl FnMut(&mut ChaCha8Rng, f
 fn assert_recovers(part: &Part, truth: &[f64]) {
     assert_eq!(part.terms.len(), truth.len());
     for (term, truth) in truth.iter().enumerate() {
-        let (estimate, error) = (part.estimates[term], part.standard_error(term));
+        let estimate = part.estimates[term];
+        let error = part.standard_error(term);
         // The second bound keeps a vague fit from passing.
         assert!(
             (estimate - truth).abs() < 3.0 * error && error < 0.25 * truth.abs(),
@@ -54,8 +56,12 @@ fn markov_from_a_panel_large_enough_to_start_on_a_sample() {
 
 fn recover_markov(accounts: u32) {
     let data = panel("month,state", accounts, |random, x| {
-        let (slip, cure, fail) = ((-1.5 + 0.5 * x).exp(), (-0.5 - 0.3 * x).exp(), (-2.0 + 0.4 * x).exp());
-        let (mut state, mut seen, mut jumps_at) = (0, 0.0, random.sample::<f64, _>(Exp1) / slip);
+        let slip = (-1.5 + 0.5 * x).exp();
+        let cure = (-0.5 - 0.3 * x).exp();
+        let fail = (-2.0 + 0.4 * x).exp();
+        let mut state = 0;
+        let mut seen = 0.0;
+        let mut jumps_at = random.sample::<f64, _>(Exp1) / slip;
         let observe = |_| {
             seen += random.random_range(0.2..3.0);
             while jumps_at < seen {
@@ -75,7 +81,8 @@ fn intensity_with_a_baseline_that_falls() {
     let data = panel("month,state", 6000, |random, x| {
         let mut state = 0;
         let step = |month: u32| {
-            let (draw, cure) = (random.random::<f64>(), 0.3 * (-0.2 * x).exp());
+            let draw = random.random::<f64>();
+            let cure = 0.3 * (-0.2 * x).exp();
             state = match state {
                 0 if month > 1 && draw < 0.4 / f64::from(month) * (0.3 * x).exp() => 1,
                 1 if draw < cure => 0,
@@ -96,8 +103,9 @@ fn intensity_with_a_baseline_that_falls() {
 #[test]
 fn survival_with_incomes_in_the_hundreds_of_thousands_and_stepwise_selection() {
     let data = panel("month,state,income,noise,job", 4000, |random, x| {
-        let (income, noise, job): (f64, f64, _) =
-            (random.random_range(1e5..9e5), random.random(), random.random_range(0..4usize));
+        let income: f64 = random.random_range(1e5..9e5);
+        let noise: f64 = random.random();
+        let job = random.random_range(0..4usize);
         let mut defaulted = false;
         let step = |month: u32| {
             defaulted |= month > 1
@@ -122,7 +130,8 @@ fn survival_with_incomes_in_the_hundreds_of_thousands_and_stepwise_selection() {
 #[test]
 fn stepwise_drops_a_proxy_once_its_parts_are_in() {
     let data = panel("month,state,z,proxy", 6000, |random, x| {
-        let (z, blur): (f64, f64) = (random.sample(StandardNormal), random.sample(StandardNormal));
+        let z: f64 = random.sample(StandardNormal);
+        let blur: f64 = random.sample(StandardNormal);
         let end = if random.random_bool(logistic(-1.0 + 0.8 * x + 0.8 * z)) { "default" } else { "open" };
         [(1, "open"), (4, end)].map(|(month, state)| format!("{month},{state},{z},{}", x + z + 0.5 * blur)).into()
     });
@@ -134,10 +143,11 @@ fn stepwise_drops_a_proxy_once_its_parts_are_in() {
 fn exposure_and_its_variance_components() {
     // Accounts with x above 0 go over their limits at random; the others never do.
     let data = panel("month,state,z,limit,balance", 3000, |random, x| {
-        let (effect, months) = (300.0 * random.sample::<f64, _>(StandardNormal), random.random_range(20..30));
+        let effect = 300.0 * random.sample::<f64, _>(StandardNormal);
+        let months = random.random_range(20..30);
         let step = |month: u32| {
-            let (z, noise): (f64, f64) =
-                (random.random_range(0.0..2.0), 100.0 * random.sample::<f64, _>(StandardNormal));
+            let z: f64 = random.random_range(0.0..2.0);
+            let noise: f64 = 100.0 * random.sample::<f64, _>(StandardNormal);
             let limit = 9000.0 + 400.0 * z + effect + noise;
             let balance = if x <= 0.0 {
                 3000.0 + 200.0 * z + effect + noise
@@ -157,7 +167,8 @@ fn exposure_and_its_variance_components() {
             .for_each(|(figure, truth)| assert_close(figure.1, truth, 0.06));
     }
     let data = panel("month,state,limit,balance", 3000, |random, x| {
-        let (mut since, mut count) = (0.0f64, 0.0f64);
+        let mut since = 0.0f64;
+        let mut count = 0.0f64;
         let step = |month: u32| {
             let is_over =
                 random.random_bool(logistic(-1.0 + 0.3 * x - 0.2 * (since + 1.0).min(5.0) + 0.4 * count.min(2.0)));
@@ -179,7 +190,8 @@ fn exposure_and_its_variance_components() {
 fn each_exposure_ratio() {
     for method in ["eadf", "ccf", "leq"] {
         let data = panel("month,state,limit,balance", 2000, |random, x| {
-            let (eta, noise) = (0.9 + 0.1 * x, random.random_range(-0.1..0.1));
+            let eta = 0.9 + 0.1 * x;
+            let noise = random.random_range(-0.1..0.1);
             let ead = match method {
                 "eadf" => (eta + noise) * 1000.0,
                 "ccf" => (eta + noise).exp() * 200.0,

@@ -13,8 +13,10 @@ const COUNTS: &str = "kind = 'regime'\ndata = 'transition_counts'\nstates = ['op
 
 /// 600 months of two cohorts of 1,000 accounts, with the number of bad months and the last month's regime.
 fn counts(bad_rate: f64) -> (String, f64, bool) {
-    let (mut random, mut is_bad, mut bad_months, mut text) =
-        (ChaCha8Rng::seed_from_u64(3), false, 0.0, "month,from,to,count\n".to_owned());
+    let mut random = ChaCha8Rng::seed_from_u64(3);
+    let mut is_bad = false;
+    let mut bad_months = 0.0;
+    let mut text = "month,from,to,count\n".to_owned();
     for month in 0..600 {
         is_bad ^= random.random_bool(if is_bad { 0.2 } else { 0.1 });
         bad_months += f64::from(is_bad);
@@ -64,7 +66,8 @@ fn regimes_that_are_alike_are_reported() {
 
 #[test]
 fn filtering_smoothing_and_viterbi_match_a_sum_over_all_paths() {
-    let (initial, switching) = ([0.3, 0.7], DMatrix::from_row_slice(2, 2, &[0.9, 0.1, 0.4, 0.6]));
+    let initial = [0.3, 0.7];
+    let switching = DMatrix::from_row_slice(2, 2, &[0.9, 0.1, 0.4, 0.6]);
     let evidence = DMatrix::from_fn(6, 2, |period, state| 2.0 * ((3 * period + 5 * state) as f64).sin());
     let state = |path: usize, period: usize| path >> period & 1;
     let weight = |path: usize| {
@@ -72,8 +75,8 @@ fn filtering_smoothing_and_viterbi_match_a_sum_over_all_paths() {
             weight * switching[(state(path, period - 1), state(path, period))]
         }) * (0..6).map(|period| evidence[(period, state(path, period))]).sum::<f64>().exp()
     };
-    let (total, filtered) =
-        ((0..64).map(weight).sum::<f64>(), hidden::filter(&initial, &switching, &evidence).unwrap());
+    let total = (0..64).map(weight).sum::<f64>();
+    let filtered = hidden::filter(&initial, &switching, &evidence).unwrap();
     assert_close(filtered.log_likelihood, total.ln(), 1e-13);
     let smoothed = hidden::smooth(&switching, &filtered.beliefs).0;
     (0..6).for_each(|period| {
@@ -134,10 +137,8 @@ fn head_counts_fit_closer_than_the_papers_own_model() {
     let distance = |expected: &dyn Fn(usize, usize) -> f64| {
         (0..100).map(|cell| (expected(cell / 4, cell % 4) - TABLES[cell / 4].0[cell % 4]).powi(2)).sum::<f64>()
     };
-    let (ours, theirs) = (
-        distance(&|month, state| 1000.0 * answer["horizons"][month]["matrix"][0][state].as_f64().unwrap()),
-        distance(&|month, state| TABLES[month].1[state]),
-    );
+    let ours = distance(&|month, state| 1000.0 * answer["horizons"][month]["matrix"][0][state].as_f64().unwrap());
+    let theirs = distance(&|month, state| TABLES[month].1[state]);
     println!("squared distance from Table 4: ours {ours:.0}, Table 5's {theirs:.0}");
     assert!(ours < theirs / 10.0);
     assert_close(model["fit"]["squared_distance"].as_f64().unwrap(), ours, 1e-9);

@@ -11,7 +11,8 @@ fn logistic(logit: f64) -> f64 {
 
 /// The generator of [`examples::markov`].
 fn generator(x: f64) -> Matrix3<f64> {
-    let (slip, cure) = (0.1 * (0.5 * x).exp(), 0.4 * (-0.25 * x).exp());
+    let slip = 0.1 * (0.5 * x).exp();
+    let cure = 0.4 * (-0.25 * x).exp();
     Matrix3::new(-slip, 0.0, slip, 0.0, 0.0, 0.0, cure, 0.2, -cure - 0.2)
 }
 
@@ -86,7 +87,8 @@ fn survival_compounds_its_hazards() {
         &examples::survival(),
         json!({"horizons": [0, 2], "account": account, "scenario": {"x": {"2020-01": 1, "2027-02": 3}}}),
     );
-    let (first, second) = (logistic(-4.0 + 0.06 + 1.0), logistic(-4.0 + 0.07 + 1.0 + 1.0));
+    let first = logistic(-4.0 + 0.06 + 1.0);
+    let second = logistic(-4.0 + 0.07 + 1.0 + 1.0);
     assert_close(at(&answer, "1/pd"), 1.0 - (1.0 - first) * (1.0 - second), 1e-14);
     assert_close(at(&answer, "1/hazard"), second, 1e-14);
     assert_eq!((at(&answer, "0/pd"), answer["horizons"][0].get("hazard")), (0.0, None));

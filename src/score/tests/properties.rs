@@ -60,7 +60,8 @@ proptest! {
         let suite = suite_of(&examples::intensity(), &examples::exposure()).unwrap();
         for version in examples::all().iter().map(version_of).chain([suite]) {
             let mut request = json!({"horizons": [12, 6], "include": ["matrix", "ever", "months_in_state", "reasons"]});
-            let (text, mut out) = (json!(accounts).to_string(), Vec::new());
+            let text = json!(accounts).to_string();
+            let mut out = Vec::new();
             let list = Accounts::from_list(&serde_json::from_str::<Vec<_>>(&text).unwrap(), None);
             write_results(&plan_of(&version, &request).unwrap(), list, Format::Json, &|| Ok(()), &mut out).unwrap();
             let batch: Value = serde_json::from_slice(&out).unwrap();

@@ -13,13 +13,15 @@ pub struct Relay {
 
 impl Relay {
     pub fn to(target: u16) -> Self {
-        let (listener, era) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(AtomicU32::new(0)));
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let era = Arc::new(AtomicU32::new(0));
         let relay = Self { port: listener.local_addr().unwrap().port(), era: era.clone() };
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
                 let Ok(server) = TcpStream::connect(("127.0.0.1", target)) else { continue };
                 for (from, to) in [(client.try_clone().unwrap(), server.try_clone().unwrap()), (server, client)] {
-                    let (era, born) = (era.clone(), era.load(Ordering::Relaxed));
+                    let born = era.load(Ordering::Relaxed);
+                    let era = era.clone();
                     std::thread::spawn(move || {
                         carry(from, to, || born % 2 == 0 && era.load(Ordering::Relaxed) == born)
                     });

@@ -148,7 +148,8 @@ impl Client {
                 self.0.store(true, Ordering::Relaxed);
             }
         }
-        let (finished, deadline) = (AtomicBool::new(false), Instant::now() + Duration::from_secs(120));
+        let finished = AtomicBool::new(false);
+        let deadline = Instant::now() + Duration::from_secs(120);
         let load = || {
             (0..1_000_000)
                 .take_while(|_| !finished.load(Ordering::Relaxed) && Instant::now() < deadline)
@@ -156,7 +157,8 @@ impl Client {
                 .count()
         };
         std::thread::scope(|scope| {
-            let (threads, finish) = ([scope.spawn(load), scope.spawn(load)], Finish(&finished));
+            let threads = [scope.spawn(load), scope.spawn(load)];
+            let finish = Finish(&finished);
             scene();
             drop(finish);
             threads.map(|thread| thread.join().unwrap()).iter().sum()
