@@ -9,6 +9,7 @@ mod limits;
 mod outages;
 mod portfolio;
 mod registry;
+mod released;
 mod replicas;
 mod support;
 mod validate;
