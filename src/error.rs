@@ -4,6 +4,8 @@ use std::fmt::{self, Display};
 use std::ops::Deref;
 use std::path::Path;
 
+pub use crate::codes::Code;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong, as the HTTP status that reports it.
@@ -47,7 +49,7 @@ impl Class {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fault {
     pub class: Class,
-    pub code: &'static str,
+    pub code: Code,
     pub detail: String,
     pub pointer: Option<String>,
     pub row: Option<u64>,
@@ -61,7 +63,7 @@ pub struct Fault {
 pub struct Error(Box<Fault>);
 
 impl Error {
-    pub fn new(class: Class, code: &'static str, detail: impl Into<String>) -> Self {
+    pub fn new(class: Class, code: Code, detail: impl Into<String>) -> Self {
         Self(Box::new(Fault {
             class,
             code,
@@ -73,24 +75,24 @@ impl Error {
         }))
     }
 
-    pub fn invalid(code: &'static str, detail: impl Into<String>) -> Self {
+    pub fn invalid(code: Code, detail: impl Into<String>) -> Self {
         Self::new(Class::Invalid, code, detail)
     }
 
-    pub fn malformed(code: &'static str, detail: impl Into<String>) -> Self {
+    pub fn malformed(code: Code, detail: impl Into<String>) -> Self {
         Self::new(Class::Malformed, code, detail)
     }
 
     pub fn too_large(detail: impl Into<String>) -> Self {
-        Self::new(Class::TooLarge, "too_large", detail)
+        Self::new(Class::TooLarge, Code::TooLarge, detail)
     }
 
     pub fn internal(cause: impl Display) -> Self {
-        Self::new(Class::Internal, "internal", cause.to_string())
+        Self::new(Class::Internal, Code::Internal, cause.to_string())
     }
 
     pub fn file(action: &str, path: &Path, cause: impl Display) -> Self {
-        Self::new(Class::Internal, "file", format!("cannot {action} {}: {cause}", path.display()))
+        Self::new(Class::Internal, Code::File, format!("cannot {action} {}: {cause}", path.display()))
     }
 
     /// Places the error under `key`. Called innermost first, it builds a JSON pointer.
@@ -158,9 +160,9 @@ impl From<std::io::Error> for Error {
         match cause.downcast::<Error>() {
             Ok(ours) => ours,
             Err(cause) if cause.kind() == std::io::ErrorKind::BrokenPipe => {
-                Self::new(Class::Internal, "broken_pipe", "the reader of the output went away")
+                Self::new(Class::Internal, Code::BrokenPipe, "the reader of the output went away")
             }
-            Err(cause) => Self::new(Class::Internal, "io", cause.to_string()),
+            Err(cause) => Self::new(Class::Internal, Code::Io, cause.to_string()),
         }
     }
 }

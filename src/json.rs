@@ -8,7 +8,7 @@ use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
 use serde_path_to_error::Segment;
 
-use crate::error::{Error, Place, Result, quoted};
+use crate::error::{Code, Error, Place, Result, quoted};
 
 /// A borrowed JSON tree. Unlike `serde_json::Value` it keeps repeated keys, so that they can be refused.
 #[derive(Clone, Debug, PartialEq)]
@@ -71,7 +71,7 @@ impl<'a> Json<'a> {
 }
 
 pub fn repeated_key(key: &str) -> Error {
-    Error::invalid("repeated_key", format!("{} is given twice; keep one", quoted(key))).at(key)
+    Error::invalid(Code::RepeatedKey, format!("{} is given twice; keep one", quoted(key))).at(key)
 }
 
 /// The text of a JSON body, less the byte-order mark that Windows tools write.
@@ -80,7 +80,7 @@ pub fn text_of(bytes: &[u8]) -> Result<&str> {
         Ok(text) => Ok(text.strip_prefix('\u{feff}').unwrap_or(text)),
         Err(cause) => {
             let detail = format!("byte {} is not UTF-8; save or send JSON as UTF-8", cause.valid_up_to() + 1);
-            Err(Error::malformed("malformed_json", detail))
+            Err(Error::malformed(Code::MalformedJson, detail))
         }
     }
 }
@@ -104,9 +104,9 @@ pub fn from_value<T: serde::de::DeserializeOwned>(value: Value) -> Result<T> {
 
 fn syntax_error(cause: &serde_json::Error) -> Error {
     if cause.to_string().starts_with("number out of range") {
-        return Error::invalid("not_finite", format!("{cause}; a number must lie within ±1.8e308"));
+        return Error::invalid(Code::NotFinite, format!("{cause}; a number must lie within ±1.8e308"));
     }
-    Error::malformed("malformed_json", format!("this is not valid JSON: {cause}"))
+    Error::malformed(Code::MalformedJson, format!("this is not valid JSON: {cause}"))
 }
 
 fn shape_error(cause: &serde_path_to_error::Error<serde_json::Error>) -> Error {
@@ -117,7 +117,7 @@ fn shape_error(cause: &serde_path_to_error::Error<serde_json::Error>) -> Error {
         Some((_, expected)) if message.starts_with("invalid ") => format!("expected {}", in_plain_words(expected)),
         _ => message.chars().take(500).collect(),
     };
-    let code = if message.starts_with("unknown field") { "unknown_field" } else { "invalid_field" };
+    let code = if message.starts_with("unknown field") { Code::UnknownField } else { Code::InvalidField };
     cause.path().iter().rev().fold(Error::invalid(code, detail), |error, segment| match segment {
         Segment::Seq { index } => error.at(index),
         Segment::Map { key } | Segment::Enum { variant: key } => error.at(key),

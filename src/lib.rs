@@ -8,6 +8,7 @@
 pub mod benchmarks;
 mod calendar;
 mod cli;
+mod codes;
 mod error;
 mod fit;
 mod http;

@@ -8,7 +8,7 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::Value;
 
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::table::Options;
 use crate::table::write::WholeFile;
 
@@ -84,7 +84,7 @@ pub fn check_distinct<'a>(output: Option<&Path>, inputs: impl IntoIterator<Item 
     let target = output.and_then(|path| path.canonicalize().ok()).filter(|path| path.is_file());
     match inputs.into_iter().find(|input| target.is_some() && input.canonicalize().ok() == target) {
         Some(input) => Err(Error::invalid(
-            "invalid_option",
+            Code::InvalidOption,
             format!("the output would replace {}; choose another name", input.display()),
         )),
         None => Ok(()),

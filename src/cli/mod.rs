@@ -25,7 +25,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::calendar::YearMonth;
-use crate::error::{Error, Result, listed};
+use crate::error::{Code, Error, Result, listed};
 use crate::numeric;
 
 /// Where each card account is heading: transition matrices, PD, EAD, loss and behaviour scores.
@@ -87,7 +87,7 @@ const SOME_ROWS_FAILED: u8 = 3;
 /// Runs the `rollrate` command with this process's arguments.
 pub fn run() -> ExitCode {
     dispatch(Arguments::parse()).unwrap_or_else(|error| {
-        if error.code != "broken_pipe" {
+        if error.code != Code::BrokenPipe {
             eprintln!("error: {error}{}", error.cause.as_ref().map_or(String::new(), |cause| format!(" ({cause})")));
         }
         ExitCode::FAILURE
@@ -100,7 +100,7 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
     }
     if let Some(name) = &arguments.simd {
         numeric::choose_instruction_set(name).map_err(|offered| {
-            Error::invalid("invalid_option", format!("--simd: this processor offers {}", listed(offered)))
+            Error::invalid(Code::InvalidOption, format!("--simd: this processor offers {}", listed(offered)))
         })?;
     }
     match arguments.command {

@@ -7,7 +7,7 @@ use clap::Args;
 use super::files::{self, Reading};
 use super::score::{Asking, Common, EXIT_STATUS_HELP, exit_code};
 use super::sources;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::portfolio::{Options, Portfolio, Weighted};
 use crate::score::batch::Tally;
 use crate::score::{Include, Question};
@@ -51,7 +51,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         let (source, weight) = match text.rsplit_once('=').map(|(source, weight)| (source, weight.parse())) {
             Some((source, Ok(weight))) => (source, weight),
             _ if arguments.scenario.len() == 1 => (text.as_str(), 1.0),
-            _ => return Err(Error::invalid("invalid_option", "give each --scenario its weight, like base=0.7")),
+            _ => return Err(Error::invalid(Code::InvalidOption, "give each --scenario its weight, like base=0.7")),
         };
         let (scenario, identity) = common.scenario(Some(source), &options)?;
         Ok(Weighted {

@@ -8,6 +8,7 @@ use serde_json::json;
 
 use super::files::{self, Reading};
 use super::sources;
+use crate::error::Code;
 use crate::error::Result;
 use crate::json::Json;
 use crate::panel::counts::Counts;
@@ -78,7 +79,7 @@ fn by_name(text: &str) -> Result<IndexMap<String, f64>, &'static str> {
 pub fn run(arguments: &Arguments) -> Result<()> {
     if arguments.model.is_empty() {
         return Err(crate::error::Error::invalid(
-            "invalid_option",
+            Code::InvalidOption,
             "name a regime model, like --model quirini-vannucci-regimes",
         ));
     }

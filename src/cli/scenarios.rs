@@ -4,7 +4,7 @@ use clap::Subcommand;
 
 use super::files::Reading;
 use super::sources::{self, SeriesFiles};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::json::Json;
 use crate::terms::Scenario;
 use crate::text_table::TextTable;
@@ -52,7 +52,7 @@ pub async fn run(command: Command) -> Result<()> {
             let mut scenario = match &file {
                 Some(file) => sources::find_scenario(file).await?.0,
                 None if series.files.is_empty() => {
-                    return Err(Error::invalid("invalid_option", "give a JSON file, or --series NAME=FILE"));
+                    return Err(Error::invalid(Code::InvalidOption, "give a JSON file, or --series NAME=FILE"));
                 }
                 None => Scenario::default(),
             };

@@ -10,7 +10,7 @@ use super::files::{self, Reading};
 use super::sources::{self, SeriesFiles};
 use super::{SOME_ROWS_FAILED, block_on, note};
 use crate::calendar::YearMonth;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::json::Json;
 use crate::model::Identity;
 use crate::score::batch::{self, Accounts, Format, Tally, Watch};
@@ -101,7 +101,7 @@ impl Common {
     ) -> Result<T> {
         let is_stdin = self.accounts == Path::new("-");
         if is_stdin && std::io::IsTerminal::is_terminal(&std::io::stdin()) {
-            return Err(Error::invalid("invalid_option", "name a file of accounts, or pipe one in"));
+            return Err(Error::invalid(Code::InvalidOption, "name a file of accounts, or pipe one in"));
         }
         let name = if is_stdin { "standard input".into() } else { self.accounts.display().to_string() };
         let in_file =
@@ -155,7 +155,7 @@ fn output_format(arguments: &Arguments) -> Result<Format> {
         Some("ndjson" | "jsonl") => Ok(Format::Ndjson),
         Some("json") => Ok(Format::Json),
         Some("xlsx" | "xls" | "parquet") => Err(Error::invalid(
-            "invalid_option",
+            Code::InvalidOption,
             "results are written as CSV, NDJSON or JSON; name the output .csv, which Excel opens",
         )),
         _ => Ok(Format::Csv),

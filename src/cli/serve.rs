@@ -10,7 +10,7 @@ use clap::builder::BoolishValueParser;
 use tracing_subscriber::EnvFilter;
 
 use super::{interrupted, setting, sources};
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 use crate::http::{self, Service, Settings};
 use crate::registry::{Registry, files};
 
@@ -77,7 +77,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
         (Some(url), None) => Registry::with_database(&url)?,
         (Some(_), Some(_)) => {
             return Err(Error::invalid(
-                "invalid_option",
+                Code::InvalidOption,
                 "--models serves files in place of a database; unset DATABASE_URL, or use `rollrate models publish`",
             ));
         }
@@ -136,7 +136,7 @@ async fn follow(registry: &Registry, admin_key: Option<&str>, seed: bool, needs_
 fn check_exposure(registry: &Registry, needs_keys: bool) -> Result<()> {
     if needs_keys && !registry.catalog()?.has_keys() {
         let detail = "this address is not loopback and no key exists; set ROLLRATE_ADMIN_KEY, or pass --allow-anonymous to let anyone score";
-        return Err(Error::invalid("invalid_option", detail));
+        return Err(Error::invalid(Code::InvalidOption, detail));
     }
     Ok(())
 }
@@ -170,7 +170,7 @@ pub fn check_health(Address { listen }: &Address) -> Result<()> {
         line if line.starts_with("HTTP/1.1 200") => Ok(()),
         other => Err(Error::new(
             Class::Unavailable,
-            "not_ready",
+            Code::NotReady,
             format!("the service at {address} is not ready: {}", other.trim()),
         )),
     }

@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::files;
 use crate::calendar::YearMonth;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::panel::simulate::{FILES, Portfolio};
 
 #[derive(Args)]
@@ -42,7 +42,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     // These are just the names that a lender's real files would have.
     if let Some(path) = paths.iter().find(|path| !force && path.exists()) {
         return Err(Error::invalid(
-            "invalid_option",
+            Code::InvalidOption,
             format!("{} exists; choose another folder, or pass --force to replace it", path.display()),
         ));
     }

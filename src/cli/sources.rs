@@ -6,7 +6,7 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::{block_on, note, setting};
-use crate::error::{Error, Place, Result, quoted};
+use crate::error::{Code, Error, Place, Result, quoted};
 use crate::json::Json;
 use crate::model::{Identity, Model, Reference, Version};
 use crate::registry::{Author, Registry, files};
@@ -115,7 +115,7 @@ impl SeriesFiles {
             let points = points.into_iter().map(|(month, value)| (month.0, Scalar::Number(value))).collect();
             if scenario.0.insert(name.clone(), Given::Series(Keys::Calendar, points)).is_some() {
                 return Err(Error::invalid(
-                    "repeated_key",
+                    Code::RepeatedKey,
                     format!("the series {} is given twice; keep one", quoted(name)),
                 ));
             }

@@ -7,7 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use crate::error::{Error, Result, listed, quoted};
+use crate::error::{Code, Error, Result, listed, quoted};
 use crate::numeric::products::{self, COLUMN_GROUP};
 use crate::numeric::statistics::{independent_columns, submatrix};
 use crate::numeric::{LANES, Lanes};
@@ -176,7 +176,7 @@ impl<'a> Design<'a> {
         for column in 1..width {
             if !covariance[(column, column)].is_finite() {
                 return Err(Error::invalid(
-                    "not_finite",
+                    Code::NotFinite,
                     format!(
                         "the term {} is too large to compute with; rescale its inputs",
                         quoted(&self.terms[column - 1].text)
@@ -232,7 +232,7 @@ impl<'a> Design<'a> {
         let term = quoted(self.name(columns[position]));
         if self.scale[column].is_infinite() {
             return Err(Error::invalid(
-                "constant_term",
+                Code::ConstantTerm,
                 format!("{part}: the term {term} is constant in the {} rows used; remove it", self.rows),
             ));
         }
@@ -243,7 +243,7 @@ impl<'a> Design<'a> {
             .filter(|(_, share)| share.abs() > 1e-5)
             .map(|(other, _)| self.name(*other));
         Err(Error::invalid(
-            "collinear_terms",
+            Code::CollinearTerms,
             format!(
                 "{part}: the term {term} is collinear with {} in the {} rows used; remove one of them",
                 listed(others),

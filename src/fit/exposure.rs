@@ -3,7 +3,7 @@
 use super::design::Design;
 use super::logit::Logit;
 use super::{Estimated, Fitter, least_squares};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::model::Stored;
 use crate::model::exposure::{Clock, Exposure};
 use crate::panel::{
@@ -68,7 +68,7 @@ impl<'a> Fitter<'a> {
             faults.add(|| {
                 panel.place(
                     panel.earlier(row, *lag).unwrap_or(row),
-                    Error::invalid("missing_value", "the value is missing").in_column(&column.name),
+                    Error::invalid(Code::MissingValue, "the value is missing").in_column(&column.name),
                 )
             });
         }

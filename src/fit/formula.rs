@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::spec::invalid;
 use super::{Fitter, Part};
 use crate::calendar::YearMonth;
-use crate::error::{Error, Result, listed, quoted};
+use crate::error::{Code, Error, Result, listed, quoted};
 use crate::limits;
 use crate::numeric::{LANES, Lanes};
 use crate::panel::{Column, Faults, Grain, MISSING_CURE, OnFault, View, count_left_out};
@@ -131,13 +131,13 @@ impl<'p> Prepared<'p> {
 
     fn explain(&self, terms: &[Term], row: usize, obstacle: &Obstacle) -> Error {
         let panel = self.view.panel;
-        let missing = |detail: String| Error::invalid("missing_value", detail);
+        let missing = |detail: String| Error::invalid(Code::MissingValue, detail);
         let Obstacle::Missing(Read { slot, lag }) = *obstacle else {
             let term = if let Obstacle::NotFinite(term) = obstacle { &terms[*term].text } else { "" };
             return panel.place(
                 row,
                 Error::invalid(
-                    "not_finite",
+                    Code::NotFinite,
                     format!("the term {} has no finite value; a logarithm needs a value above 0", quoted(term)),
                 ),
             );
@@ -289,7 +289,7 @@ impl<'a> Fitter<'a> {
             let reasons: Vec<String> =
                 self.left_out.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
             return Err(Error::invalid(
-                "no_rows",
+                Code::NoRows,
                 format!(
                     "no rows are left to fit (left out: {}); check the lags, the months and the holdout",
                     reasons.join(", ")

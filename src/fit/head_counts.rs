@@ -11,7 +11,7 @@ use serde_json::json;
 use super::Estimated;
 use super::regime::{Chain, regime_counts, regime_names, restarts};
 use super::spec::{Spec, invalid};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::model::States;
 use crate::numeric::hidden;
 use crate::panel::counts::Counts;
@@ -55,7 +55,7 @@ pub(super) fn fit(spec: &Spec, counts: &Counts, warnings: &mut Vec<String>) -> R
     let runs: Vec<_> = restarts(spec).map(|random| problem.descend(random)).collect();
     let not_converged = || {
         Error::invalid(
-            "not_converged",
+            Code::NotConverged,
             "the fit did not converge from any start; ask for fewer regimes, or more restarts",
         )
     };

@@ -12,6 +12,7 @@ use super::part::{Named, Part};
 use super::spec::Ties;
 use super::steps::move_name;
 use super::{Estimated, Fitter};
+use crate::error::Code;
 use crate::error::Result;
 use crate::model::Stored;
 use crate::model::intensity::{Baseline, Intensity};
@@ -107,7 +108,7 @@ impl<'a> Cox<'a> {
                 "{name}: the term `{}` is collinear with the baseline, which already varies by month; remove it",
                 term.text
             );
-            return Err(crate::error::Error::invalid("collinear_terms", detail));
+            return Err(crate::error::Error::invalid(Code::CollinearTerms, detail));
         }
         // The search ends within 1e-5 standard errors of the point that it last evaluated, whose increments serve.
         let maximum = Named::of_columns(name, design, &columns[1..]).maximise(

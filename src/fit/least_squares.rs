@@ -4,13 +4,13 @@ use nalgebra::{DMatrix, DVector};
 
 use super::design::{Design, Strip, Tile, outer_sum};
 use super::part::Part;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::numeric::Lanes;
 use crate::numeric::statistics::{independent_columns, submatrix};
 
 fn too_few(name: &str, design: &Design, accounts: usize) -> Error {
     Error::invalid(
-        "no_rows",
+        Code::NoRows,
         format!(
             "{name}: {} rows of {accounts} accounts are too few for {} coefficients; use fewer terms, shorter lags or more data",
             design.rows,

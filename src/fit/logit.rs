@@ -6,7 +6,7 @@ use super::Progress;
 use super::design::{Cross, Design, Strip, Tile, pick};
 use super::part::{Named, Part};
 use super::spec::Stepwise;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::numeric::newton::{Likelihood, Maximum, Point};
 use crate::numeric::statistics::{chi_square_p, quadratic_form, submatrix};
 use crate::numeric::{self, Lanes};
@@ -96,7 +96,7 @@ impl<R: Fn(usize) -> f64 + Sync> Logit<'_, R> {
                 if events > 0.0 { "all" } else { "none" },
                 design.rows
             );
-            return Err(Error::invalid("no_events", detail));
+            return Err(Error::invalid(Code::NoEvents, detail));
         }
         design.check_rank(self.name, &design.all_columns())?;
         let start = design.spread(&[0], &[(events / (design.rows as f64 - events)).ln()]);

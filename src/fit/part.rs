@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 use super::design::Design;
 use super::{Fitted, Progress};
-use crate::error::{Error, Result, listed};
+use crate::error::{Code, Error, Result, listed};
 use crate::model::{Coefficients, Predictor, States, Transition};
 use crate::numeric::newton::{Failure, Likelihood, Maximum, Search};
 use crate::numeric::statistics::normal_p;
@@ -89,7 +89,7 @@ impl Part {
                 "{}: with every term at 0 the rate is e^{:.0}, too extreme to store; shift the inputs that lie far from 0, such as a year",
                 self.name, self.estimates[0]
             );
-            return Err(Error::invalid("not_finite", detail));
+            return Err(Error::invalid(Code::NotFinite, detail));
         }
         Ok(self.estimates[0].exp())
     }
@@ -135,10 +135,10 @@ impl<'a> Named<'a> {
             let part = self.part;
             let names = listed(slopes);
             match failure {
-                Failure::Unbounded(_) => Error::invalid("separation", format!(
+                Failure::Unbounded(_) => Error::invalid(Code::Separation, format!(
                     "{part}: the fit did not converge, as {names} has no finite estimate (separation): some of its values never, or always, come with the event; merge levels, or remove the term"
                 )),
-                Failure::Stalled(_) => Error::invalid("not_converged", format!("{part}: the fit did not converge, with {names} still moving; look for outliers or separation there, or remove the term")),
+                Failure::Stalled(_) => Error::invalid(Code::NotConverged, format!("{part}: the fit did not converge, with {names} still moving; look for outliers or separation there, or remove the term")),
             }
         })
     }

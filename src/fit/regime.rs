@@ -9,7 +9,7 @@ use serde_json::json;
 use super::spec::{Regimes, Spec, invalid};
 use super::steps::move_name;
 use super::{Estimated, Fitter};
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::limits;
 use crate::model::regime::{NamedMatrix, Recursion, Regime};
 use crate::model::{States, Stored};
@@ -85,7 +85,7 @@ pub(super) fn fit_counts(spec: &Spec, counts: &Counts, warnings: &mut Vec<String
         let (chain, log_likelihood) =
             runs.into_iter().flatten().max_by(|a, b| a.1.total_cmp(&b.1)).ok_or_else(|| {
                 Error::invalid(
-                    "not_converged",
+                    Code::NotConverged,
                     format!("the fit with {regimes} regimes did not converge from any start; ask for fewer regimes"),
                 )
             })?;
@@ -148,7 +148,7 @@ fn check_moves(spec: &Spec, states: &States, pooled: &DMatrix<f64>) -> Result<us
     };
     if let Some(pair) = seen.iter().find(|pair| !is_allowed(pair)) {
         return Err(Error::invalid(
-            "impossible_move",
+            Code::ImpossibleMove,
             format!(
                 "the counts hold the move {}, which the model makes impossible; add it to `transitions`, or remove those rows",
                 move_name(states, *pair)

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::error::{Error, Result, choices, quoted};
+use crate::error::{Code, Error, Result, choices, quoted};
 use crate::json;
 use crate::limits;
 use crate::model::exposure_ratio::Method;
@@ -151,7 +151,7 @@ const COMMON_KEYS: &str = "kind description states columns points state_rule hol
 const TERM_KEYS: &str = "terms levels descriptions arrears";
 
 pub fn invalid(detail: impl Into<String>) -> Error {
-    Error::invalid("invalid_spec", detail)
+    Error::invalid(Code::InvalidSpec, detail)
 }
 
 impl Transition {

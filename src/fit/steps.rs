@@ -2,7 +2,7 @@
 
 use super::Fitter;
 use super::spec::{Spec, invalid};
-use crate::error::{Error, Place, Result, quoted};
+use crate::error::{Code, Error, Place, Result, quoted};
 use crate::model::States;
 use crate::panel::{Faults, OnFault, count_left_out};
 
@@ -48,7 +48,7 @@ impl Fitter<'_> {
         let mut faults = Faults::default();
         for row in (0..self.panel.len()).filter(|&row| self.panel.month[row] != f64::from(self.panel.month[row] as u32))
         {
-            faults.add(|| self.panel.place(row, Error::invalid("invalid_month", "this is not a whole month")));
+            faults.add(|| self.panel.place(row, Error::invalid(Code::InvalidMonth, "this is not a whole month")));
         }
         faults.check("only a markov model takes fractions of a month")
     }
@@ -75,7 +75,7 @@ impl Fitter<'_> {
                 panel.place(
                     row,
                     Error::invalid(
-                        "impossible_move",
+                        Code::ImpossibleMove,
                         format!(
                             "account {} moves from {from} to {to}, which the model makes impossible",
                             quoted(panel.id(row))

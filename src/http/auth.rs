@@ -6,7 +6,7 @@ use axum::extract::FromRequestParts;
 use axum::http::{HeaderMap, header, request::Parts};
 
 use super::Service;
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 use crate::registry::{Author, Catalog, Key, Role};
 
 /// May score and read. The whole request is answered from this one catalog.
@@ -15,7 +15,7 @@ pub struct Reader(pub Arc<Catalog>);
 pub struct Admin(pub Author);
 
 fn unauthorized(detail: &str) -> Error {
-    Error::new(Class::Unauthorized, "unauthorized", detail)
+    Error::new(Class::Unauthorized, Code::Unauthorized, detail)
 }
 
 /// None when no key is sent.
@@ -68,9 +68,11 @@ impl FromRequestParts<Arc<Service>> for Admin {
             None => Err(unauthorized(
                 "a write needs an admin key; set ROLLRATE_ADMIN_KEY or run `rollrate keys create NAME --role admin`, and send `Authorization: Bearer KEY`",
             )),
-            Some(key) if key.role != Role::Admin => {
-                Err(Error::new(Class::Forbidden, "forbidden", "this key may only score and read; send an admin key"))
-            }
+            Some(key) if key.role != Role::Admin => Err(Error::new(
+                Class::Forbidden,
+                Code::Forbidden,
+                "this key may only score and read; send an admin key",
+            )),
             Some(key) => service
                 .registry
                 .check_reachable()

@@ -20,7 +20,7 @@ use super::auth::Reader;
 use super::request::{self, Account, ScenarioChoice};
 use super::submission::{Opened, Submission};
 use super::{Shared, reply};
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 use crate::json::Json;
 use crate::model::Identity;
 use crate::score::batch::{Format, Watch, write_results};
@@ -185,7 +185,7 @@ fn accepted_format(headers: &HeaderMap) -> Result<Option<Format>> {
     match wanted.iter().find(|media| *media == "*/*" || Format::from_media_type(media).is_some()) {
         None if !wanted.is_empty() => Err(Error::new(
             Class::NotAcceptable,
-            "not_acceptable",
+            Code::NotAcceptable,
             "set Accept to application/json, text/csv or application/x-ndjson",
         )),
         found => Ok(found.and_then(|media| Format::from_media_type(media))),

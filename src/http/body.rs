@@ -12,7 +12,7 @@ use http_body_util::BodyExt;
 
 use super::Service;
 use super::jobs::Job;
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 use crate::table::gunzipped;
 
 pub const SINGLE_BYTES: u64 = 1 << 20;
@@ -43,7 +43,7 @@ impl Chunks {
         }) {
             return Err(Error::new(
                 Class::Unsupported,
-                "unsupported_encoding",
+                Code::UnsupportedEncoding,
                 "this Content-Encoding is not offered; use gzip, or none",
             ));
         }
@@ -64,7 +64,7 @@ impl Chunks {
                     let too_slow = |_| {
                         Error::new(
                             Class::TooSlow,
-                            "too_slow",
+                            Code::TooSlow,
                             "the body stalled or came too slowly; send it again, at 16 kB a second or more",
                         )
                     };
@@ -73,7 +73,7 @@ impl Chunks {
             };
             let Some(frame) = frame else { break };
             if let Ok(bytes) = frame
-                .map_err(|_| Error::malformed("incomplete_body", "the body was cut short; send it again"))?
+                .map_err(|_| Error::malformed(Code::IncompleteBody, "the body was cut short; send it again"))?
                 .into_data()
             {
                 self.received += bytes.len() as u64;

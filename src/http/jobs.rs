@@ -7,14 +7,18 @@ use std::time::{Duration, Instant};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::Service;
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 use crate::score::batch::Watch;
 
 /// Work estimated below this runs where it is, in seconds.
 pub const LIGHT_SECONDS: f64 = 0.001;
 
 pub fn overloaded() -> Error {
-    Error::new(Class::Unavailable, "overloaded", "the service is at its limit; try again after the time in Retry-After")
+    Error::new(
+        Class::Unavailable,
+        Code::Overloaded,
+        "the service is at its limit; try again after the time in Retry-After",
+    )
 }
 
 /// The processor time that a request may ask for. It grows with the bytes sent, so a small request buys little.
@@ -34,7 +38,7 @@ impl Allowance {
         }
         Err(Error::new(
             Class::TooLarge,
-            "too_much_work",
+            Code::TooMuchWork,
             format!(
                 "this would take about {estimated_seconds:.0} s of processor time, and a request of its size may take {:.0} s; send fewer accounts at a time, ask for fewer months or outputs, or use the command line",
                 self.seconds
@@ -81,7 +85,7 @@ impl Job {
             work(&|| match gone.load(Ordering::Relaxed) || Instant::now() > deadline {
                 true => Err(Error::new(
                     Class::TooLarge,
-                    "too_much_work",
+                    Code::TooMuchWork,
                     "the work ran out of time; send fewer accounts at a time, or use the command line",
                 )),
                 false => Ok(()),

@@ -33,7 +33,7 @@ use utoipa_axum::routes;
 pub use openapi::document as openapi_document;
 pub use server::serve;
 
-use crate::error::{Class, Error, Result, quoted};
+use crate::error::{Class, Code, Error, Result, quoted};
 use crate::registry::Registry;
 
 #[derive(Clone, Debug)]
@@ -97,11 +97,13 @@ fn router(service: Arc<Service>) -> Result<Router> {
     let router = Router::from(api())
         .merge(openapi::docs())
         .merge(page::routes())
-        .fallback(async || Error::new(Class::NotFound, "unknown_route", "there is no such route; /docs lists them all"))
+        .fallback(async || {
+            Error::new(Class::NotFound, Code::UnknownRoute, "there is no such route; /docs lists them all")
+        })
         .method_not_allowed_fallback(async || {
             Error::new(
                 Class::WrongMethod,
-                "wrong_method",
+                Code::WrongMethod,
                 "this route does not take that method; the Allow header lists those that it does",
             )
         });
@@ -116,7 +118,7 @@ fn cors(origins: &[String]) -> Result<CorsLayer> {
             origin.split_once("://").is_some_and(|(_, host)| !host.is_empty() && !host.contains(['/', '*']));
         let invalid = || {
             Error::invalid(
-                "invalid_option",
+                Code::InvalidOption,
                 format!("{} is not an origin; name each like https://risk.example.com, with no path", quoted(origin)),
             )
         };

@@ -11,7 +11,7 @@ use utoipa_swagger_ui::Config;
 
 use super::Service;
 use super::reply::{self, InPath};
-use crate::error::{Class, Error};
+use crate::error::{Class, Code, Error};
 use crate::score::result::Problem;
 
 #[derive(OpenApi)]
@@ -49,7 +49,7 @@ pub fn docs() -> Router<Arc<Service>> {
     let config = Arc::new(Config::from("../openapi.json").validator_url("none").use_base_layout());
     let file = move |name: String| match utoipa_swagger_ui::serve(&name, config.clone()) {
         Ok(Some(file)) => Ok(([(axum::http::header::CONTENT_TYPE, file.content_type)], file.bytes)),
-        _ => Err(Error::new(Class::NotFound, "unknown_route", "there is no such file; the API docs are at /docs")),
+        _ => Err(Error::new(Class::NotFound, Code::UnknownRoute, "there is no such file; the API docs are at /docs")),
     };
     let index = file.clone();
     Router::new()

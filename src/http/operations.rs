@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::auth::Reader;
 use super::{Shared, reply};
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 
 #[derive(Serialize, ToSchema)]
 struct Liveness {
@@ -42,7 +42,7 @@ pub async fn live() -> Response {
 #[utoipa::path(get, path = "/health/ready", tag = "operations", responses((status = 200, description = "It can", body = Readiness)))]
 pub async fn ready(State(service): Shared) -> Result<Response> {
     if service.is_stopping.load(Ordering::Relaxed) {
-        return Err(Error::new(Class::Unavailable, "stopping", "this replica is stopping; use another"));
+        return Err(Error::new(Class::Unavailable, Code::Stopping, "this replica is stopping; use another"));
     }
     let unreadable_versions = service.registry.catalog()?.unreadable();
     let staleness = service.registry.staleness();

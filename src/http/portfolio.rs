@@ -11,7 +11,7 @@ use super::batch::FileQuery;
 use super::request::{self, Account, ScenarioChoice};
 use super::submission::{Opened, Submission};
 use super::{Shared, reply};
-use crate::error::{Error, Place, Result};
+use crate::error::{Code, Error, Place, Result};
 use crate::json::Json;
 use crate::portfolio::{Options, Portfolio, PortfolioResult, Weighted};
 use crate::score::batch::Watch;
@@ -78,7 +78,7 @@ pub async fn score_portfolio(State(service): Shared, Reader(catalog): Reader, re
     let version = request::find_model(&service, &catalog, &request.model).await?;
     let scenarios = match (&request.scenario, &request.scenarios) {
         (Some(_), Some(_)) => {
-            return Err(Error::invalid("invalid_field", "give `scenario` or `scenarios`, not both").at("scenarios"));
+            return Err(Error::invalid(Code::InvalidField, "give `scenario` or `scenarios`, not both").at("scenarios"));
         }
         (None, None) => Weighted::alone(Default::default(), None),
         (Some(choice), None) => request::find_scenario(&service, &catalog, choice)

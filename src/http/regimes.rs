@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::auth::Reader;
 use super::jobs::{Allowance, Job};
 use super::{Service, Shared, body, reply, request};
-use crate::error::{Error, Place, Result};
+use crate::error::{Code, Error, Place, Result};
 use crate::json::{self, Json};
 use crate::model::Version;
 use crate::panel::When;
@@ -118,7 +118,7 @@ pub async fn filter_regimes(State(service): Shared, Reader(catalog): Reader, req
                 When::OnBook(month) if month.fract() == 0.0 && !is_calendar => month as i32,
                 When::OnBook(_) => {
                     return Err(Error::invalid(
-                        "not_a_month",
+                        Code::NotAMonth,
                         "give every month as YYYY-MM, or every one as a whole number",
                     )
                     .at("month"));

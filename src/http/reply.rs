@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::error::{Class, Error};
+use crate::error::{Class, Code, Error};
 use crate::score::result::{Problem, write_json};
 
 pub const JSON: &str = "application/json";
@@ -36,7 +36,7 @@ impl IntoResponse for Error {
     fn into_response(self) -> Response {
         let mut problem = Problem::from(&self);
         if self.class == Class::Internal {
-            problem.code = "internal";
+            problem.code = Code::Internal;
             problem.detail = "the service failed; its log has the cause, under this reply's X-Request-Id".into();
         }
         let mut response = typed(PROBLEM, line(&problem));
@@ -63,6 +63,6 @@ impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for InPath<
         let found = axum::extract::Path::from_request_parts(parts, state).await;
         found
             .map(|path| Self(path.0))
-            .map_err(|_| Error::malformed("malformed_path", "the path is not UTF-8; percent-encode names as UTF-8"))
+            .map_err(|_| Error::malformed(Code::MalformedPath, "the path is not UTF-8; percent-encode names as UTF-8"))
     }
 }

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::Service;
-use crate::error::{Error, Place, Result, choices, quoted};
+use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::model::{Identity, Reference, Version};
 use crate::registry::Catalog;
@@ -83,7 +83,7 @@ pub fn query_as_json(query: &str, fields: &[&str]) -> Result<(String, Options)> 
     let mut body = Map::new();
     let mut options = Options::default();
     for (name, text) in form_urlencoded::parse(query.as_bytes()) {
-        let invalid = |detail: String| Error::invalid("invalid_option", format!("in the query string, {detail}"));
+        let invalid = |detail: String| Error::invalid(Code::InvalidOption, format!("in the query string, {detail}"));
         let number = |text: &str| {
             text.trim()
                 .parse()
@@ -118,7 +118,7 @@ pub fn query_as_json(query: &str, fields: &[&str]) -> Result<(String, Options)> 
     }
     if !body.contains_key("model") {
         return Err(Error::invalid(
-            "invalid_option",
+            Code::InvalidOption,
             "a CSV or NDJSON body needs its model in the query string, like ?model=regis-artes&horizons=6,12",
         ));
     }

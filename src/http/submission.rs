@@ -9,7 +9,7 @@ use super::Service;
 use super::body::{JSON_BATCH_BYTES, Upload};
 use super::jobs::{Allowance, Job, LIGHT_SECONDS};
 use super::request::query_as_json;
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 use crate::json;
 use crate::score::Plan;
 use crate::score::batch::{Accounts, Format, Watch, expected_headers};
@@ -59,7 +59,7 @@ impl Submission {
             _ if Format::from_media_type(media) == Some(Format::Ndjson) => true,
             "application/json" if !query.is_empty() => {
                 return Err(Error::invalid(
-                    "invalid_option",
+                    Code::InvalidOption,
                     "a JSON body carries its own `model` and `horizons`; drop the query string, or send text/csv or application/x-ndjson",
                 ));
             }
@@ -71,7 +71,7 @@ impl Submission {
             | "application/gzip" => !query.is_empty(),
             _ => {
                 let detail = "send the body itself as application/json, text/csv or application/x-ndjson; with curl, use --data-binary @FILE";
-                return Err(Error::new(Class::Unsupported, "unsupported_format", detail));
+                return Err(Error::new(Class::Unsupported, Code::UnsupportedFormat, detail));
             }
         };
         if !is_file {
@@ -157,7 +157,7 @@ impl Submission {
         self.allowance.check(seconds(lines + 1) + bytes as f64 * READING_SECONDS)?;
         if lines == 0 && file.is_form {
             return Err(Error::malformed(
-                "malformed_row",
+                Code::MalformedRow,
                 "the body has no line ends, which `curl -d` removes; use --data-binary @FILE",
             ));
         }

@@ -111,7 +111,7 @@ impl Route {
                 route,
                 status,
                 micros,
-                code = error.map(|error| error.code),
+                code = error.map(|error| error.code.name()),
                 cause = error.and_then(|error| error.cause.as_deref()),
                 "request"
             ),

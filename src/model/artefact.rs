@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 use super::scale::{Band, Points};
 use super::states::Cutoff;
 use super::{Reference, exposure, exposure_ratio, intensity, logistic, markov, regime, suite, survival};
-use crate::error::{Error, Place, Result, choices, quoted};
+use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::{self, Json};
 use crate::terms::Input;
 
@@ -59,7 +59,7 @@ macro_rules! kinds {
                     $($name => json::from_value(fields).map(Self::$kind),)*
                     _ => {
                         let detail = format!("{} is not a kind of model; {}", quoted(kind), choices(kind, [$($name),*]));
-                        Err(Error::invalid("unknown_kind", detail).at("kind"))
+                        Err(Error::invalid(Code::UnknownKind, detail).at("kind"))
                     }
                 }
             }
@@ -93,12 +93,12 @@ impl Stored {
 impl Artefact {
     fn from_value(value: Value) -> Result<Self> {
         let Value::Object(mut fields) = value else {
-            return Err(Error::invalid("invalid_field", "an artefact is one JSON object, with `format` and `kind`"));
+            return Err(Error::invalid(Code::InvalidField, "an artefact is one JSON object, with `format` and `kind`"));
         };
         if fields.remove("format").and_then(|format| format.as_u64()) != Some(FORMAT.into()) {
             let detail =
                 format!("this release reads `\"format\": {FORMAT}`; set that, or upgrade to read a later format");
-            return Err(Error::invalid("unknown_format", detail).at("format"));
+            return Err(Error::invalid(Code::UnknownFormat, detail).at("format"));
         }
         let kind = fields.remove("kind").unwrap_or_default();
         let common: Map<_, _> = COMMON_FIELDS.iter().filter_map(|name| fields.remove_entry(*name)).collect();

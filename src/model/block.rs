@@ -1,5 +1,6 @@
 //! Eight accounts on their way through a model.
 
+use crate::codes::WarningCode;
 use crate::error::Error;
 use crate::numeric::{LANES, Lanes};
 use crate::terms::{Frame, Inputs};
@@ -35,16 +36,16 @@ impl Warning {
         self
     }
 
-    pub fn code(self) -> &'static str {
+    pub fn code(self) -> WarningCode {
         match self {
-            Self::HeldConstant(_) => "held_constant",
-            Self::OutOfRange(_) => "out_of_range",
-            Self::DefaultUsed(_) => "default_used",
-            Self::ScenarioOverridden(_) => "scenario_overridden",
-            Self::HistoryGap(_) => "history_gap",
-            Self::NoReason(_) => "reason_unavailable",
-            Self::Extrapolated => "extrapolated",
-            Self::ExitsCapped => "exits_capped",
+            Self::HeldConstant(_) => WarningCode::HeldConstant,
+            Self::OutOfRange(_) => WarningCode::OutOfRange,
+            Self::DefaultUsed(_) => WarningCode::DefaultUsed,
+            Self::ScenarioOverridden(_) => WarningCode::ScenarioOverridden,
+            Self::HistoryGap(_) => WarningCode::HistoryGap,
+            Self::NoReason(_) => WarningCode::ReasonUnavailable,
+            Self::Extrapolated => WarningCode::Extrapolated,
+            Self::ExitsCapped => WarningCode::ExitsCapped,
         }
     }
 }

@@ -10,7 +10,7 @@ use super::intensity::Extended;
 use super::predictor::{Predictors, Values, read_terms};
 use super::states::{StateSet, States};
 use super::{Ask, Block, Coefficients, Forecast, Needs, Warning};
-use crate::error::{Error, Place, Result};
+use crate::error::{Code, Error, Place, Result};
 use crate::numeric::chain::{self as kernel, Shape};
 use crate::numeric::{self, Lanes};
 use crate::terms::Inputs;
@@ -115,7 +115,7 @@ impl Chain {
         inputs: &Inputs,
     ) -> Result<Self> {
         if transitions.is_empty() {
-            return Err(Error::invalid("invalid_transition", "list at least one transition").at("transitions"));
+            return Err(Error::invalid(Code::InvalidTransition, "list at least one transition").at("transitions"));
         }
         let mut predictors = Predictors::default();
         for (index, transition) in transitions.iter().enumerate() {

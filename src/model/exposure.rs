@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::exposure_ratio::overflow;
 use super::predictor::{Moment, Predictors, Values, note_term, number_slot, read_terms};
 use super::{Ask, Block, Forecast, Needs, Predictor};
-use crate::error::{Error, Place, Result, quoted};
+use crate::error::{Code, Error, Place, Result, quoted};
 use crate::limits;
 use crate::numeric::{self, LANES, Lanes, renewal};
 use crate::terms::{Frame, Inputs, Source, Term};
@@ -176,7 +176,7 @@ impl ClockTable {
                 "a clock names two different inputs, with max_since · (max_count + 1) from 1 to {}",
                 limits::CLOCK_CELLS
             );
-            return Err(Error::invalid("invalid_clock", detail));
+            return Err(Error::invalid(Code::InvalidClock, detail));
         }
         Ok(Self { stored: clock.clone(), since, count, width, offsets: vec![0.0; cells], mixed: vec![] })
     }
@@ -191,7 +191,7 @@ impl ClockTable {
                 term.reads.iter().filter(|read| [self.since, self.count].contains(&read.slot)).collect();
             if on_clock.iter().any(|read| read.lag != 0) {
                 let detail = "the clock already holds the past, and its inputs cannot be lagged; drop the lag or diff";
-                return Err(Error::invalid("invalid_clock", detail).at(&term.text));
+                return Err(Error::invalid(Code::InvalidClock, detail).at(&term.text));
             }
             if on_clock.is_empty() {
                 others.push((term, weight));
@@ -215,7 +215,7 @@ impl ClockTable {
                 let mut values = block.frame.read(first_slot + slot, 0);
                 let fault = |_| {
                     Error::invalid(
-                        "invalid_clock",
+                        Code::InvalidClock,
                         format!("{} counts months or events; give a whole number, 0 or more", quoted(name)),
                     )
                 };
@@ -261,6 +261,6 @@ impl ClockTable {
         let detail = format!(
             "a term on {since} or {count} has no finite value; check its inputs, as a logarithm needs a value above 0"
         );
-        Error::invalid("not_finite", detail).at("inputs")
+        Error::invalid(Code::NotFinite, detail).at("inputs")
     }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::predictor::{Predictors, Values, number_slot, read_terms};
 use super::{Ask, Block, Coefficients, Forecast, Needs};
-use crate::error::{Error, Place, Result};
+use crate::error::{Code, Error, Place, Result};
 use crate::numeric;
 use crate::terms::Inputs;
 
@@ -88,7 +88,7 @@ impl Compiled {
 
 pub(super) fn overflow() -> Error {
     Error::invalid(
-        "not_finite",
+        Code::NotFinite,
         "the exposure overflows; check the units of the balance, the limit and the other inputs",
     )
     .at("inputs")

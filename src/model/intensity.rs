@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 pub use super::chain::Step;
 use super::chain::{Baselines, Chain, Transition};
 use super::states::{Cutoff, ScoreStates, States};
-use crate::error::{Error, Place, Result};
+use crate::error::{Code, Error, Place, Result};
 use crate::limits;
 use crate::terms::Inputs;
 
@@ -45,7 +45,7 @@ impl Extended {
             || increments.iter().any(|step| *step < 0.0)
         {
             let detail = format!("give 1 to {} monthly increments, none below 0", limits::SERIES_POINTS);
-            return Err(Error::invalid("invalid_transition", detail).at("increments"));
+            return Err(Error::invalid(Code::InvalidTransition, detail).at("increments"));
         }
         let last_year = &increments[increments.len().saturating_sub(12)..];
         let after = last_year.iter().sum::<f64>() / last_year.len() as f64;

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::predictor::{Predictors, Values, read_terms};
 use super::states::check_score_name;
 use super::{Ask, Block, Coefficients, Forecast, Needs};
-use crate::error::{Error, Place, Result};
+use crate::error::{Code, Error, Place, Result};
 use crate::limits;
 use crate::numeric::{self, Lanes};
 use crate::terms::Inputs;
@@ -38,7 +38,7 @@ pub struct Compiled {
 impl Logistic {
     pub(super) fn compile(&self, inputs: &Inputs) -> Result<Compiled> {
         if self.outcomes.is_empty() {
-            return Err(Error::invalid("invalid_outcome", "list at least one outcome").at("outcomes"));
+            return Err(Error::invalid(Code::InvalidOutcome, "list at least one outcome").at("outcomes"));
         }
         let mut compiled = Compiled::default();
         for (index, outcome) in self.outcomes.iter().enumerate() {
@@ -59,7 +59,7 @@ impl Compiled {
         if horizon > limits::HORIZON_MONTHS || score >= limits::SCORES || self.outcome(score, horizon).is_some() {
             let detail =
                 format!("list each score and horizon once, with up to {} scores and horizons to 600", limits::SCORES);
-            return Err(Error::invalid("invalid_outcome", detail));
+            return Err(Error::invalid(Code::InvalidOutcome, detail));
         }
         self.outcomes.push((score, horizon));
         self.logits.add(outcome.intercept, read_terms(&outcome.coefficients, &outcome.standard_errors, inputs)?, inputs)

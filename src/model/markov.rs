@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::chain::{Baselines, Chain, Step, Transition};
 use super::states::{Cutoff, ScoreStates, States};
-use crate::error::{Error, Place, Result};
+use crate::error::{Code, Error, Place, Result};
 use crate::numeric::Lanes;
 use crate::terms::Inputs;
 
@@ -24,7 +24,7 @@ impl Markov {
         let states = States::new(&self.states, &self.scores, &self.cutoffs)?;
         if let Some(index) = self.transitions.iter().position(|transition| transition.baseline < 0.0) {
             let detail = "a baseline is a rate per month, 0 or more; if this is its logarithm, exponentiate it";
-            return Err(Error::invalid("invalid_transition", detail)).at("baseline").at(index).at("transitions");
+            return Err(Error::invalid(Code::InvalidTransition, detail)).at("baseline").at(index).at("transitions");
         }
         let baselines = self.transitions.iter().map(|transition| Lanes::splat(transition.baseline)).collect();
         Chain::new(states, &self.transitions, Baselines::Constant(baselines), Step::Exponential, inputs)

@@ -28,7 +28,7 @@ pub use predictor::{Coefficients, Predictor};
 pub use reference::{Identity, Reference, Selector, check_alias, check_registry_name};
 pub use states::States;
 
-use crate::error::{Error, Place, Result};
+use crate::error::{Code, Error, Place, Result};
 use crate::terms::Inputs;
 
 /// A checked artefact, ready to compute.
@@ -87,7 +87,7 @@ impl Model {
                 Kind::Suite(suite)
             }
             (Stored::Suite(_), _) => {
-                return Err(Error::invalid("invalid_suite", "a suite cannot be a part of a suite"));
+                return Err(Error::invalid(Code::InvalidSuite, "a suite cannot be a part of a suite"));
             }
         };
         let scores = match &kind {
@@ -169,7 +169,7 @@ impl Model {
     }
 
     pub fn check_horizon(&self, months: f64) -> Result<()> {
-        let invalid = |detail: String| Err(Error::invalid("invalid_horizon", detail));
+        let invalid = |detail: String| Err(Error::invalid(Code::InvalidHorizon, detail));
         let kind = self.kind_name();
         let furthest = crate::limits::HORIZON_MONTHS;
         let nearest = if matches!(self.kind, Kind::Exposure(_) | Kind::Suite(_)) { 1.0 } else { 0.0 };

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use super::{Block, Needs};
-use crate::error::{Error, Place, Result, quoted};
+use crate::error::{Code, Error, Place, Result, quoted};
 use crate::limits;
 use crate::numeric::{Lanes, Weights, in_vectors};
 use crate::terms::{Frame, Inputs, Source, Term};
@@ -31,14 +31,14 @@ pub fn read_terms(
         && !(errors.keys().eq(coefficients.keys()) && errors.values().all(|error| *error >= 0.0))
     {
         let detail = "standard errors need the same terms as `coefficients`, and none below 0";
-        return Err(Error::invalid("invalid_term", detail).at("standard_errors"));
+        return Err(Error::invalid(Code::InvalidTerm, detail).at("standard_errors"));
     }
     let mut seen = HashSet::new();
     let read = |(text, weight): (&String, &f64)| {
         let term = Term::parse(text, inputs).at(text)?;
         if !seen.insert(term.text.clone()) {
             let detail = format!("{} stands twice, in two spellings; keep one", quoted(&term.text));
-            return Err(Error::invalid("invalid_term", detail).at(text));
+            return Err(Error::invalid(Code::InvalidTerm, detail).at(text));
         }
         Ok((term, *weight))
     };
@@ -173,7 +173,7 @@ impl Predictors {
     pub fn blame(&self, index: usize, lane: usize, values: &Values) -> Error {
         let pull = |(term, weight): &&(usize, f64)| (values.terms[*term][lane] * weight).abs();
         let Some(&(term, _)) = self.weights[index].slopes.iter().max_by(|a, b| pull(a).total_cmp(&pull(b))) else {
-            return Error::invalid("not_finite", "the model's own constants overflow; correct the artefact");
+            return Error::invalid(Code::NotFinite, "the model's own constants overflow; correct the artefact");
         };
         let text = quoted(&self.terms[term].text);
         let detail = if values.terms[term][lane].is_finite() {
@@ -184,7 +184,7 @@ impl Predictors {
                 "the term {text} has no finite value {when} month(s) from now; check its inputs, as a logarithm needs a value above 0"
             )
         };
-        let error = Error::invalid("not_finite", detail);
+        let error = Error::invalid(Code::NotFinite, detail);
         match &self.blamed[term] {
             Some(input) => error.at(input).at("inputs"),
             None => error.at("month"),
@@ -203,7 +203,7 @@ pub fn note_term(term: &Term, first: i32, last: i32, first_slot: usize, needs: &
 pub fn number_slot(name: &str, inputs: &Inputs) -> Result<usize> {
     let slot = inputs.slot(name)?;
     if !inputs[slot].levels.is_empty() {
-        return Err(Error::invalid("wrong_type", format!("{} is a category; name a number input", quoted(name))));
+        return Err(Error::invalid(Code::WrongType, format!("{} is a category; name a number input", quoted(name))));
     }
     Ok(slot)
 }

@@ -6,7 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Version;
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Selector {
@@ -28,7 +28,10 @@ impl Reference {
             None => (text, Selector::Usual),
             Some((name, suffix)) if suffix.starts_with(|c: char| c.is_ascii_digit()) => {
                 let invalid = || {
-                    Error::invalid("invalid_name", format!("{} is not a version; write it like name@3", quoted(suffix)))
+                    Error::invalid(
+                        Code::InvalidName,
+                        format!("{} is not a version; write it like name@3", quoted(suffix)),
+                    )
                 };
                 (name, Selector::Version(suffix.parse().map_err(|_| invalid())?))
             }
@@ -80,14 +83,14 @@ pub fn check_registry_name(name: &str) -> Result<()> {
         return Ok(());
     }
     let rule = "up to 100 ASCII letters, digits, `-`, `_` and `.`, starting with a letter or digit";
-    Err(Error::invalid("invalid_name", format!("{} is not a usable name; use {rule}", quoted(name))))
+    Err(Error::invalid(Code::InvalidName, format!("{} is not a usable name; use {rule}", quoted(name))))
 }
 
 pub fn check_alias(alias: &str) -> Result<()> {
     check_registry_name(alias)?;
     if alias.starts_with(|c: char| c.is_ascii_digit()) {
         let detail = format!("the alias {} would read as a version; start it with a letter", quoted(alias));
-        return Err(Error::invalid("invalid_name", detail));
+        return Err(Error::invalid(Code::InvalidName, detail));
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::states::{Cutoff, ScoreStates, StateSet, States};
 use super::{Ask, Block, Forecast, Needs};
-use crate::error::{Error, Place, Result};
+use crate::error::{Code, Error, Place, Result};
 use crate::limits;
 use crate::numeric::Lanes;
 use crate::terms::{Inputs, check_names};
@@ -74,7 +74,7 @@ struct Table {
 /// Checks a row of probabilities, and rescales it so that rounding in print does not compound over the months.
 pub fn probabilities(row: &[f64], length: usize) -> Result<Vec<f64>> {
     let sum = row.iter().sum::<f64>();
-    let invalid = |detail: String| Error::invalid("invalid_probabilities", detail);
+    let invalid = |detail: String| Error::invalid(Code::InvalidProbabilities, detail);
     if row.len() != length {
         return Err(invalid(format!("there are {} probabilities here; give {length}", row.len())));
     }
@@ -90,7 +90,7 @@ pub fn probabilities(row: &[f64], length: usize) -> Result<Vec<f64>> {
 fn stochastic(rows: &[Vec<f64>], size: usize) -> Result<DMatrix<f64>> {
     if rows.len() != size {
         return Err(Error::invalid(
-            "invalid_probabilities",
+            Code::InvalidProbabilities,
             format!("this matrix has {} rows; give {size}", rows.len()),
         ));
     }
@@ -102,7 +102,7 @@ fn stochastic(rows: &[Vec<f64>], size: usize) -> Result<DMatrix<f64>> {
 impl Regime {
     pub(super) fn compile(&self, inputs: &Inputs) -> Result<Compiled> {
         if !inputs.is_empty() {
-            return Err(Error::invalid("invalid_input", "a regime model reads no inputs; remove them").at("inputs"));
+            return Err(Error::invalid(Code::InvalidInput, "a regime model reads no inputs; remove them").at("inputs"));
         }
         let mut states = States::new(&self.states, &self.scores, &self.cutoffs)?;
         let names: Vec<String> = self.regimes.iter().map(|regime| regime.name.clone()).collect();

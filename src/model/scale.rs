@@ -5,7 +5,7 @@ use std::f64::consts::LN_2;
 use serde::{Deserialize, Serialize};
 
 use super::artefact::Common;
-use crate::error::{Error, Place, Result, choices, quoted};
+use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::numeric::{self, Lanes};
 use crate::terms::check_names;
 
@@ -52,12 +52,12 @@ impl Scale {
         let Points { base, base_odds, pdo, min, max } = scale.points;
         if !((1e-6..=1e9).contains(&base_odds) && pdo > 0.0 && pdo <= 1e9 && base.abs() <= 1e9 && min < max) {
             let detail = "a scale needs base_odds and pdo above 0, min below max, and no number past 1e9";
-            return Err(Error::invalid("invalid_scale", detail).at("points"));
+            return Err(Error::invalid(Code::InvalidScale, detail).at("points"));
         }
         for (score, bands) in &common.bands {
             let index = scores.iter().position(|name| name == score).ok_or_else(|| {
                 Error::invalid(
-                    "invalid_scale",
+                    Code::InvalidScale,
                     format!("there is no score {}; {}", quoted(score), choices(score, scores)),
                 )
             });
@@ -89,11 +89,11 @@ fn ordered(bands: &[Band], lowest_points: i32) -> Result<Vec<Band>> {
     for set in bands.chunk_by(|a, b| a.horizon == b.horizon) {
         check_names(&set.iter().map(|band| &band.name).collect::<Vec<_>>(), 100).map_err(Error::without_pointer)?;
         if set.windows(2).any(|pair| pair[0].min_points == pair[1].min_points) {
-            return Err(Error::invalid("invalid_scale", "two bands have the same min_points; give each its own"));
+            return Err(Error::invalid(Code::InvalidScale, "two bands have the same min_points; give each its own"));
         }
         if set[set.len() - 1].min_points > lowest_points {
             let detail = format!("the lowest scores have no band; set the last band's min_points to {lowest_points}");
-            return Err(Error::invalid("invalid_scale", detail));
+            return Err(Error::invalid(Code::InvalidScale, detail));
         }
     }
     Ok(bands)

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Ask, Block, Forecast};
-use crate::error::{Error, Place, Result, choices, quoted};
+use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::limits;
 use crate::numeric::{Lanes, in_vectors};
 use crate::terms::{check_name, check_names};
@@ -76,9 +76,8 @@ impl States {
     pub fn new(names: &[String], scores: &ScoreStates, cutoffs: &[Cutoff]) -> Result<Self> {
         check_names(names, limits::STATES).at("states")?;
         if scores.len() > limits::SCORES {
-            return Err(
-                Error::invalid("invalid_score", format!("a model has at most {} scores", limits::SCORES)).at("scores")
-            );
+            return Err(Error::invalid(Code::InvalidScore, format!("a model has at most {} scores", limits::SCORES))
+                .at("scores"));
         }
         let mut states = Self { names: names.to_vec(), scores: vec![], moves: vec![], rules: vec![] };
         for (name, members) in scores {
@@ -101,7 +100,7 @@ impl States {
     pub fn index(&self, name: &str) -> Result<usize> {
         self.names.iter().position(|state| state == name).ok_or_else(|| {
             Error::invalid(
-                "unknown_state",
+                Code::UnknownState,
                 format!("the model has no state {}; {}", quoted(name), choices(name, &self.names)),
             )
         })
@@ -113,7 +112,7 @@ impl States {
     }
 
     fn rule(&self, cutoff: &Cutoff) -> Result<Rule> {
-        let invalid = |detail: &str| Error::invalid("invalid_cutoff", detail);
+        let invalid = |detail: &str| Error::invalid(Code::InvalidCutoff, detail);
         let horizon = cutoff.horizon;
         let from = self.index(&cutoff.from).at("from")?;
         if !(0.0..=limits::HORIZON_MONTHS).contains(&horizon) {
@@ -138,11 +137,11 @@ impl States {
         let pair = (self.index(from).at("from")?, self.index(to).at("to")?);
         if pair.0 == pair.1 {
             let detail = format!("{} leads to itself; remove it, as staying is implied", quoted(from));
-            return Err(Error::invalid("invalid_transition", detail));
+            return Err(Error::invalid(Code::InvalidTransition, detail));
         }
         if self.moves.contains(&pair) {
             let detail = format!("the transition from {} to {} is listed twice; keep one", quoted(from), quoted(to));
-            return Err(Error::invalid("duplicate_transition", detail));
+            return Err(Error::invalid(Code::DuplicateTransition, detail));
         }
         self.moves.push(pair);
         Ok(pair)
@@ -206,7 +205,7 @@ pub(super) fn check_score_name(name: &str) -> Result<()> {
     check_name(name)?;
     if ["pd", "ead", "ecl", "hazard"].contains(&name) {
         return Err(Error::invalid(
-            "invalid_score",
+            Code::InvalidScore,
             format!("{} is the name of another output; rename the score", quoted(name)),
         ));
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Ask, Block, Forecast, Kind, Model, Workspace};
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::terms::Inputs;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,7 +30,7 @@ pub struct Compiled {
 
 impl Suite {
     pub(super) fn compile(&self, own_inputs: &Inputs, pd: &Arc<Model>, ead: &Arc<Model>) -> Result<Compiled> {
-        let invalid = |field: &str, detail: &str| Err(Error::invalid("invalid_suite", detail).at(field));
+        let invalid = |field: &str, detail: &str| Err(Error::invalid(Code::InvalidSuite, detail).at(field));
         if !own_inputs.is_empty() {
             return invalid("inputs", "a suite takes its inputs from its parts; remove them here");
         }

@@ -61,7 +61,7 @@ fn each_slip_is_refused_at_its_place() {
     for (artefact, pointer, value, code, place) in cases {
         let error = compile(&changed(artefact, pointer, value)).unwrap_err();
         assert_eq!(
-            (error.code, error.pointer.as_deref()),
+            (error.code.name(), error.pointer.as_deref()),
             (code, Some(if place.is_empty() { pointer } else { place })),
             "{error}"
         );
@@ -72,8 +72,8 @@ fn each_slip_is_refused_at_its_place() {
 fn repeated_keys_and_overflowing_numbers_are_refused() {
     let text = examples::survival().to_string();
     let error = Document::parse(text.replace("\"month\":", "\"month\":1,\"month\":").as_bytes()).unwrap_err();
-    assert_eq!((error.code, error.pointer.as_deref()), ("repeated_key", Some("/coefficients/month")));
-    assert_eq!(Document::parse(text.replace("-4.0", "1e999").as_bytes()).unwrap_err().code, "not_finite");
+    assert_eq!((error.code.name(), error.pointer.as_deref()), ("repeated_key", Some("/coefficients/month")));
+    assert_eq!(Document::parse(text.replace("-4.0", "1e999").as_bytes()).unwrap_err().code.name(), "not_finite");
 }
 
 #[test]

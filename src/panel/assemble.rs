@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::{Faults, Grain, Panel, count_left_out};
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 
 impl Panel {
     /// By id and then by month, so that the order of the file cannot change even the last bit of a fit.
@@ -29,7 +29,7 @@ impl Panel {
             let detail = || {
                 format!("account {} has this month already, in row {}", quoted(self.id(row)), self.source_row[row - 1])
             };
-            faults.add(|| self.place(row, Error::invalid("duplicate_month", detail())));
+            faults.add(|| self.place(row, Error::invalid(Code::DuplicateMonth, detail())));
         }
         faults.check("keep one row for each account and month")
     }

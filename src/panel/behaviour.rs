@@ -1,7 +1,7 @@
 //! The behavioural variables of Leow & Crook (2014, 2016). Each row's value uses that month and those before it.
 
 use super::{Column, Grain, Layout, Panel, Values};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 
 /// Changes of state so far, per month observed.
 const JUMP_RATE: &str = "jump_rate";
@@ -29,7 +29,7 @@ pub fn derive(panel: &mut Panel, name: &str, layout: &Layout) -> Result<()> {
         JUMP_RATE => running_share(panel, |first, row| row > first && panel.state[row] != panel.state[row - 1]),
         ARREARS_SHARE if layout.arrears.is_empty() => {
             return Err(Error::invalid(
-                "invalid_spec",
+                Code::InvalidSpec,
                 "arrears_share needs to know the states that are in arrears; list them as `arrears` in the spec",
             ));
         }

@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use super::read::{self, Reading};
 use super::{Faults, Files, Layout, Panel, Values};
 use crate::calendar::YearMonth;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::table::{self, fold};
 
 const MOST_MONTHS: i32 = 2400;
@@ -45,7 +45,7 @@ impl Counts {
             .keys()
             .next()
             .zip(by_month.keys().next_back())
-            .ok_or_else(|| Error::invalid("no_rows", "there are no counts; give at least one month"))?;
+            .ok_or_else(|| Error::invalid(Code::NoRows, "there are no counts; give at least one month"))?;
         let months = (first..=last)
             .map(|month| by_month.remove(&month).unwrap_or_else(|| DMatrix::zeros(shape.0, shape.1)))
             .collect();
@@ -131,7 +131,7 @@ fn read_rows(files: &Files, layout: &Layout, columns: &[(&str, Reading)]) -> Res
                 values.iter().position(|value| !(0.0..1e15).contains(value)).or((values[0].fract() != 0.0).then_some(0))
             {
                 faults.add(|| {
-                    Error::invalid("missing_value", "this is missing, negative or not a whole month")
+                    Error::invalid(Code::MissingValue, "this is missing, negative or not a whole month")
                         .in_row((*number).into())
                         .in_column(names[column])
                 });

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 
 use super::Panel;
 use crate::calendar::YearMonth;
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::terms::Scalar;
 
 #[derive(Clone, Debug, Default)]
@@ -109,7 +109,7 @@ impl When {
     pub fn offsets(self, panel: &Panel) -> Result<impl Fn(usize) -> f64 + Sync> {
         if matches!(self, Self::Calendar(_)) && panel.calendar.len() < panel.len() {
             return Err(Error::invalid(
-                "missing_column",
+                Code::MissingColumn,
                 format!(
                     "{self} is a calendar month and the data has no dates; add an `as_of` column, or give a month on book"
                 ),
@@ -152,7 +152,7 @@ impl Holdout {
     /// For each account.
     pub fn accounts(&self, panel: &Panel) -> Result<Vec<bool>> {
         if !(0.0..1.0).contains(&self.share) {
-            return Err(Error::invalid("invalid_spec", "holdout.share is from 0 to below 1; write 20% as 0.2"));
+            return Err(Error::invalid(Code::InvalidSpec, "holdout.share is from 0 to below 1; write 20% as 0.2"));
         }
         let is_drawn = |id: &str| {
             let digest = Sha256::digest(format!("{}:{id}", self.seed));
@@ -161,7 +161,7 @@ impl Holdout {
         let is_held = |id: &String| {
             let not_whole = |_| {
                 Error::invalid(
-                    "invalid_spec",
+                    Code::InvalidSpec,
                     format!(
                         "holdout.ids_divisible_by needs whole-number ids, and {} is not one; use holdout.share",
                         quoted(id)

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::read::{self, Parsed, Reading};
 use super::{Column, Faults, Grain, Layout, OnFault, Panel, StateRule, Values, behaviour, states};
 use crate::calendar::YearMonth;
-use crate::error::{Class, Error, Result, quoted};
+use crate::error::{Class, Code, Error, Result, quoted};
 use crate::limits;
 use crate::table::{self, Notices, Options, Table, fold};
 use crate::terms::{Given, Keys, Scalar, Scenario};
@@ -80,7 +80,7 @@ impl<'a> Source<'a> {
             self.table.missing_column(layout.header(name)).detail,
             quoted(name)
         );
-        in_file(self.path)(Error::invalid("missing_column", detail))
+        in_file(self.path)(Error::invalid(Code::MissingColumn, detail))
     }
 
     fn parse(
@@ -151,7 +151,7 @@ pub fn load(files: &Files, layout: &Layout, wanted: &[Wanted], progress: &dyn Fn
             derived.push(name);
         } else {
             let cure = ". Application data comes by --applications, and a macro series by --series";
-            return Err(Error::invalid("missing_column", data.lacks(&name, layout).detail.clone() + cure));
+            return Err(Error::invalid(Code::MissingColumn, data.lacks(&name, layout).detail.clone() + cure));
         }
     }
 
@@ -186,7 +186,7 @@ pub fn load(files: &Files, layout: &Layout, wanted: &[Wanted], progress: &dyn Fn
     }
     if panel.len() == 0 {
         return Err(in_data(Error::invalid(
-            "no_rows",
+            Code::NoRows,
             "there are no usable rows; give one for each account and month",
         )));
     }
@@ -209,7 +209,10 @@ impl Panel {
         let mut faults = Faults::default();
         for row in (0..self.len()).filter(|&row| is_missing(self, row)) {
             faults.add(|| {
-                self.place(row, Error::invalid("missing_value", "the value is missing").in_column(layout.header(name)))
+                self.place(
+                    row,
+                    Error::invalid(Code::MissingValue, "the value is missing").in_column(layout.header(name)),
+                )
             });
         }
         if layout.missing == OnFault::Stop || faults.count == 0 {
@@ -248,7 +251,7 @@ fn check_months_on_book(panel: &Panel, column: &str) -> Result<()> {
         faults.add(|| {
             panel.place(
                 row,
-                Error::invalid("invalid_month", format!("months on book run from 0 to {}", limits::MONTHS_ON_BOOK))
+                Error::invalid(Code::InvalidMonth, format!("months on book run from 0 to {}", limits::MONTHS_ON_BOOK))
                     .in_column(column),
             )
         });
@@ -283,7 +286,7 @@ fn join_applications(panel: &mut Panel, source: Source, layout: &Layout, progres
         let id = &parsed.ids[account as usize];
         if let Some(earlier) = rows.insert(id, row as u32) {
             let detail = || format!("account {} is already in row {}", quoted(id), parsed.source_row[earlier as usize]);
-            faults.add(|| Error::invalid("duplicate_account", detail()).in_row(parsed.source_row[row].into()));
+            faults.add(|| Error::invalid(Code::DuplicateAccount, detail()).in_row(parsed.source_row[row].into()));
         }
     }
     faults.check("keep one row for each account").map_err(in_file(path))?;
@@ -293,7 +296,7 @@ fn join_applications(panel: &mut Panel, source: Source, layout: &Layout, progres
             "none of the panel's ids, such as {}, is in this file; ids are text, so write them alike in both",
             quoted(id)
         );
-        return Err(in_file(path)(Error::invalid("missing_value", detail)));
+        return Err(in_file(path)(Error::invalid(Code::MissingValue, detail)));
     }
     columns.iter_mut().for_each(|column| column.values.select(&order));
     panel.columns.extend(columns);
@@ -301,8 +304,9 @@ fn join_applications(panel: &mut Panel, source: Source, layout: &Layout, progres
 }
 
 fn series_column(name: &str, given: &Given) -> Result<Column> {
-    let not_dated =
-        || Error::invalid("invalid_series", format!("the series {} must be numbers by calendar month", quoted(name)));
+    let not_dated = || {
+        Error::invalid(Code::InvalidSeries, format!("the series {} must be numbers by calendar month", quoted(name)))
+    };
     let Given::Series(Keys::Calendar, points) = given else { return Err(not_dated()) };
     let first = points[0].0;
     let mut values = Vec::new();
@@ -320,7 +324,7 @@ fn join_series(panel: &mut Panel, column: Column) -> Result<()> {
             "the series {} is joined by calendar month; add an `as_of` column to the data, or give its months as dates",
             quoted(&column.name)
         );
-        return Err(Error::invalid("missing_column", detail));
+        return Err(Error::invalid(Code::MissingColumn, detail));
     };
     let last = first + column.values.len() as i32 - 1;
     if latest > last {

@@ -18,7 +18,7 @@ pub use layout::{Holdout, Layout, OnFault, StateRule, When};
 pub use load::{Files, MISSING_CURE, Wanted, load};
 pub use view::View;
 
-use crate::error::{Class, Error, Result, choices, quoted};
+use crate::error::{Class, Code, Error, Result, choices, quoted};
 
 const NO_LEVEL: u16 = u16::MAX;
 
@@ -146,14 +146,14 @@ impl Panel {
     }
 
     pub fn column(&self, name: &str) -> Result<&Column> {
-        let missing = || Error::invalid("missing_column", format!("the data has no column {}", quoted(name)));
+        let missing = || Error::invalid(Code::MissingColumn, format!("the data has no column {}", quoted(name)));
         self.columns.iter().find(|column| column.name == name).ok_or_else(missing)
     }
 
     pub fn state_index(&self, name: &str) -> Result<u8> {
         let unknown = || {
             Error::invalid(
-                "unknown_state",
+                Code::UnknownState,
                 format!("there is no state {}; {}", quoted(name), choices(name, &self.state_names)),
             )
         };

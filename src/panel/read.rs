@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 
 use super::{Faults, NO_LEVEL, Values};
-use crate::error::{Error, Result, choices, quoted};
+use crate::error::{Code, Error, Result, choices, quoted};
 use crate::table::{Cell, MonthFormat, NumberFormat, RowSource, Rows, Table, Vocabulary, is_missing, read_id};
 use crate::{limits, parallel};
 
@@ -23,7 +23,7 @@ impl Reading {
     /// By what most of the column's first cells are.
     pub fn guess(table: &Table, column: usize) -> Self {
         let format = table.number_formats(&[column])[0];
-        let is_text = |cell: &Cell| format.read(*cell).is_err_and(|error| error.code == "not_a_number");
+        let is_text = |cell: &Cell| format.read(*cell).is_err_and(|error| error.code == Code::NotANumber);
         let (text, numbers): (Vec<_>, Vec<_>) =
             table.sample_of(column).filter(|cell| !is_missing(cell.text)).take(500).partition(is_text);
         if text.len() > numbers.len() { Self::Levels { known: vec![], is_closed: false } } else { Self::Numbers }
@@ -121,7 +121,7 @@ fn parse_rows(
                 match (read_id(rows.cell(row, column).text).map_err(in_column)?, piece.ids.last_mut()) {
                     (id, Some((last, count))) if last == id => *count += 1,
                     (id, _) if is_missing(id) => {
-                        return Err(in_column(Error::invalid("missing_value", "the id is missing")));
+                        return Err(in_column(Error::invalid(Code::MissingValue, "the id is missing")));
                     }
                     (id, _) => piece.ids.push((id.to_owned(), 1)),
                 }
@@ -163,7 +163,7 @@ impl Parser {
                     None if is_missing(text) && (*is_closed || !text.eq_ignore_ascii_case("none")) => NO_LEVEL,
                     None if *is_closed => {
                         return Err(Error::invalid(
-                            "unknown_level",
+                            Code::UnknownLevel,
                             format!("{} is not listed; {}", quoted(text), choices(text, known.names())),
                         ));
                     }

@@ -2,7 +2,7 @@
 
 use super::read::Reading;
 use super::{Layout, Panel, StateRule, Values};
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::limits;
 use crate::terms::Scalar;
 
@@ -24,7 +24,7 @@ fn distinct<'a>(names: impl Iterator<Item = &'a String>) -> Vec<String> {
 }
 
 pub fn assign(panel: &mut Panel, layout: &Layout) -> Result<()> {
-    let invalid = |detail: String| Err(Error::invalid("invalid_spec", detail));
+    let invalid = |detail: String| Err(Error::invalid(Code::InvalidSpec, detail));
     let sources: &[&str] = match layout.state_rule {
         Some(StateRule::Payments { .. }) => &["balance", "payment"],
         Some(StateRule::DaysPastDue { .. }) => &["days_past_due"],

@@ -1,7 +1,7 @@
 //! A panel's columns as a model's inputs.
 
 use super::{Column, Grain, Panel, Values};
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::numeric::{LANES, Lanes};
 use crate::table::Vocabulary;
 use crate::terms::{InputType, Inputs, Source};
@@ -31,7 +31,7 @@ impl<'p> View<'p> {
         for (input, column) in inputs.iter().zip(&columns) {
             if column.values.levels().is_some() != (input.kind == InputType::Category) {
                 return Err(Error::invalid(
-                    "wrong_type",
+                    Code::WrongType,
                     format!("{} is used both as a number and as a category; choose one", quoted(&input.name)),
                 ));
             }

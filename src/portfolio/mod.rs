@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use output::PortfolioResult;
 
-use crate::error::{Error, Place, Result, choices, quoted};
+use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::model::{Identity, Model, Version, Warning};
 use crate::score::batch::{Accounts, Piece, Watch};
 use crate::score::result::Problem;
@@ -73,7 +73,7 @@ struct Totals {
     segments: BTreeMap<String, Vec<f64>>,
     top: Vec<Ranked>,
     failures: Vec<FailedRow>,
-    failure_codes: BTreeMap<&'static str, u64>,
+    failure_codes: BTreeMap<Code, u64>,
     /// None counts the accounts that give an input which the model does not read.
     warnings: BTreeMap<Option<Warning>, u64>,
     tallies: Tallies,
@@ -99,12 +99,12 @@ impl Portfolio {
     /// `question` has no scenario of its own.
     pub fn new(version: &Version, question: Question, scenarios: &[Weighted], options: Options) -> Result<Self> {
         let model = &version.model;
-        let invalid = |detail: String| Error::invalid("invalid_field", detail);
+        let invalid = |detail: String| Error::invalid(Code::InvalidField, detail);
         check_weights(scenarios).at("scenarios")?;
         let horizons = Plan::new(version.clone(), &Question { include: &[], reference: None, ..question })?.horizons;
         if horizons.iter().any(|months| months.fract() != 0.0 || *months < 1.0) {
             return Err(
-                Error::invalid("invalid_horizon", "a portfolio's horizons are whole months from 1").at("horizons")
+                Error::invalid(Code::InvalidHorizon, "a portfolio's horizons are whole months from 1").at("horizons")
             );
         }
         if question.include.iter().any(|output| *output != Include::Reasons) {
@@ -197,7 +197,7 @@ impl Portfolio {
         )?;
         if totals.sums.iter().flatten().any(|sum| !sum.is_finite()) {
             return Err(Error::invalid(
-                "not_finite",
+                Code::NotFinite,
                 "the totals overflow; check the units of the balances and limits",
             ));
         }
@@ -320,7 +320,7 @@ fn check_weights(scenarios: &[Weighted]) -> Result<()> {
         return Ok(());
     }
     Err(Error::invalid(
-        "invalid_probabilities",
+        Code::InvalidProbabilities,
         format!("the weights sum to {total}; make them 0 or more, and sum to 1"),
     ))
 }
@@ -346,7 +346,7 @@ fn rank_column(model: &Model, columns: &Columns, months: f64, asked: Option<&str
     found.map(|(name, column)| (name.to_string(), *column)).ok_or_else(|| {
         let asked = asked.unwrap_or_default();
         Error::invalid(
-            "invalid_field",
+            Code::InvalidField,
             format!(
                 "this model gives no {} to rank by; {}",
                 quoted(asked),

@@ -7,6 +7,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Portfolio, Totals};
+use crate::codes::WarningCode;
 use crate::model::{Identity, Warning};
 use crate::score::Outcome;
 use crate::score::batch::Piece;
@@ -42,7 +43,8 @@ pub struct PortfolioResult {
 
 #[derive(Serialize, ToSchema)]
 pub struct CountedWarning {
-    pub code: &'static str,
+    #[schema(value_type = String)]
+    pub code: WarningCode,
     pub detail: String,
     /// Those that have it in any scenario.
     pub accounts: u64,
@@ -177,7 +179,7 @@ impl Portfolio {
         let counted = |(warning, accounts): (Option<Warning>, u64)| {
             let unused = || {
                 Notice::new(
-                    "unused_input",
+                    WarningCode::UnusedInput,
                     "some inputs are not read by the model; score one of these accounts to see which",
                 )
             };
@@ -196,7 +198,7 @@ impl Portfolio {
             scored: weighted[0] as u64,
             failed: totals.failure_codes.values().sum(),
             failures: totals.failures,
-            failure_codes: totals.failure_codes.into_iter().map(|(code, count)| (code.to_owned(), count)).collect(),
+            failure_codes: totals.failure_codes.into_iter().map(|(code, count)| (code.to_string(), count)).collect(),
             warnings: totals.warnings.into_iter().map(counted).collect(),
             notices: notices.into_iter().collect(),
             total: self.outlook(&weighted, &every_month),

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::error::{Error, Place, Result, quoted};
+use crate::error::{Code, Error, Place, Result, quoted};
 use crate::json::Json;
 use crate::model::regime::Compiled;
 use crate::model::{Identity, Version};
@@ -89,13 +89,13 @@ impl Default for Simulation {
 }
 
 fn invalid(detail: impl Into<String>) -> Error {
-    Error::invalid("invalid_field", detail)
+    Error::invalid(Code::InvalidField, detail)
 }
 
 impl<'a> Regimes<'a> {
     pub fn new(version: &'a Version, belief: Option<&Json>) -> Result<Self> {
         let model = version.model.regime().ok_or_else(|| {
-            Error::invalid("invalid_regime", "this model has no regimes; name one of the kind `regime`").at("model")
+            Error::invalid(Code::InvalidRegime, "this model has no regimes; name one of the kind `regime`").at("model")
         })?;
         let initial = belief
             .map_or_else(|| Ok(model.initial.clone()), |belief| read_belief(&version.model, belief))
@@ -128,7 +128,7 @@ impl<'a> Regimes<'a> {
         let model = self.model;
         let evidence = counts.evidence(&self.model.matrices);
         let filtered = hidden::filter(&self.initial, &model.switching, &evidence).map_err(|month| {
-            Error::invalid("impossible_move", format!("month {} holds a move that the model makes impossible in every regime it can be in; check the states, or refit", counts.label(month)))
+            Error::invalid(Code::ImpossibleMove, format!("month {} holds a move that the model makes impossible in every regime it can be in; check the states, or refit", counts.label(month)))
         })?;
         let named = |belief: RowDVector<f64>| model.names.iter().cloned().zip(belief.iter().copied()).collect();
         let month = |(month, regime): (usize, usize)| RegimeMonth {

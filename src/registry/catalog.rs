@@ -7,7 +7,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::keys::{self, Key, Role};
-use crate::error::{Class, Error, Result, choices, listed, quoted};
+use crate::error::{Class, Code, Error, Result, choices, listed, quoted};
 use crate::model::{Identity, Model, Reference, Selector, Version};
 use crate::terms::Scenario;
 
@@ -106,7 +106,7 @@ impl Catalog {
         self.models.get(name).ok_or_else(|| {
             Error::new(
                 Class::NotFound,
-                "unknown_model",
+                Code::UnknownModel,
                 format!("there is no model {}; {}", quoted(name), choices(name, self.models.keys())),
             )
         })
@@ -125,7 +125,7 @@ impl Catalog {
             let aliases = listed(entry.aliases.keys());
             Error::new(
                 Class::NotFound,
-                "unknown_model",
+                Code::UnknownModel,
                 format!("there is no {wanted}; that model has versions 1 to {count} and the aliases {aliases}"),
             )
         })
@@ -135,7 +135,7 @@ impl Catalog {
         let unknown = |cure: String| {
             Error::new(
                 Class::NotFound,
-                "unknown_scenario",
+                Code::UnknownScenario,
                 format!("there is no scenario {}; {cure}", quoted(&reference.to_string())),
             )
         };

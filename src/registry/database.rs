@@ -10,7 +10,7 @@ use sqlx::query::Query;
 use sqlx::{ConnectOptions, Connection, PgConnection, Postgres};
 use tokio::sync::Semaphore;
 
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 
 const OPERATION_TIMEOUT: Duration = Duration::from_secs(5);
 const MIGRATION_TIMEOUT: Duration = Duration::from_secs(120);
@@ -24,7 +24,7 @@ pub struct Database {
 pub fn unavailable() -> Error {
     let detail =
         "the registry's database is not answering; try again shortly. Repeating a publish or an alias move is safe";
-    Error::new(Class::Unavailable, "database_unavailable", detail)
+    Error::new(Class::Unavailable, Code::DatabaseUnavailable, detail)
 }
 
 /// Callers get a fixed message. The cause, which may name hosts and users, is for the log and the terminal.
@@ -49,7 +49,7 @@ impl Database {
         // The parser's own message could repeat the password.
         let malformed = || {
             Error::invalid(
-                "invalid_option",
+                Code::InvalidOption,
                 "DATABASE_URL is not a Postgres URL; write it like postgres://user:password@host:5432/database, with special characters percent-encoded",
             )
         };

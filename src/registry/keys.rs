@@ -9,7 +9,7 @@ use sqlx::{PgConnection, Row};
 
 use super::database::query;
 use super::queries::utc;
-use crate::error::{Class, Error, Result, quoted};
+use crate::error::{Class, Code, Error, Result, quoted};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -44,7 +44,7 @@ pub async fn create(connection: &mut PgConnection, name: &str, role: Role) -> Re
             "there is or was a key named {}; choose another name, so that the history stays clear",
             quoted(name)
         );
-        return Err(Error::new(Class::Conflict, "name_taken", detail));
+        return Err(Error::new(Class::Conflict, Code::NameTaken, detail));
     }
     Ok(secret)
 }
@@ -66,7 +66,7 @@ pub async fn revoke(connection: &mut PgConnection, name: &str) -> Result<()> {
         // The name is not repeated, in case the key itself was pasted in its place.
         return Err(Error::new(
             Class::NotFound,
-            "unknown_key",
+            Code::UnknownKey,
             "no key has that name; `rollrate keys list` shows the names",
         ));
     }

@@ -20,7 +20,7 @@ pub use catalog::{Catalog, Listing, StoredScenario};
 pub use keys::{Key, KeyListing, Role};
 pub use queries::Event;
 
-use crate::error::{Class, Error, Place, Result};
+use crate::error::{Class, Code, Error, Place, Result};
 use crate::model::{Document, Model, Reference, Version, artefact, check_alias, check_registry_name};
 use crate::terms::Scenario;
 use database::Database;
@@ -102,7 +102,7 @@ impl Registry {
     fn database(&self) -> Result<&Database> {
         self.database.as_ref().ok_or_else(|| {
             let detail = "there is no registry, so models are read-only; set DATABASE_URL to a Postgres database, or run `docker compose up`";
-            Error::new(Class::Conflict, "read_only", detail)
+            Error::new(Class::Conflict, Code::ReadOnly, detail)
         })
     }
 
@@ -116,7 +116,7 @@ impl Registry {
         let not_ready = || {
             Error::new(
                 Class::Unavailable,
-                "not_ready",
+                Code::NotReady,
                 "the service is still waiting for its database; try again shortly",
             )
         };

@@ -8,7 +8,7 @@ use sqlx::PgConnection;
 
 use super::database::within;
 use super::{Catalog, Registry, queries};
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 use crate::json::{self, Json};
 use crate::model::{Document, Model, Reference, artefact};
 use crate::terms::Scenario;
@@ -201,5 +201,5 @@ fn unreadable(reference: &Reference, cause: Error) -> Error {
     let detail = format!(
         "the stored {reference} cannot be read ({cause}); use another version, or restore this one from a backup"
     );
-    Error::new(Class::Conflict, "unreadable_version", detail)
+    Error::new(Class::Conflict, Code::UnreadableVersion, detail)
 }

@@ -11,7 +11,7 @@ use super::from_table::Columns;
 pub use super::from_table::expected_headers;
 use super::result::{self, Failure};
 use super::{Account, Outcome, Plan, Scorer, csv, json};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::json::Json;
 use crate::model::Identity;
 use crate::parallel;
@@ -231,7 +231,7 @@ pub fn write_results(
         (Ok(()), Format::Json) => writeln!(out, "],\"scored\":{},\"failed\":{}}}", tally.scored, tally.failed)?,
         (Err(cause), Format::Csv | Format::Ndjson) => {
             let mut text = Vec::new();
-            let error = Error::new(cause.class, "incomplete", format!("the results stop here: {cause}"));
+            let error = Error::new(cause.class, Code::Incomplete, format!("the results stop here: {cause}"));
             write(&mut text, &Outcome { index: 0, account: &Account::default(), result: Err(&error) });
             // The cause may be that nothing more can be written.
             drop(out.write_all(&text));

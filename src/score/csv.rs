@@ -82,7 +82,7 @@ impl Layout {
         out.push(b',');
         for (index, code) in scored.warning_codes().enumerate() {
             out.extend_from_slice(if index > 0 { b" " } else { b"" });
-            out.extend_from_slice(code.as_bytes());
+            out.extend_from_slice(code.name().as_bytes());
         }
         out.extend_from_slice(b",\n");
     }

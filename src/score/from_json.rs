@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::{Account, Id, Value};
 use crate::calendar::YearMonth;
-use crate::error::{Error, Place, Result, choices, quoted};
+use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::{Json, repeated_key};
 use crate::model::Model;
 use crate::table::read_id;
@@ -22,7 +22,7 @@ pub struct Style {
 
 pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) -> Result<()> {
     let wrong = |found: &Json, wanted: &str| {
-        Error::invalid("wrong_type", format!("this is {}; give {wanted}", found.type_name()))
+        Error::invalid(Code::WrongType, format!("this is {}; give {wanted}", found.type_name()))
     };
     let Json::Object(fields) = json else {
         return Err(wrong(json, "an account: an object with `id`, `state` and `inputs`"));
@@ -63,7 +63,7 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
             let cure =
                 if model.inputs.slots(key).is_empty() { choices(key, FIELDS) } else { "move it into `inputs`".into() };
             return Err(
-                Error::invalid("unknown_field", format!("an account has no field {}; {cure}", quoted(key))).at(key)
+                Error::invalid(Code::UnknownField, format!("an account has no field {}; {cure}", quoted(key))).at(key)
             );
         };
         if std::mem::replace(&mut seen[field], true) {
@@ -81,7 +81,7 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
             ("as_of", _) => {
                 let month = if let Json::Text(text) = value { YearMonth::parse(text) } else { None };
                 account.as_of = Some(month.ok_or_else(|| {
-                    Error::invalid("not_a_month", "write `as_of` as YYYY-MM, like \"2026-03\"").at("as_of")
+                    Error::invalid(Code::NotAMonth, "write `as_of` as YYYY-MM, like \"2026-03\"").at("as_of")
                 })?);
             }
             (_, Json::Object(inputs)) => {
@@ -100,7 +100,7 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
     }
     match style.segment.as_deref() {
         Some(name) if name != "state" && !has_segment => Err(Error::invalid(
-            "missing_input",
+            Code::MissingInput,
             format!("the segment {} is missing; give it among the inputs", quoted(name)),
         )
         .at(name)

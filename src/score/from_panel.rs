@@ -1,7 +1,7 @@
 //! Accounts from a panel, as they were known in a given month.
 
 use super::{Account, Plan, Scored, Scorer, Value};
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::panel::{Grain, Panel, View};
 use crate::parallel;
 use crate::table::Vocabulary;
@@ -90,7 +90,7 @@ fn read_input(
             return Err(view.inputs[slot].unknown_level(&levels[code as usize]));
         } else if month <= last && months.clone().count() > 1 {
             let detail = format!("{} has no value for month {month} from the observation", quoted(&column.name));
-            return Err(Error::invalid("history_too_short", detail));
+            return Err(Error::invalid(Code::HistoryTooShort, detail));
         }
     }
     account.values[slot] = match account.points[start..] {

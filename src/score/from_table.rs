@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::{Account, Id, Plan, Value};
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::model::Model;
 use crate::table::{self, MonthFormat, NumberFormat, Rows, Table, Vocabulary, fold, is_missing, read_id};
 use crate::terms::{InputType, Keys};
@@ -178,13 +178,12 @@ impl Columns {
                 Ok(_) => {
                     let detail =
                         "this and the history column for the same month differ; make them agree, or remove one";
-                    return Err(Error::invalid("repeated_column", detail).in_column(&model.inputs[slot].name));
+                    return Err(Error::invalid(Code::RepeatedColumn, detail).in_column(&model.inputs[slot].name));
                 }
             }
         } else if now.is_some() {
-            return Err(
-                Error::invalid("missing_as_of", "a history keyed by calendar month needs `as_of`; add it").at("as_of")
-            );
+            return Err(Error::invalid(Code::MissingAsOf, "a history keyed by calendar month needs `as_of`; add it")
+                .at("as_of"));
         }
         if let Some((first, last)) = account.points.get(start).zip(account.points.last()) {
             let points = &account.points[start..];
@@ -226,7 +225,7 @@ impl InputColumns {
         let mut history = Vec::new();
         let mut all_keys = None;
         for &(column, _, key) in dated.iter().filter(|(_, name, _)| is_free(name)) {
-            let invalid = |detail: String| Error::invalid("invalid_series", detail).in_column(&table.header[column]);
+            let invalid = |detail: String| Error::invalid(Code::InvalidSeries, detail).in_column(&table.header[column]);
             let name = &input.name;
             let (keys, key) = Keys::parse(&key.replace('\u{2212}', "-"))
                 .ok_or_else(|| invalid(format!("name a history column like {name}@-3 or {name}@2026-01")))?;

@@ -9,7 +9,8 @@ use utoipa::ToSchema;
 use super::reasons::Yardstick;
 use super::result::Notice;
 use crate::calendar::YearMonth;
-use crate::error::{Error, Place, Result, choices, quoted};
+use crate::codes::WarningCode;
+use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::limits;
 use crate::model::{Ask, Identity, Model, Needs, Version, regime};
@@ -110,9 +111,8 @@ impl Plan {
         let model = &*version.model;
         let horizons = question.horizons.unwrap_or(&[12.0]);
         if horizons.is_empty() || horizons.len() > limits::HORIZONS {
-            return Err(
-                Error::invalid("invalid_horizon", format!("ask for 1 to {} horizons", limits::HORIZONS)).at("horizons")
-            );
+            return Err(Error::invalid(Code::InvalidHorizon, format!("ask for 1 to {} horizons", limits::HORIZONS))
+                .at("horizons"));
         }
         horizons
             .iter()
@@ -157,14 +157,14 @@ impl Plan {
             plan.yardstick = Yardstick::new(&mut plan, question.reference).at("reference")?;
         } else if question.reference.is_some() {
             return Err(Error::invalid(
-                "invalid_field",
+                Code::InvalidField,
                 "a reference account serves only reasons; add \"reasons\" to `include`",
             )
             .at("reference"));
         }
         if plan.model().unconverged {
             plan.notices.push(Notice::new(
-                "not_converged",
+                WarningCode::NotConverged,
                 "this model's fit did not converge; refit it before relying on its scores",
             ));
         }
@@ -186,7 +186,7 @@ impl Plan {
         for (name, given) in &scenario.0 {
             if inputs.slots(name).is_empty() {
                 self.notices.push(Notice::new(
-                    "unused_input",
+                    WarningCode::UnusedInput,
                     format!("the model does not read the scenario's {}", quoted(name)),
                 ));
             }
@@ -249,7 +249,7 @@ impl Plan {
 }
 
 pub fn read_belief(model: &Model, belief: &Json) -> Result<Vec<f64>> {
-    let invalid = |detail: String| Error::invalid("invalid_regime", detail);
+    let invalid = |detail: String| Error::invalid(Code::InvalidRegime, detail);
     let names = &model.regime().ok_or_else(|| invalid("this model has no regimes; remove `regime`".into()))?.names;
     let Json::Object(fields) = belief else {
         return Err(invalid(format!("give each regime's probability, like {{\"{}\": 1}}", names[0])));

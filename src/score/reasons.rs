@@ -2,7 +2,8 @@
 
 use super::result::Notice;
 use super::{Plan, Scored, Value};
-use crate::error::{Error, Place, Result, listed};
+use crate::codes::WarningCode;
+use crate::error::{Code, Error, Place, Result, listed};
 use crate::json::Json;
 use crate::model::{Ask, Block, Forecast, Warning, Workspace};
 use crate::numeric::Lanes;
@@ -35,7 +36,7 @@ impl Yardstick {
             }
             Some(_) => {
                 return Err(Error::invalid(
-                    "invalid_field",
+                    Code::InvalidField,
                     "give one value for each input to compare with, like {\"age\": 40}",
                 ));
             }
@@ -53,7 +54,7 @@ impl Yardstick {
                 "the model states no reference value for {}; see `reference` for those used, and send your own there",
                 listed(assumed)
             );
-            plan.notices.push(Notice::new("assumed_reference", detail));
+            plan.notices.push(Notice::new(WarningCode::AssumedReference, detail));
         }
         let score = model.score_index("default").or((!model.scores.is_empty()).then_some(0));
         let values: Vec<f64> = values[..model.inputs.len()].iter().flatten().copied().collect();

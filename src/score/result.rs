@@ -4,18 +4,21 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Id, Scored};
+use crate::codes::WarningCode;
+use crate::error::Code;
 use crate::error::{Error, listed, quoted};
 use crate::model::{Model, Warning};
 
 #[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
 #[schema(as = Warning)]
 pub struct Notice {
-    pub code: &'static str,
+    #[schema(value_type = String)]
+    pub code: WarningCode,
     pub detail: String,
 }
 
 impl Notice {
-    pub fn new(code: &'static str, detail: impl Into<String>) -> Self {
+    pub fn new(code: WarningCode, detail: impl Into<String>) -> Self {
         Self { code, detail: detail.into() }
     }
 
@@ -45,7 +48,8 @@ pub struct Problem {
     pub title: &'static str,
     pub status: u16,
     /// Stable, for programs to act on.
-    pub code: &'static str,
+    #[schema(value_type = String)]
+    pub code: Code,
     /// What is wrong, and how to mend it.
     pub detail: String,
     /// A JSON pointer to the place at fault.
@@ -85,8 +89,8 @@ pub struct Failure<'a> {
 
 impl Scored<'_> {
     /// The codes of [`Self::notices`], each once.
-    pub fn warning_codes(&self) -> impl Iterator<Item = &'static str> {
-        let unused = (!self.account.unused.is_empty()).then_some("unused_input");
+    pub fn warning_codes(&self) -> impl Iterator<Item = WarningCode> {
+        let unused = (!self.account.unused.is_empty()).then_some(WarningCode::UnusedInput);
         let planned = self.plan.notices.iter().map(|notice| notice.code);
         let all = planned.chain(unused).chain(self.warnings.iter().map(|warning| warning.code()));
         all.clone()
@@ -110,7 +114,7 @@ impl Scored<'_> {
         let mut notices = self.plan.notices.clone();
         if !self.account.unused.is_empty() {
             notices.push(Notice::new(
-                "unused_input",
+                WarningCode::UnusedInput,
                 format!("the model does not read {}; check the spelling", listed(&self.account.unused)),
             ));
         }

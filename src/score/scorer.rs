@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::plan::Fallback;
 use super::reasons::Effects;
 use super::{Account, Plan, Value};
-use crate::error::{Error, Result, listed, quoted};
+use crate::error::{Code, Error, Result, listed, quoted};
 use crate::limits;
 use crate::model::{Block, Forecast, Warning, Workspace};
 use crate::numeric::{LANES, Lanes};
@@ -120,13 +120,13 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
     block.state[lane] = match (account.state, model.states()) {
         (None, Some(states)) => {
             let detail = format!("this model needs the account's `state`; give one of {}", listed(&states.names));
-            return Err(Error::invalid("missing_state", detail).at("state"));
+            return Err(Error::invalid(Code::MissingState, detail).at("state"));
         }
         (state, _) => state.unwrap_or(0),
     };
     if plan.needs.month {
         let missing = || {
-            Error::invalid("missing_month", "this model needs `month`, the account's months on book now; add it")
+            Error::invalid(Code::MissingMonth, "this model needs `month`, the account's months on book now; add it")
                 .at("month")
         };
         let month = account.month.ok_or_else(missing)?;
@@ -137,7 +137,7 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
                 "`month` is the months on book, a whole number from 0 to {}; the calendar month goes in `as_of`",
                 limits::MONTHS_ON_BOOK
             );
-            return Err(Error::invalid("invalid_month", detail).at("month"));
+            return Err(Error::invalid(Code::InvalidMonth, detail).at("month"));
         }
         block.frame.month[lane] = month;
     }
@@ -153,7 +153,7 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
             }
             (Value::Absent, Fallback::Nothing) => {
                 let detail = format!("the input {} is missing and has no default; give it", quoted(&input.name));
-                return Err(Error::invalid("missing_input", detail).at(&input.name).at("inputs"));
+                return Err(Error::invalid(Code::MissingInput, detail).at(&input.name).at("inputs"));
             }
             (Value::Absent, Fallback::Series(keys, range)) => {
                 load_series(plan, account, slot, *keys, range.clone(), lane, block)?;
@@ -195,7 +195,7 @@ fn load_series(
                 "{} is keyed by calendar month, so the account needs `as_of`; add it, like 2026-03",
                 quoted(&input.name)
             );
-            return Err(Error::invalid("missing_as_of", detail).at("as_of"));
+            return Err(Error::invalid(Code::MissingAsOf, detail).at("as_of"));
         }
     };
     let points = &block.frame.points[range.clone()];
@@ -208,7 +208,7 @@ fn load_series(
         let detail = format!(
             "{name} is needed for month {needed}, and its series starts at {given}; start it at {needed} or earlier"
         );
-        return Err(Error::invalid("history_too_short", detail).at(&input.name).at("inputs"));
+        return Err(Error::invalid(Code::HistoryTooShort, detail).at(&input.name).at("inputs"));
     }
     let used = points.partition_point(|point| point.0 <= first) - 1..points.partition_point(|point| point.0 <= last);
     let is_held = last > points[points.len() - 1].0;

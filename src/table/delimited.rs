@@ -8,7 +8,7 @@ use memchr::{memchr, memchr2};
 use super::rows::{Row, Span, trimmed};
 use super::text::TextReader;
 use super::{Content, Expected, Options, RowSource, Rows, Table, header};
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 use crate::limits;
 
 struct Splitter {
@@ -36,7 +36,7 @@ pub(super) fn open(mut reader: TextReader, options: &Options, expected: Expected
     }
     if splitter.pending.trim_start().strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with('{')) {
         let detail = "this is one JSON array; write an account on each line, as `jq -c '.[]'` does";
-        return Err(Error::new(Class::Unsupported, "unsupported_format", detail));
+        return Err(Error::new(Class::Unsupported, Code::UnsupportedFormat, detail));
     }
     let top = &splitter.pending[..splitter.pending.floor_char_boundary(1 << 17)];
     let fitness = |delimiter: &u8| {

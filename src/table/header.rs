@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::{Expected, Rows, fold};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 
 const ROWS_SEARCHED: usize = 100;
 
@@ -26,7 +26,7 @@ pub(super) fn find(rows: &Rows, expected: Expected) -> Option<Found> {
 /// Removes the header, and all above it, from `rows`.
 pub(super) fn take(rows: &mut Rows, expected: Expected) -> Result<Vec<String>> {
     let found = find(rows, expected).ok_or_else(|| {
-        Error::malformed("empty_file", "the file is empty; it needs a header row and a row for each account")
+        Error::malformed(Code::EmptyFile, "the file is empty; it needs a header row and a row for each account")
     })?;
     let header = rows.texts(found.row).map(str::to_owned).collect();
     rows.rows.drain(..=found.row);

@@ -28,7 +28,7 @@ pub use rows::{Cell, RowSource, Rows};
 pub use series::read_series;
 pub use text::{Notices, read_text};
 
-use crate::error::{Class, Error, Result, choices, quoted};
+use crate::error::{Class, Code, Error, Result, choices, quoted};
 
 /// Says whether a folded name is one that the header row is expected to hold.
 pub type Expected<'a> = &'a (dyn Fn(&str) -> bool + Sync);
@@ -88,7 +88,7 @@ pub fn open(path: &Path, options: &Options, expected: Expected) -> Result<Opened
         b"PAR1" => (Content::Table(parquet::open(seekable()?, options)?), None),
         [0xd0, 0xcf, 0x11, 0xe0] => {
             let detail = "this is an old or password-protected Excel file; save it as .xlsx or CSV";
-            return Err(Error::new(Class::Unsupported, "unsupported_format", detail));
+            return Err(Error::new(Class::Unsupported, Code::UnsupportedFormat, detail));
         }
         _ => (from_text(gunzipped(source)?, options, expected, &notices)?, size),
     };
@@ -132,7 +132,7 @@ impl Read for Gunzip {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
         self.0.read(buffer).map_err(|cause| {
             let detail = format!("the gzip data is damaged or cut short ({cause}); compress or copy it again");
-            std::io::Error::other(Error::malformed("damaged_file", detail))
+            std::io::Error::other(Error::malformed(Code::DamagedFile, detail))
         })
     }
 }
@@ -153,7 +153,7 @@ impl Content {
             Content::Table(table) => Ok(table),
             Content::Lines(_) => Err(Error::new(
                 Class::Unsupported,
-                "unsupported_format",
+                Code::UnsupportedFormat,
                 "this is JSON; give a table: CSV, .xlsx or Parquet",
             )),
         }
@@ -173,7 +173,7 @@ impl Table {
     pub fn missing_column(&self, name: &str) -> Error {
         let found = choices(name, self.header.iter().filter(|name| !name.is_empty()));
         Error::invalid(
-            "missing_column",
+            Code::MissingColumn,
             format!("the file has no column {}; add or rename one. Of its columns, {found}", quoted(name)),
         )
         .in_column(name)
@@ -224,7 +224,7 @@ pub fn pick_column<'a>(name: &str, headers: impl Iterator<Item = (usize, &'a str
                 second + 1,
                 quoted(name)
             );
-            Err(Error::invalid("repeated_column", detail).in_column(name))
+            Err(Error::invalid(Code::RepeatedColumn, detail).in_column(name))
         }
         _ => Ok(alike.first().map(|found| found.0)),
     }

@@ -3,7 +3,7 @@
 use super::options::{DateOrder, settled_by};
 use super::{Cell, Options, fold, is_missing, zone};
 use crate::calendar::YearMonth;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 
 /// English, then other spellings that Excel writes: German, French, Spanish, Portuguese, Italian and Dutch.
 const NAMES: [&str; 12] = [
@@ -71,12 +71,12 @@ impl MonthFormat {
         let cure = || settled_by("dates", "dmy", "mdy") + "; ymd is also offered";
         if found.is_empty() {
             let detail = "this is not a month; write it like 2026-03 or 2026-03-31, and in a spreadsheet format the cell as a date";
-            return if is_missing(text) { Ok(None) } else { Err(Error::invalid("not_a_month", detail)) };
+            return if is_missing(text) { Ok(None) } else { Err(Error::invalid(Code::NotAMonth, detail)) };
         }
         found.retain(|reading| reading.0.is_none() || self.order.is_none() || reading.0 == self.order);
         match &found[..] {
             [] => Err(Error::invalid(
-                "ambiguous_date",
+                Code::AmbiguousDate,
                 format!(
                     "this date does not fit the order of day and month in the rest of the column; correct it, or {}",
                     cure()
@@ -86,7 +86,7 @@ impl MonthFormat {
                 self.in_zone(text, first.1).map(Some)
             }
             _ => Err(Error::invalid(
-                "ambiguous_date",
+                Code::AmbiguousDate,
                 format!("a date written like 03/04/2026 may have its day or its month first; {}", cure()),
             )),
         }
@@ -97,7 +97,7 @@ impl MonthFormat {
             (None, _) | (_, Some(false)) => Ok(written),
             (Some(local), Some(true)) => Ok(local),
             (Some(_), None) => Err(Error::invalid(
-                "ambiguous_date",
+                Code::AmbiguousDate,
                 format!(
                     "this UTC time may be a local date in another month, as 30 November at 23:00 is 1 December in Berlin; {}",
                     settled_by("times", "local", "utc")

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 
 /// A name without its case, its spacing or the way its accents are stored: `As of`, `AS_OF` and `asOf` fold alike.
 pub fn fold(name: &str) -> String {
@@ -31,7 +31,7 @@ pub fn is_missing(text: &str) -> bool {
 pub fn read_id(text: &str) -> Result<&str> {
     if !text.is_ascii() && text.contains('\u{fffd}') {
         let detail = "some bytes here are not in the file's encoding; save it as UTF-8, or name its code page with --encoding (over HTTP, encoding=)";
-        return Err(Error::invalid("wrong_encoding", detail));
+        return Err(Error::invalid(Code::WrongEncoding, detail));
     }
     Ok(text.strip_prefix("=\"").and_then(|inner| inner.strip_suffix('"')).unwrap_or(text))
 }

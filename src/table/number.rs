@@ -4,7 +4,7 @@
 
 use super::options::settled_by;
 use super::{Cell, Options, is_missing};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Mark {
@@ -79,7 +79,7 @@ impl NumberFormat {
     fn read_slowly(&self, text: &str) -> Result<Option<f64>> {
         let not_a_number = || {
             Error::invalid(
-                "not_a_number",
+                Code::NotANumber,
                 "this is not a finite number; write digits, like 1234.5, or leave the cell empty",
             )
         };
@@ -96,7 +96,7 @@ impl NumberFormat {
             Mark::Known(mark) => {
                 bare.read(mark).ok_or_else(|| match bare.read(if mark == '.' { ',' } else { '.' }) {
                     Some(_) => Error::invalid(
-                        "ambiguous_number",
+                        Code::AmbiguousNumber,
                         format!(
                             "the file's decimal mark is `{mark}` and this cell uses the other; correct the cell, or {}",
                             cure()
@@ -113,7 +113,7 @@ impl NumberFormat {
                         "in a number written like 1,234 or 1.234 the mark may be a decimal or a thousands separator; for the decimal mark, {}",
                         cure()
                     );
-                    return Err(Error::invalid("ambiguous_number", detail));
+                    return Err(Error::invalid(Code::AmbiguousNumber, detail));
                 }
                 (point, comma) => point.or(comma).ok_or_else(not_a_number)?,
             },
@@ -127,7 +127,7 @@ impl NumberFormat {
                     "a percentage like 45% may mean 0.45 or 45 to the model; {}",
                     settled_by("percent", "fraction", "points")
                 );
-                Err(Error::invalid("ambiguous_number", detail))
+                Err(Error::invalid(Code::AmbiguousNumber, detail))
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use encoding_rs::Encoding;
 
-use crate::error::{Error, Result, listed, quoted};
+use crate::error::{Code, Error, Result, listed, quoted};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DateOrder {
@@ -52,7 +52,7 @@ impl Options {
                     format!("{} is not an encoding; name one such as utf-8, utf-16le or windows-1252", quoted(value))
                 };
                 let encoding = Encoding::for_label_no_replacement(value.as_bytes());
-                self.encoding = Some(encoding.ok_or_else(|| Error::invalid("invalid_option", unknown()))?);
+                self.encoding = Some(encoding.ok_or_else(|| Error::invalid(Code::InvalidOption, unknown()))?);
             }
         }
         Ok(())
@@ -62,7 +62,7 @@ impl Options {
 fn one_of<T: Copy>(name: &str, value: &str, choices: &[(&str, T)]) -> Result<T> {
     choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(value)).map(|choice| choice.1).ok_or_else(|| {
         let names = listed(choices.iter().map(|choice| choice.0));
-        Error::invalid("invalid_option", format!("{name} cannot be {}; choose from {names}", quoted(value)))
+        Error::invalid(Code::InvalidOption, format!("{name} cannot be {}; choose from {names}", quoted(value)))
     })
 }
 

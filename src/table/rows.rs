@@ -3,7 +3,7 @@
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 
 pub trait RowSource: Send {
     fn next_rows(&mut self) -> Result<Option<Rows>>;
@@ -85,7 +85,7 @@ impl Rows {
             ),
             _ => return Ok(()),
         };
-        Err(Error::invalid("malformed_row", detail).in_row(number))
+        Err(Error::invalid(Code::MalformedRow, detail).in_row(number))
     }
 
     pub fn push_cell(&mut self, text: &str, is_typed: bool) {
@@ -145,7 +145,10 @@ impl RowSource for Producer {
 }
 
 pub(super) fn damaged(cause: impl std::fmt::Display) -> Error {
-    Error::malformed("damaged_file", format!("the file cannot be read ({cause}); export it again, or save it as CSV"))
+    Error::malformed(
+        Code::DamagedFile,
+        format!("the file cannot be read ({cause}); export it again, or save it as CSV"),
+    )
 }
 
 impl RowSource for std::vec::IntoIter<Rows> {

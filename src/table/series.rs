@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::{MonthFormat, Options, RowSource, fold};
 use crate::calendar::YearMonth;
-use crate::error::{Error, Result, listed, quoted};
+use crate::error::{Code, Error, Result, listed, quoted};
 
 const DATE_HEADERS: [&str; 7] = ["date", "month", "period", "time", "asof", "observationdate", "datechanged"];
 
@@ -20,7 +20,10 @@ pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeM
     let by_header = named.iter().find(|&&column| DATE_HEADERS.contains(&fold(&table.header[column]).as_str()));
     let dates = *by_header.or(named.iter().find(holds_dates)).ok_or_else(|| table.missing_column("date"))?;
     if MonthFormat::recognises(&table.header[dates]) {
-        return Err(Error::invalid("missing_column", "the file has no header; add a first row such as `date,value`"));
+        return Err(Error::invalid(
+            Code::MissingColumn,
+            "the file has no header; add a first row such as `date,value`",
+        ));
     }
     let others: Vec<usize> = named.into_iter().filter(|&column| column != dates).collect();
     let values = match (table.find(name)?, &others[..]) {
@@ -28,7 +31,7 @@ pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeM
         _ => {
             let found = listed(others.iter().map(|&column| &table.header[column]));
             return Err(Error::invalid(
-                "missing_column",
+                Code::MissingColumn,
                 format!("the values could be in any of {found}; name one of them {}", quoted(name)),
             ));
         }
@@ -44,7 +47,7 @@ pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeM
             let place = |error: Error, column: usize| error.in_row(rows.number(row)).in_column(&table.header[column]);
             let date = date_format.read_date(rows.cell(row, dates).text).map_err(|error| place(error, dates))?;
             let date = date.ok_or_else(|| {
-                place(Error::invalid("not_a_month", "the date is missing; add it, or remove the row"), dates)
+                place(Error::invalid(Code::NotAMonth, "the date is missing; add it, or remove the row"), dates)
             })?;
             let Some(value) = number_format.read(rows.cell(row, values)).map_err(|error| place(error, values))? else {
                 gaps.push(date.0.to_string());
@@ -54,7 +57,7 @@ pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeM
                 by_date.insert(date, (value, rows.number(row))).filter(|earlier| earlier.0 != value)
             {
                 return Err(place(
-                    Error::invalid("repeated_key", format!("row {earlier} gives this date another value; keep one")),
+                    Error::invalid(Code::RepeatedKey, format!("row {earlier} gives this date another value; keep one")),
                     dates,
                 ));
             }
@@ -63,7 +66,7 @@ pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeM
     let by_month: BTreeMap<YearMonth, f64> =
         by_date.into_iter().map(|((month, _), (value, _))| (month, value)).collect();
     if by_month.is_empty() {
-        return Err(Error::invalid("invalid_series", "the file holds no values; add a row for each month"));
+        return Err(Error::invalid(Code::InvalidSeries, "the file holds no values; add a row for each month"));
     }
     if !gaps.is_empty() {
         opened.notices.add(format!("{} has no value for {}; the one before holds", quoted(name), listed(gaps)));

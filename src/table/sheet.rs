@@ -7,7 +7,7 @@ use calamine::{DataRef, Reader, SheetVisible, Xlsx};
 
 use super::rows::{Producer, damaged};
 use super::{Expected, Options, RowSource, Rows, Table, header};
-use crate::error::{Error, Result, choices, listed, quoted};
+use crate::error::{Code, Error, Result, choices, listed, quoted};
 
 type Workbook = Xlsx<BufReader<File>>;
 
@@ -33,7 +33,7 @@ fn choose_sheet(workbook: &mut Workbook, options: &Options, expected: Expected) 
         let names = workbook.sheet_names();
         let unknown = || {
             Error::invalid(
-                "invalid_option",
+                Code::InvalidOption,
                 format!("the workbook has no sheet {}; {}", quoted(name), choices(name, &names)),
             )
         };
@@ -59,7 +59,7 @@ fn choose_sheet(workbook: &mut Workbook, options: &Options, expected: Expected) 
                 "the sheets {} could each hold the table; choose one with --sheet",
                 listed(fits.iter().map(|fit| &fit.0))
             );
-            Err(Error::invalid("ambiguous_sheet", detail))
+            Err(Error::invalid(Code::AmbiguousSheet, detail))
         }
         [(name, _), ..] => Ok(name.clone()),
     }

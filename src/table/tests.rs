@@ -38,7 +38,7 @@ fn column<T: ToString>(
         .sample_of(1)
         .map(|cell| {
             read(&table, cell).map_or_else(
-                |error| error.code.into(),
+                |error| error.code.name().into(),
                 |value| value.map_or("missing".into(), |value| value.to_string()),
             )
         })
@@ -100,7 +100,7 @@ fn a_code_page_is_noticed_however_late_it_shows() {
 fn a_stray_byte_in_utf8_fails_its_own_id() {
     let rows = contents(["id,x\nZoë,1\nZo".as_bytes(), b"\xeb,2\n"].concat()).unwrap();
     assert_eq!(
-        (read_id(&rows[1][0]), read_id(&rows[2][0]).unwrap_err().code, read_id("=\"007\"")),
+        (read_id(&rows[1][0]), read_id(&rows[2][0]).unwrap_err().code.name(), read_id("=\"007\"")),
         (Ok("Zoë"), "wrong_encoding", Ok("007"))
     );
 }
@@ -120,7 +120,7 @@ fn a_shifted_or_unclosed_row_fails_alone() {
 
 #[test]
 fn files_without_rows_or_line_ends_are_refused() {
-    assert_eq!(contents(" \n").unwrap_err().code, "empty_file");
+    assert_eq!(contents(" \n").unwrap_err().code.name(), "empty_file");
     assert_eq!(contents(format!("id,x\n1,2\n{}", "9".repeat(3 << 20))).unwrap_err().row, Some(3));
 }
 
@@ -210,7 +210,7 @@ fn names_match_loosely_unless_that_would_confuse_two() {
     );
     let table = table_with("ID,As Of ,x,X,y,Y \n", &Options::default()).unwrap();
     assert_eq!(["id", "as_of", "x"].map(|name| table.find(name)), [Ok(Some(0)), Ok(Some(1)), Ok(Some(2))]);
-    assert_eq!(table.find("y_").unwrap_err().code, "repeated_column");
+    assert_eq!(table.find("y_").unwrap_err().code.name(), "repeated_column");
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 
 pub(super) const CHUNK_BYTES: usize = 256 << 10;
 
@@ -104,7 +104,7 @@ pub fn read_text(path: &Path) -> Result<String> {
         (text, _, true) => {
             let line = text.lines().take_while(|line| !line.contains('\u{fffd}')).count() + 1;
             Err(Error::malformed(
-                "damaged_file",
+                Code::DamagedFile,
                 format!("{}: line {line} is not UTF-8; save the file as UTF-8", path.display()),
             ))
         }

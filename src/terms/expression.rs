@@ -1,7 +1,7 @@
 //! Terms resolved against a model's inputs. Fitting and scoring both evaluate them here.
 
 use super::{InputType, Inputs, Syntax, written_level};
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::numeric::{self, Lanes};
 
 /// The values that a term reads, `lag` months before the month being evaluated.
@@ -56,7 +56,7 @@ impl Term {
     }
 
     fn node(&mut self, syntax: &Syntax, inputs: &Inputs, lag: i32) -> Result<Node> {
-        let invalid = |detail: String| Err(Error::invalid("invalid_term", detail));
+        let invalid = |detail: String| Err(Error::invalid(Code::InvalidTerm, detail));
         self.size += 1;
         if self.size > LARGEST_SIZE {
             return invalid(format!("{} takes over {LARGEST_SIZE} operations; simplify it", quoted(&self.text)));

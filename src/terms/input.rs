@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::error::{Error, Place, Result, choices, quoted};
+use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::limits;
 
@@ -116,16 +116,16 @@ impl Input {
 
     pub fn unknown_level(&self, text: &str) -> Error {
         let detail = format!("{} has no level {}; {}", quoted(&self.name), quoted(text), choices(text, &self.levels));
-        Error::invalid("unknown_level", detail)
+        Error::invalid(Code::UnknownLevel, detail)
     }
 
     fn wrong_type(&self, found: &str) -> Error {
         let wanted = if self.kind == InputType::Number { "a number, without quotes" } else { "one of its levels" };
-        Error::invalid("wrong_type", format!("{} is given as {found}; give {wanted}", quoted(&self.name)))
+        Error::invalid(Code::WrongType, format!("{} is given as {found}; give {wanted}", quoted(&self.name)))
     }
 
     fn check(&self) -> Result<()> {
-        let wrong = |detail: &str| Err(Error::invalid("invalid_input", detail));
+        let wrong = |detail: &str| Err(Error::invalid(Code::InvalidInput, detail));
         check_name(&self.name).at("name")?;
         if RESERVED.contains(&self.name.as_str()) || self.name.contains(['@', '`']) {
             return wrong("an input cannot be named id, month or as_of, or hold @ or `; rename it").at("name");
@@ -154,7 +154,7 @@ impl Input {
 pub fn check_name(name: &str) -> Result<()> {
     if name.is_empty() || name.trim() != name || name.len() > limits::NAME_LENGTH || name.contains(char::is_control) {
         let rule = format!("1 to {} bytes, with no control characters or outer spaces", limits::NAME_LENGTH);
-        return Err(Error::invalid("invalid_name", format!("{} is not a usable name; use {rule}", quoted(name))));
+        return Err(Error::invalid(Code::InvalidName, format!("{} is not a usable name; use {rule}", quoted(name))));
     }
     Ok(())
 }
@@ -162,13 +162,15 @@ pub fn check_name(name: &str) -> Result<()> {
 /// Checks a list of 1 to `most` distinct names.
 pub fn check_names<S: AsRef<str>>(names: &[S], most: usize) -> Result<()> {
     if names.is_empty() || names.len() > most {
-        return Err(Error::invalid("invalid_name", format!("{} are listed; list 1 to {most}", names.len())));
+        return Err(Error::invalid(Code::InvalidName, format!("{} are listed; list 1 to {most}", names.len())));
     }
     let mut seen = HashSet::new();
     for (index, name) in names.iter().map(AsRef::as_ref).enumerate() {
         check_name(name).at(index)?;
         if !seen.insert(name) {
-            return Err(Error::invalid("invalid_name", format!("{} is listed twice; keep one", quoted(name))).at(index));
+            return Err(
+                Error::invalid(Code::InvalidName, format!("{} is listed twice; keep one", quoted(name))).at(index)
+            );
         }
     }
     Ok(())
@@ -219,7 +221,7 @@ impl Inputs {
     pub fn slot(&self, name: &str) -> Result<usize> {
         self.slots(name).first().copied().ok_or_else(|| {
             let cure = choices(name, self.distinct().map(|input| &input.name));
-            Error::invalid("unknown_input", format!("{} is not among the model's inputs; {cure}", quoted(name)))
+            Error::invalid(Code::UnknownInput, format!("{} is not among the model's inputs; {cure}", quoted(name)))
         })
     }
 

@@ -8,7 +8,7 @@
 
 use std::fmt;
 
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::limits;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -103,7 +103,7 @@ impl<'a> Parser<'a> {
     fn error(&self, expected: &str) -> Error {
         let position = self.text[..self.text.len() - self.rest.len()].chars().count() + 1;
         Error::invalid(
-            "invalid_term",
+            Code::InvalidTerm,
             format!("in the term {}, at character {position}: expected {expected}", quoted(self.text)),
         )
     }

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::{Scalar, check_name};
 use crate::calendar::YearMonth;
-use crate::error::{Error, Place, Result, quoted};
+use crate::error::{Code, Error, Place, Result, quoted};
 use crate::json::{Json, repeated_key};
 use crate::limits;
 
@@ -44,7 +44,7 @@ pub fn read_series<T>(
     read_value: impl Fn(&Json) -> Result<T>,
     points: &mut Vec<(i32, T)>,
 ) -> Result<Keys> {
-    let invalid = |detail: &str| Error::invalid("invalid_series", detail);
+    let invalid = |detail: &str| Error::invalid(Code::InvalidSeries, detail);
     if fields.len() > limits::SERIES_POINTS {
         return Err(Error::too_large(format!("a series holds at most {} points; shorten it", limits::SERIES_POINTS)));
     }
@@ -84,7 +84,7 @@ impl Scenario {
     pub fn from_json(json: &Json) -> Result<Self> {
         let Json::Object(fields) = json else {
             let detail = "expected an object of inputs, like {\"unemployment\": {\"2026-01\": 4.1}}";
-            return Err(Error::invalid("invalid_field", detail));
+            return Err(Error::invalid(Code::InvalidField, detail));
         };
         if fields.len() > limits::INPUTS {
             return Err(Error::too_large(format!("a scenario holds at most {} inputs; remove some", limits::INPUTS)));
@@ -121,6 +121,6 @@ fn scalar(value: &Json) -> Result<Scalar> {
     match (value, value.number()) {
         (_, Some(number)) => Ok(Scalar::Number(number)),
         (Json::Text(text), _) => Ok(Scalar::Text(text.to_string())),
-        _ => Err(Error::invalid("wrong_type", format!("this is {}; give a number or a level", value.type_name()))),
+        _ => Err(Error::invalid(Code::WrongType, format!("this is {}; give a number or a level", value.type_name()))),
     }
 }

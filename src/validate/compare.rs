@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::study::plan;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::fit::spec::Kind;
 use crate::fit::{self, Fitted, Part, Progress, Spec};
 use crate::model::Version;
@@ -70,7 +70,7 @@ pub struct Shift {
 pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> Result<Comparison> {
     if spec.kind == Kind::Regime || spec.stepwise.is_some() {
         return Err(Error::invalid(
-            "invalid_spec",
+            Code::InvalidSpec,
             "both groups need the same coefficients to compare; use a kind that has terms, without stepwise selection",
         ));
     }
@@ -104,7 +104,7 @@ pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> 
         (
             "wald",
             pairs().map(wald).sum::<Option<f64>>().ok_or_else(|| {
-                Error::invalid("no_rows", "the groups have too few accounts for a joint test; move the split")
+                Error::invalid(Code::NoRows, "the groups have too few accounts for a joint test; move the split")
             })?,
         )
     } else {

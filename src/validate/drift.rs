@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::model::Model;
 use crate::model::provenance::Distribution;
 use crate::numeric::statistics::chi_square_p;
@@ -86,7 +86,7 @@ impl Watchlist {
     pub fn require_any(self) -> Result<Self> {
         let none = || {
             Error::invalid(
-                "no_distributions",
+                Code::NoDistributions,
                 "this artefact records no distributions to compare with; those that `rollrate fit` makes do",
             )
         };

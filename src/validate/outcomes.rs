@@ -7,7 +7,7 @@ use super::cutoffs::{self, Agreement, Case};
 use super::drift::{self, Drift, Watchlist};
 use super::ranking::{Group, Ranking};
 use super::study::{Leavers, Study, plan};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::model::states::Cutoff;
 use crate::model::{Document, Model, States, Version};
 use crate::panel::{Fate, When};
@@ -136,7 +136,7 @@ impl<'s> Observation<'s> {
         let observation = Self { study, month, rows, entrants };
         if observation.among(&study.is_tested).next().is_none() {
             return Err(Error::invalid(
-                "no_rows",
+                Code::NoRows,
                 format!(
                     "no open account can be scored in {month}; choose a month that the data has, late enough for the lags. {}",
                     notes.join(" ")
@@ -351,7 +351,7 @@ impl<'s> Observation<'s> {
             (&self.entrants[..], self.study.models.len() == 1 && self.study.models[0].1.model.parts().is_none())
         else {
             return Err(Error::invalid(
-                "invalid_option",
+                Code::InvalidOption,
                 "--calibrate takes one model that has scores; for a suite, calibrate its PD part",
             ));
         };
@@ -359,7 +359,7 @@ impl<'s> Observation<'s> {
         let training = self.among(&self.study.is_training).collect::<Vec<_>>();
         if training.is_empty() {
             return Err(Error::invalid(
-                "no_rows",
+                Code::NoRows,
                 "no training account is observed in that month; choose another, or pass --all-accounts",
             ));
         }

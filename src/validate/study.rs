@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::error::{Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::fit::{Progress, Spec};
 use crate::model::{Model, Version};
 use crate::panel::{self, Fate, Files, Holdout, Panel, Wanted, When};
@@ -52,7 +52,7 @@ pub struct Study {
 }
 
 pub(super) fn needs_observation() -> Error {
-    Error::invalid("invalid_option", "say which month to score from, like --observe 12 or --observe 2025-06")
+    Error::invalid(Code::InvalidOption, "say which month to score from, like --observe 12 or --observe 2025-06")
 }
 
 fn recorded_spec(model: &Model) -> Option<Spec> {
@@ -105,7 +105,7 @@ impl Study {
                 && (known.len() != states.len() || states.iter().any(|state| !known.contains(state)))
             {
                 return Err(Error::invalid(
-                    "invalid_option",
+                    Code::InvalidOption,
                     format!(
                         "{label} means other states by the score {} than the models before it; validate it alone",
                         quoted(&name)

@@ -14,7 +14,7 @@ fn sound() -> String {
 #[track_caller]
 fn assert_refused(spec: &str, panel: &str, code: &str, words: &str) {
     let error = fit(spec, panel).map(|fitted| fitted.1).unwrap_err();
-    assert!(error.code == code && error.to_string().contains(words), "{}: {error}", error.code);
+    assert!(error.code.name() == code && error.to_string().contains(words), "{}: {error}", error.code.name());
 }
 
 #[test]

@@ -9,7 +9,7 @@ use axum::routing::get;
 
 use super::Service;
 use super::reply::{self, InPath};
-use crate::error::{Class, Error, Result};
+use crate::error::{Class, Code, Error, Result};
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 /// Plotly sets inline styles. Nothing may come from, or go to, another origin.
@@ -37,7 +37,7 @@ fn file(name: &str) -> Result<Response> {
         "accounts.csv" => ("text/csv; charset=utf-8", include_str!("../../../examples/sample/accounts.csv")),
         "base.json" => (reply::JSON, include_str!("../../../examples/scenarios/base.json")),
         "recession.json" => (reply::JSON, include_str!("../../../examples/scenarios/recession.json")),
-        _ => return Err(Error::new(Class::NotFound, "unknown_route", "there is no such file; the page is at /")),
+        _ => return Err(Error::new(Class::NotFound, Code::UnknownRoute, "there is no such file; the page is at /")),
     };
     let mut response = reply::typed(content_type, text);
     let caching = if name == "plotly.js" { "max-age=86400" } else { "no-cache" };

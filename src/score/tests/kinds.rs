@@ -144,7 +144,7 @@ fn exposure_with_no_clock_needs_only_the_history_of_its_horizon() {
     model["balance"]["coefficients"] = json!({"lag(x,3)": 300});
     let request = |horizon| json!({"horizons": [horizon], "account": {"month": 3, "inputs": {"x": {"0": 2}, "since": 1, "count": 0}}});
     assert_eq!(at(&answer(&model, request(3)), "0/exposure/balance"), 500.0);
-    assert_eq!(ask(&version_of(&model), &request(2)).unwrap_err().code, "history_too_short");
+    assert_eq!(ask(&version_of(&model), &request(2)).unwrap_err().code.name(), "history_too_short");
 }
 
 #[test]

@@ -83,7 +83,7 @@ fn each_refusal_names_its_place_and_never_a_number_that_was_sent() {
     ];
     for (account, code, pointer, words) in cases {
         let error = ask(&version_of(&examples::intensity()), &json!({"account": account})).unwrap_err();
-        assert_eq!((error.code, error.pointer.as_deref()), (code, Some(pointer)), "{error}");
+        assert_eq!((error.code.name(), error.pointer.as_deref()), (code, Some(pointer)), "{error}");
         assert!(error.detail.contains(words) && !error.detail.contains("7777"), "{error}");
     }
 }
@@ -99,7 +99,7 @@ fn each_kind_has_its_own_horizons() {
     ];
     for (model, months) in cases {
         let error = plan_of(&version_of(&model), &json!({"horizons": [12, months]})).unwrap_err();
-        assert_eq!((error.code, error.pointer.as_deref()), ("invalid_horizon", Some("/horizons/1")));
+        assert_eq!((error.code.name(), error.pointer.as_deref()), ("invalid_horizon", Some("/horizons/1")));
     }
 }
 

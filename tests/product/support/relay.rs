@@ -23,7 +23,7 @@ impl Relay {
                     let born = era.load(Ordering::Relaxed);
                     let era = era.clone();
                     std::thread::spawn(move || {
-                        carry(from, to, || born % 2 == 0 && era.load(Ordering::Relaxed) == born)
+                        carry(from, to, || born.is_multiple_of(2) && era.load(Ordering::Relaxed) == born)
                     });
                 }
             }
