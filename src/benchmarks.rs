@@ -1,6 +1,6 @@
 //! The scoring kernel without its parsing and printing, for `benches/kernel.rs`.
 
-use crate::model::{Ask, Block, Document, Forecast, Model, Workspace};
+use crate::model::{Agenda, Block, Document, Forecast, Model, Workspace};
 use crate::numeric::LANES;
 use crate::terms::Frame;
 
@@ -20,7 +20,7 @@ impl Kernel {
     pub fn matrices(&self, inputs: &[f64], months: f64, out: &mut [f64]) {
         let slots = self.0.inputs.len();
         let cells = self.0.states().map_or(0, |states| states.len().pow(2));
-        let ask = Ask { stops: vec![months], matrix: true, ..Ask::default() };
+        let agenda = Agenda { stops: vec![months], matrix: true, ..Agenda::default() };
         let mut block = Block::new(Frame::new(slots, vec![]));
         let mut workspace = Workspace::default();
         let mut forecast = Forecast::default();
@@ -29,7 +29,7 @@ impl Kernel {
             for (lane, account) in inputs.chunks_exact(slots).enumerate() {
                 account.iter().enumerate().for_each(|(slot, value)| block.frame.set_constant(slot, lane, *value));
             }
-            self.0.forecast(&ask, &mut block, &mut workspace, &mut forecast);
+            self.0.forecast(&agenda, &mut block, &mut workspace, &mut forecast);
             for (cell, values) in out.chunks_exact_mut(LANES).zip(&forecast.matrix[0]) {
                 cell.copy_from_slice(&values.0);
             }

@@ -33,3 +33,6 @@ impl fmt::Display for YearMonth {
         write!(f, "{:04}-{:02}", self.0.div_euclid(12), self.0.rem_euclid(12) + 1)
     }
 }
+
+/// A month, and the day within it (1 if none is given).
+pub type Date = (YearMonth, u32);

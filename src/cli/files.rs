@@ -14,7 +14,7 @@ use crate::table::write::WholeFile;
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Reading files (needed only where a file is ambiguous)")]
-pub struct Reading {
+pub struct ReadingFlags {
     /// The decimal mark
     #[arg(long, value_parser = ["point", "comma"])]
     decimal: Option<String>,
@@ -38,7 +38,7 @@ pub struct Reading {
     sheet: Option<String>,
 }
 
-impl Reading {
+impl ReadingFlags {
     pub fn options(&self) -> Result<Options> {
         let mut options = Options { sheet: self.sheet.clone(), ..Options::default() };
         for (name, value) in Options::NAMES.into_iter().zip([

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::files::{self, Reading};
+use super::files::{self, ReadingFlags};
 use super::sources::SeriesFiles;
 use crate::error::Result;
 use crate::fit::{self, Spec};
@@ -35,7 +35,7 @@ pub struct Data {
     #[command(flatten)]
     series: SeriesFiles,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
 impl Data {

@@ -4,11 +4,11 @@ use std::process::ExitCode;
 
 use clap::Args;
 
-use super::files::{self, Reading};
-use super::score::{Asking, Common, EXIT_STATUS_HELP, exit_code};
+use super::files::{self, ReadingFlags};
+use super::score::{Common, EXIT_STATUS_HELP, QuestionFlags, exit_code};
 use super::sources;
 use crate::error::{Code, Error, Result};
-use crate::portfolio::{Options, Portfolio, Weighted};
+use crate::portfolio::{Portfolio, PortfolioOptions, Weighted};
 use crate::score::batch::Tally;
 use crate::score::{Include, Question};
 
@@ -18,7 +18,7 @@ pub struct Arguments {
     #[command(flatten)]
     common: Common,
     #[command(flatten)]
-    asking: Asking,
+    question: QuestionFlags,
     /// A JSON file or a stored scenario's name. Repeat it with weights, like base=0.7 and recession.json=0.3
     #[arg(long, value_name = "SCENARIO[=WEIGHT]")]
     scenario: Vec<String>,
@@ -41,7 +41,7 @@ pub struct Arguments {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
@@ -65,8 +65,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         [] => Weighted::alone(common.scenario(None, &options)?.0, None),
         listed => listed.iter().map(weighted).collect::<Result<_>>()?,
     };
-    let [regime, reference] = arguments.asking.objects()?;
-    let horizons = Some(arguments.asking.horizons.clone());
+    let [regime, reference] = arguments.question.objects()?;
+    let horizons = Some(arguments.question.horizons.clone());
     let include = arguments.reasons.then(|| vec![Include::Reasons]);
     let version = sources::model(&common.model)?;
     let question = Question { as_of: common.as_of, ..Question::new(&horizons, &include, &regime, &reference) };
@@ -74,7 +74,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         &version,
         question,
         &scenarios,
-        Options { lifetime: arguments.lifetime, top: Some(arguments.top), rank_by: arguments.rank_by.as_deref() },
+        PortfolioOptions {
+            lifetime: arguments.lifetime,
+            top: Some(arguments.top),
+            rank_by: arguments.rank_by.as_deref(),
+        },
     )?;
     let result = common.with_accounts(
         std::borrow::Borrow::borrow(&portfolio),
@@ -87,7 +91,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         if arguments.json {
             files::readable_json(&serde_json::json!(result))
         } else {
-            result.report(&arguments.asking.horizons).to_string()
+            result.report(&arguments.question.horizons).to_string()
         }
         .trim()
     );

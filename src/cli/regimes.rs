@@ -6,7 +6,7 @@ use clap::{Args, Subcommand};
 use indexmap::IndexMap;
 use serde_json::json;
 
-use super::files::{self, Reading};
+use super::files::{self, ReadingFlags};
 use super::sources;
 use crate::error::Code;
 use crate::error::Result;
@@ -34,7 +34,7 @@ enum Command {
         /// A table with the columns month, from, to and count
         counts: PathBuf,
         #[command(flatten)]
-        reading: Reading,
+        reading: ReadingFlags,
     },
     /// Give the distribution of the number of defaults
     Defaults {
@@ -65,7 +65,7 @@ enum Command {
         #[arg(long, value_parser = by_name)]
         instalments: Option<IndexMap<String, f64>>,
         #[command(flatten)]
-        reading: Reading,
+        reading: ReadingFlags,
     },
 }
 
@@ -86,7 +86,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let version = sources::model(&arguments.model)?;
     let regimes = Regimes::new(&version, arguments.regime.as_deref().map(Json::parse).transpose()?.as_ref())?;
     let layout = Layout { states: regimes.model.states.names.clone(), ..Layout::default() };
-    let file = |path: &PathBuf, reading: &Reading| {
+    let file = |path: &PathBuf, reading: &ReadingFlags| {
         reading.options().map(|options| Files { data: path.clone(), options, ..Files::default() })
     };
     let answer = match &arguments.command {

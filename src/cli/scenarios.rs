@@ -2,7 +2,7 @@
 
 use clap::Subcommand;
 
-use super::files::Reading;
+use super::files::ReadingFlags;
 use super::sources::{self, SeriesFiles};
 use crate::error::{Code, Error, Result};
 use crate::json::Json;
@@ -26,7 +26,7 @@ pub enum Command {
         #[command(flatten)]
         series: SeriesFiles,
         #[command(flatten)]
-        reading: Box<Reading>,
+        reading: Box<ReadingFlags>,
     },
 }
 

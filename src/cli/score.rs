@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 
 use clap::Args;
 
-use super::files::{self, Reading};
+use super::files::{self, ReadingFlags};
 use super::sources::{self, SeriesFiles};
 use super::{SOME_ROWS_FAILED, block_on, note};
 use crate::calendar::YearMonth;
@@ -27,7 +27,7 @@ pub struct Arguments {
     #[command(flatten)]
     common: Common,
     #[command(flatten)]
-    asking: Asking,
+    question: QuestionFlags,
     /// More outputs: matrix, distribution, ever, months_in_state, reasons
     #[arg(long, value_delimiter = ',')]
     include: Vec<Include>,
@@ -41,12 +41,12 @@ pub struct Arguments {
     #[arg(long, value_parser = ["csv", "ndjson", "json"])]
     format: Option<String>,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
 /// What `score` and `portfolio` ask of a model.
 #[derive(Args)]
-pub struct Asking {
+pub struct QuestionFlags {
     /// Months from now
     #[arg(long, value_delimiter = ',', default_value = "12", allow_negative_numbers = true)]
     pub horizons: Vec<f64>,
@@ -58,7 +58,7 @@ pub struct Asking {
     reference: Option<String>,
 }
 
-impl Asking {
+impl QuestionFlags {
     /// The regime and the reference.
     pub fn objects(&self) -> Result<[Option<Json<'_>>; 2]> {
         let [regime, reference] = [("--regime", &self.regime), ("--reference", &self.reference)]
@@ -126,8 +126,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     files::check_distinct(out, [&common.accounts, Path::new(&common.model)])?;
     let format = output_format(arguments)?;
     let (scenario, identity) = common.scenario(arguments.scenario.as_deref(), &options)?;
-    let [regime, reference] = arguments.asking.objects()?;
-    let horizons = Some(arguments.asking.horizons.clone());
+    let [regime, reference] = arguments.question.objects()?;
+    let horizons = Some(arguments.question.horizons.clone());
     let include = Some(arguments.include.clone());
     let question = Question {
         scenario: Some(&scenario),

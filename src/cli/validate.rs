@@ -7,7 +7,7 @@ use clap::Args;
 use serde::Serialize;
 use serde_json::json;
 
-use super::files::{self, Reading};
+use super::files::{self, ReadingFlags};
 use super::fit::{Data, read_spec};
 use super::score::{Common, exit_code};
 use super::sources;
@@ -145,7 +145,7 @@ pub struct Drift {
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
 pub fn run_drift(arguments: &Drift) -> Result<ExitCode> {

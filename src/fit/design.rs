@@ -1,7 +1,7 @@
 //! The design matrix: an intercept and the terms, centred and scaled.
 //!
 //! It is never stored, as 20 million rows of 25 terms would fill 4 GB. Each pass evaluates it a tile at a time. The
-//! rows are cut into pieces by the data alone, and the pieces' sums are added in order, so no result depends on the
+//! rows are cut into shards by the data alone, and the shards' sums are added in order, so no result depends on the
 //! number of threads.
 
 use nalgebra::{DMatrix, DVector};
@@ -14,6 +14,7 @@ use crate::numeric::{LANES, Lanes};
 use crate::panel::View;
 use crate::terms::Term;
 
+pub const INTERCEPT: &str = "(intercept)";
 pub const TILE_BLOCKS: usize = 32;
 /// The share of its variance that a term must keep after the earlier ones are regressed out.
 const LEAST_OWN_SHARE: f64 = 1e-11;
@@ -21,7 +22,7 @@ const LEAST_OWN_SHARE: f64 = 1e-11;
 pub struct Design<'a> {
     pub view: &'a View<'a>,
     pub terms: &'a [Term],
-    pieces: Vec<Piece>,
+    shards: Vec<Shard>,
     pub rows: usize,
     /// For each column; the intercept is column 0.
     centre: Vec<f64>,
@@ -34,7 +35,7 @@ pub struct Design<'a> {
 
 /// Whole accounts.
 #[derive(Clone)]
-struct Piece {
+struct Shard {
     rows: Vec<u32>,
     /// (group, number of rows), in the order of `rows`.
     groups: Vec<(u32, usize)>,
@@ -120,26 +121,26 @@ impl<'a> Design<'a> {
         let mut rest = rows;
         while !rest.is_empty() {
             let nominal = (rows.len() / 16).clamp(1024, 16_384).min(rest.len());
-            let (piece, after) = rest.split_at(
+            let (shard, after) = rest.split_at(
                 nominal + rest[nominal..].iter().take_while(|&&row| account(row) == account(rest[nominal - 1])).count(),
             );
-            cuts.push(piece);
+            cuts.push(shard);
             rest = after;
         }
         let sort = |rows: &&[u32]| {
             let mut keyed: Vec<(u32, u32)> = rows.iter().map(|&row| (group(row as usize), row)).collect();
             keyed.sort_unstable();
-            Piece {
+            Shard {
                 rows: keyed.iter().map(|pair| pair.1).collect(),
                 groups: keyed.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, run.len())).collect(),
             }
         };
         // Centring on the first row keeps the sums small, and leaves a constant term exactly 0.
         let centre = [0.0].into_iter().chain(terms.iter().map(|term| term.evaluate(&view.at(&rows[..1]))[0])).collect();
-        let pieces = cuts.par_iter().map(sort).collect();
+        let shards = cuts.par_iter().map(sort).collect();
         let moments = DMatrix::zeros(0, 0);
         let mut design =
-            Self { view, terms, pieces, rows: rows.len(), centre, scale: vec![1.0; width], reach: vec![], moments };
+            Self { view, terms, shards, rows: rows.len(), centre, scale: vec![1.0; width], reach: vec![], moments };
         design.standardise()?;
         Ok(design)
     }
@@ -157,13 +158,13 @@ impl<'a> Design<'a> {
         let (cross, extent) = self.sum(
             || (Cross::new(width), vec![Lanes::ZERO; width]),
             visit,
-            |total, piece| {
-                total.0.merge(&piece.0);
+            |total, shard| {
+                total.0.merge(&shard.0);
                 total
                     .1
                     .iter_mut()
-                    .zip(&piece.1)
-                    .for_each(|(total, piece)| *total = Lanes::from_fn(|lane| total[lane].max(piece[lane])));
+                    .zip(&shard.1)
+                    .for_each(|(total, shard)| *total = Lanes::from_fn(|lane| total[lane].max(shard[lane])));
             },
         );
         let raw = cross.matrix() / self.rows as f64;
@@ -199,10 +200,10 @@ impl<'a> Design<'a> {
 
     /// About one account in `every`, on the same scale.
     pub fn thinned(&self, every: usize) -> Self {
-        let pieces: Vec<Piece> = self.pieces.iter().step_by(every).cloned().collect();
+        let shards: Vec<Shard> = self.shards.iter().step_by(every).cloned().collect();
         Self {
-            rows: pieces.iter().map(|piece| piece.rows.len()).sum(),
-            pieces,
+            rows: shards.iter().map(|shard| shard.rows.len()).sum(),
+            shards,
             centre: self.centre.clone(),
             scale: self.scale.clone(),
             reach: self.reach.clone(),
@@ -220,7 +221,7 @@ impl<'a> Design<'a> {
     }
 
     pub fn name(&self, column: usize) -> &str {
-        column.checked_sub(1).map_or(super::part::INTERCEPT, |term| &self.terms[term].text)
+        column.checked_sub(1).map_or(INTERCEPT, |term| &self.terms[term].text)
     }
 
     /// Names the first of `columns` that is constant, or a combination of those before it.
@@ -268,18 +269,18 @@ impl<'a> Design<'a> {
         beta
     }
 
-    /// Folds every tile into a sum for its piece with `visit`, on all cores, and merges those sums in order.
+    /// Folds every tile into a sum for its shard with `visit`, on all cores, and merges those sums in order.
     pub fn sum<T: Send>(
         &self,
         zero: impl Fn() -> T + Sync,
         visit: impl Fn(&mut T, &Tile) + Sync,
         mut merge: impl FnMut(&mut T, T),
     ) -> T {
-        let sum_piece = |piece: &Piece| {
+        let sum_shard = |shard: &Shard| {
             let mut sum = zero();
             let mut x = Vec::new();
-            let mut rest = &piece.rows[..];
-            for &(group, count) in &piece.groups {
+            let mut rest = &shard.rows[..];
+            for &(group, count) in &shard.groups {
                 for rows in rest[..count].chunks(TILE_BLOCKS * LANES) {
                     self.fill(rows, &mut x);
                     visit(&mut sum, &Tile { group, rows, blocks: rows.len().div_ceil(LANES), x: &x });
@@ -289,8 +290,8 @@ impl<'a> Design<'a> {
             sum
         };
         let mut total = zero();
-        for pieces in self.pieces.chunks(16 * rayon::current_num_threads()) {
-            let sums: Vec<T> = pieces.par_iter().with_max_len(1).map(sum_piece).collect();
+        for shards in self.shards.chunks(16 * rayon::current_num_threads()) {
+            let sums: Vec<T> = shards.par_iter().with_max_len(1).map(sum_shard).collect();
             sums.into_iter().for_each(|sum| merge(&mut total, sum));
         }
         total
@@ -328,7 +329,7 @@ impl<'a> Design<'a> {
                     .for_each(|(column, sum)| *sum += tile.x[column * tile.blocks + block][lane] * values[block][lane]);
             }
         };
-        let (_, sums) = self.sum(|| (u32::MAX, Vec::new()), visit, |total, piece| total.1.extend(piece.1));
+        let (_, sums) = self.sum(|| (u32::MAX, Vec::new()), visit, |total, shard| total.1.extend(shard.1));
         DMatrix::from_vec(width, sums.len() / width, sums)
     }
 

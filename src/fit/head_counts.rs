@@ -9,16 +9,15 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use super::Estimated;
-use super::regime::{Chain, regime_counts, regime_names, restarts};
+use super::regime::{HiddenChain, regime_counts, regime_names, restarts};
 use super::spec::{Spec, invalid};
 use crate::error::{Code, Error, Result};
 use crate::model::States;
-use crate::numeric::hidden;
+use crate::numeric::{hidden, marquardt};
 use crate::panel::counts::Counts;
 
 /// A weak pull of each log-odds towards 0, which keeps a chance that the counts do not pin down off 0 and 1.
 const RIDGE: f64 = 0.05;
-const MOST_ITERATIONS: usize = 2000;
 
 /// The parameters are log-odds: each regime's moves against staying, the switches against staying, and each first
 /// regime against the last.
@@ -83,7 +82,7 @@ impl Problem<'_> {
         self.regimes * self.states.moves.len() + self.regimes * self.regimes - 1
     }
 
-    fn chain(&self, at: &DVector<f64>) -> Chain {
+    fn chain(&self, at: &DVector<f64>) -> HiddenChain {
         let mut odds = at.iter().map(|log| log.exp());
         let regimes = self.regimes;
         let mut matrix = |mut matrix: DMatrix<f64>, cells: &[(usize, usize)]| {
@@ -95,7 +94,7 @@ impl Problem<'_> {
             .map(|cell| (cell / regimes, cell % regimes))
             .filter(|(from, to)| from != to)
             .collect();
-        Chain {
+        HiddenChain {
             matrices: (0..regimes)
                 .map(|_| matrix(DMatrix::identity(self.states.len(), self.states.len()), &self.states.moves))
                 .collect(),
@@ -119,34 +118,7 @@ impl Problem<'_> {
 
     /// The parameters and their sum of squares, or None if it does not converge.
     fn descend(&self, mut random: ChaCha8Rng) -> Option<(DVector<f64>, f64)> {
-        let mut at = DVector::from_fn(self.parameters(), |_, _| random.random_range(-4.5..-1.0));
-        let mut residuals = self.residuals(&at);
-        let mut damping = 1e3;
-        for _ in 0..MOST_ITERATIONS {
-            let slope = |parameter: usize| {
-                (self.residuals(&DVector::from_fn(at.len(), |other, _| {
-                    at[other] + 1e-7 * f64::from(other == parameter)
-                })) - &residuals)
-                    / 1e-7
-            };
-            let jacobian = DMatrix::from_columns(&(0..at.len()).map(slope).collect::<Vec<_>>());
-            let curvature = jacobian.tr_mul(&jacobian);
-            let gradient = jacobian.tr_mul(&residuals);
-            let step = |damping: f64| {
-                Some((&curvature + DMatrix::identity(at.len(), at.len()) * damping).cholesky()?.solve(&gradient))
-            };
-            // What a full Gauss-Newton step would still gain.
-            if step(0.0)?.dot(&gradient) < 1e-6 * residuals.norm_squared() {
-                return Some((at, residuals.norm_squared()));
-            }
-            let trial = &at - step(damping)?;
-            let next = self.residuals(&trial);
-            if next.norm_squared() < residuals.norm_squared() {
-                (at, residuals, damping) = (trial, next, damping / 3.0);
-            } else {
-                damping *= 4.0;
-            }
-        }
-        None
+        let start = DVector::from_fn(self.parameters(), |_, _| random.random_range(-4.5..-1.0));
+        marquardt::minimise(|at| self.residuals(at), start)
     }
 }

@@ -8,14 +8,16 @@ use std::collections::BTreeMap;
 use nalgebra::{DMatrix, DVector};
 
 use super::design::{Cross, Design, Tile};
-use super::part::{Named, Part};
+use super::part::Part;
+use super::search::NamedSearch;
 use super::spec::Ties;
 use super::steps::move_name;
 use super::{Estimated, Fitter};
 use crate::error::Code;
 use crate::error::Result;
 use crate::model::Stored;
-use crate::model::intensity::{Baseline, Intensity};
+use crate::model::baseline::Baseline;
+use crate::model::intensity::Intensity;
 use crate::numeric;
 use crate::numeric::newton::{Likelihood, Point};
 
@@ -111,7 +113,7 @@ impl<'a> Cox<'a> {
             return Err(crate::error::Error::invalid(Code::CollinearTerms, detail));
         }
         // The search ends within 1e-5 standard errors of the point that it last evaluated, whose increments serve.
-        let maximum = Named::of_columns(name, design, &columns[1..]).maximise(
+        let maximum = NamedSearch::of_columns(name, design, &columns[1..]).maximise(
             self,
             DVector::zeros(design.terms.len()),
             fitter.progress,

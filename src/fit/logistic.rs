@@ -4,7 +4,7 @@ use super::design::Design;
 use super::logit::Logit;
 use super::{Estimated, Fitter};
 use crate::error::Result;
-use crate::model::logistic::{Logistic, Outcome};
+use crate::model::logistic::{Logistic, OutcomeLogit};
 use crate::model::{Predictor, Stored};
 use crate::panel::Fate;
 
@@ -44,7 +44,7 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
         let logit = Logit { name: &name, design: &design, response, progress: fitter.progress };
         let part = logit.fit(&rows, spec.stepwise.map(|thresholds| (thresholds, &formula.origins[..])), false)?;
         let Predictor { intercept, coefficients, standard_errors } = part.predictor();
-        outcomes.push(Outcome {
+        outcomes.push(OutcomeLogit {
             score: outcome.score.clone(),
             horizon: outcome.horizon,
             intercept,

@@ -4,7 +4,8 @@ use nalgebra::DVector;
 
 use super::Progress;
 use super::design::{Cross, Design, Strip, Tile, pick};
-use super::part::{Named, Part};
+use super::part::Part;
+use super::search::NamedSearch;
 use super::spec::Stepwise;
 use crate::error::{Code, Error, Result};
 use crate::numeric::newton::{Likelihood, Maximum, Point};
@@ -77,7 +78,7 @@ impl<R: Fn(usize) -> f64 + Sync> Logit<'_, R> {
     }
 
     fn maximise(&self, columns: &[usize], start: &[f64]) -> Result<Maximum> {
-        Named::of_columns(self.name, self.design, columns).maximise(
+        NamedSearch::of_columns(self.name, self.design, columns).maximise(
             &Within(self, columns),
             pick(start, columns),
             self.progress,

@@ -7,12 +7,13 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::design::{Cross, Design, Strip, TILE_BLOCKS, Tile};
-use super::part::{Named, Part};
+use super::part::Part;
+use super::search::NamedSearch;
 use super::steps::move_name;
 use super::{Estimated, Fitter, Progress};
 use crate::error::Result;
 use crate::model::markov::Markov;
-use crate::model::{Layout, States, Stored};
+use crate::model::{KernelOrder, States, Stored};
 use crate::numeric::newton::{Likelihood, Point};
 use crate::numeric::statistics::submatrix;
 use crate::numeric::{self, Lanes, chain, passage};
@@ -50,7 +51,7 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
         steps[usize::from(panel.state[row])] += 1.0;
     }
     let mut start = Vec::new();
-    let mut search = Named { part: "markov", parameters: vec![], reach: vec![], largest_step: 1.0 };
+    let mut search = NamedSearch { part: "markov", parameters: vec![], reach: vec![], largest_step: 1.0 };
     for (index, columns) in columns.iter().enumerate() {
         start.extend(
             columns.iter().map(|&column| {
@@ -60,7 +61,7 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
         search.parameters.extend(columns.iter().map(|&column| format!("{}: {}", names[index], design.name(column))));
         search.reach.extend(columns.iter().map(|&column| design.reach[column]));
     }
-    let likelihood = Panel { design: &design, layout: states.layout(), columns: &columns };
+    let likelihood = StepLikelihood { design: &design, order: states.kernel_order(), columns: &columns };
     let start = likelihood.warm_start(&search, start.into(), fitter.progress);
     let maximum = search.maximise(&likelihood, start, fitter.progress)?;
 
@@ -114,9 +115,9 @@ pub(super) fn group(from: u8, to: u8) -> u32 {
 }
 
 /// The likelihood of a panel. Its parameters are each transition's coefficients in turn.
-pub(super) struct Panel<'a> {
+pub(super) struct StepLikelihood<'a> {
     pub design: &'a Design<'a>,
-    pub layout: Layout,
+    pub order: KernelOrder,
     /// For each transition.
     pub columns: &'a [Vec<usize>],
 }
@@ -133,13 +134,14 @@ fn pairs(transitions: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..transitions).flat_map(|t| (0..=t).map(move |u| (t, u)))
 }
 
-impl Panel<'_> {
+impl StepLikelihood<'_> {
     /// The maximum on an eighth of a large panel, which spares most passes over the whole. A sample may have none.
-    fn warm_start(&self, search: &Named, crude: DVector<f64>, progress: Progress) -> DVector<f64> {
+    fn warm_start(&self, search: &NamedSearch, crude: DVector<f64>, progress: Progress) -> DVector<f64> {
         if self.design.rows < WARM_START_ROWS {
             return crude;
         }
-        let sample = Panel { design: &self.design.thinned(8), layout: self.layout.clone(), columns: self.columns };
+        let sample =
+            StepLikelihood { design: &self.design.thinned(8), order: self.order.clone(), columns: self.columns };
         let start = sample.warm_start(search, crude, progress);
         let progress = &|step: &str| progress(&format!("on a sample of {} rows, {step}", sample.design.rows));
         search.maximise(&sample, start.clone(), progress).map_or(start, |maximum| maximum.at)
@@ -164,22 +166,22 @@ impl Panel<'_> {
         let intervals = tile.gather(|row| month[row + 1] - month[row]);
         let mut factors: Vec<Strip> = betas.iter().map(|beta| tile.combine(beta)).collect();
         factors.iter_mut().for_each(|factors| numeric::exp(&mut factors[..tile.blocks]));
-        let mut rates = vec![Lanes::ZERO; self.layout.shape.cells()];
+        let mut rates = vec![Lanes::ZERO; self.order.shape.cells()];
         for block in 0..tile.blocks {
             // A dead lane gets ordinary rates, so that its chance is not 0.
             let interval = intervals[block] + (Lanes::ONE - tile.live()[block]);
-            self.layout.cells.iter().zip(&factors).for_each(|(&cell, factors)| rates[cell] = factors[block] * interval);
+            self.order.cells.iter().zip(&factors).for_each(|(&cell, factors)| rates[cell] = factors[block] * interval);
             visit(
                 block,
                 &mut rates,
-                self.layout.positions[(tile.group >> 8) as usize],
-                self.layout.positions[(tile.group & 0xff) as usize],
+                self.order.positions[(tile.group >> 8) as usize],
+                self.order.positions[(tile.group & 0xff) as usize],
             );
         }
     }
 
     fn add_tile(&self, betas: &[Vec<f64>], sums: &mut Sums, tile: &Tile) {
-        let Layout { shape, cells, .. } = &self.layout;
+        let KernelOrder { shape, cells, .. } = &self.order;
         let empty = [Lanes::ZERO; TILE_BLOCKS];
         let mut slopes = vec![Lanes::ZERO; shape.cells()];
         let mut nudged = vec![Lanes::ZERO; shape.cells()];
@@ -207,10 +209,10 @@ impl Panel<'_> {
     }
 }
 
-impl Likelihood for Panel<'_> {
+impl Likelihood for StepLikelihood<'_> {
     fn quick_value(&self, at: &DVector<f64>) -> Option<f64> {
         let betas = self.spread(at);
-        let shape = self.layout.shape;
+        let shape = self.order.shape;
         let visit = |value: &mut f64, tile: &Tile| {
             let mut step = vec![Lanes::ZERO; shape.cells()];
             self.for_each_block(tile, &betas, |block, rates, from, to| {

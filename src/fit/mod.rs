@@ -13,8 +13,10 @@ mod markov;
 mod part;
 mod record;
 mod regime;
+mod search;
 pub mod spec;
 mod steps;
+mod summary;
 mod survival;
 
 use serde_json::{Map, Value};

@@ -1,19 +1,11 @@
-//! One fitted predictor, and how a fit is shown.
-
-use std::fmt;
+//! One fitted predictor: its estimates and their covariance.
 
 use nalgebra::{DMatrix, DVector};
 use serde_json::{Map, Value, json};
 
-use super::design::Design;
-use super::{Fitted, Progress};
-use crate::error::{Code, Error, Result, listed};
+use super::design::{Design, INTERCEPT};
+use crate::error::{Code, Error, Result};
 use crate::model::{Coefficients, Predictor, States, Transition};
-use crate::numeric::newton::{Failure, Likelihood, Maximum, Search};
-use crate::numeric::statistics::normal_p;
-use crate::text_table::{TextTable, p_value, significant};
-
-pub const INTERCEPT: &str = "(intercept)";
 
 /// On the raw scale.
 #[derive(Clone, Debug)]
@@ -107,77 +99,5 @@ impl Part {
                 .map(|term| ("intercept_standard_error".into(), json!(self.standard_error(term)))),
         );
         record.into()
-    }
-}
-
-/// A search whose failure names its terms.
-pub struct Named<'a> {
-    pub part: &'a str,
-    pub parameters: Vec<String>,
-    pub reach: Vec<f64>,
-    pub largest_step: f64,
-}
-
-impl<'a> Named<'a> {
-    pub fn of_columns(part: &'a str, design: &Design, columns: &[usize]) -> Self {
-        let (parameters, reach) =
-            columns.iter().map(|&column| (design.name(column).to_owned(), design.reach[column])).unzip();
-        Self { part, parameters, reach, largest_step: 5.0 }
-    }
-
-    pub fn maximise(&self, likelihood: &impl Likelihood, start: DVector<f64>, progress: Progress) -> Result<Maximum> {
-        let progress = &|iteration, value: f64| {
-            progress(&format!("{}: iteration {iteration}, log-likelihood {value:.3}", self.part))
-        };
-        Search { reach: &self.reach, largest_step: self.largest_step, progress }.maximise(likelihood, start).map_err(|failure| {
-            let (Failure::Unbounded(moving) | Failure::Stalled(moving)) = &failure;
-            let slopes: Vec<&String> = moving.iter().map(|&parameter| &self.parameters[parameter]).filter(|name| moving.len() == 1 || *name != INTERCEPT).collect();
-            let part = self.part;
-            let names = listed(slopes);
-            match failure {
-                Failure::Unbounded(_) => Error::invalid(Code::Separation, format!(
-                    "{part}: the fit did not converge, as {names} has no finite estimate (separation): some of its values never, or always, come with the event; merge levels, or remove the term"
-                )),
-                Failure::Stalled(_) => Error::invalid(Code::NotConverged, format!("{part}: the fit did not converge, with {names} still moving; look for outliers or separation there, or remove the term")),
-            }
-        })
-    }
-}
-
-impl fmt::Display for Part {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let figure = |(name, value): &(&str, f64)| {
-            format!("{name} {}", if value.fract() == 0.0 { value.to_string() } else { significant(*value, 5) })
-        };
-        writeln!(f, "{}: {}", self.name, self.figures.iter().map(figure).collect::<Vec<_>>().join(", "))?;
-        let mut table = TextTable::new(["  term", "estimate", "std. error", "z", "p"].into_iter().chain(self.ratio));
-        for (term, text) in self.terms.iter().enumerate() {
-            let estimate = self.estimates[term];
-            let error = self.standard_error(term);
-            let ratio = self.ratio.filter(|_| text != INTERCEPT).map(|_| significant(estimate.exp(), 4));
-            let cells = [
-                format!("  {text}"),
-                significant(estimate, 5),
-                significant(error, 4),
-                format!("{:.2}", estimate / error),
-                p_value(normal_p(estimate / error)),
-            ];
-            table.row(cells.into_iter().chain(ratio));
-        }
-        if self.terms.is_empty() { Ok(()) } else { table.fmt(f) }
-    }
-}
-
-impl fmt::Display for Fitted {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let estimated = &self.estimated;
-        estimated.parts.iter().try_for_each(|part| writeln!(f, "{part}"))?;
-        f.write_str(&estimated.summary)?;
-        if !self.left_out.is_empty() {
-            let reasons: Vec<String> =
-                self.left_out.iter().map(|(reason, count)| format!("{count} {}", reason.replace('_', " "))).collect();
-            writeln!(f, "rows left out: {}", reasons.join(", "))?;
-        }
-        write!(f, "converged on {} rows, log-likelihood {:.3}", estimated.rows, estimated.log_likelihood)
     }
 }

@@ -20,7 +20,7 @@ use crate::text_table::TextTable;
 const MOST_ITERATIONS: usize = 20_000;
 
 #[derive(Clone, Debug)]
-pub(super) struct Chain {
+pub(super) struct HiddenChain {
     /// The regime of the first month.
     pub initial: Vec<f64>,
     pub switching: DMatrix<f64>,
@@ -28,7 +28,7 @@ pub(super) struct Chain {
 }
 
 struct Candidate {
-    chain: Chain,
+    chain: HiddenChain,
     log_likelihood: f64,
     parameters: usize,
 }
@@ -182,7 +182,12 @@ fn by_rows(mut counts: DMatrix<f64>, otherwise: &DMatrix<f64>) -> DMatrix<f64> {
 }
 
 /// None if it does not converge.
-fn baum_welch(counts: &Counts, pooled: &DMatrix<f64>, regimes: usize, mut random: ChaCha8Rng) -> Option<(Chain, f64)> {
+fn baum_welch(
+    counts: &Counts,
+    pooled: &DMatrix<f64>,
+    regimes: usize,
+    mut random: ChaCha8Rng,
+) -> Option<(HiddenChain, f64)> {
     let average = by_rows(pooled.clone(), &DMatrix::identity(pooled.nrows(), pooled.nrows()));
     // Each regime starts from one month, softened by the average so that nothing seen is impossible.
     let months = rand::seq::index::sample(&mut random, counts.months.len(), regimes);
@@ -197,7 +202,7 @@ fn baum_welch(counts: &Counts, pooled: &DMatrix<f64>, regimes: usize, mut random
         .collect();
     let sticky =
         DMatrix::from_fn(regimes, regimes, |from, to| 0.2 / regimes as f64 + if from == to { 0.8 } else { 0.0 });
-    let mut chain = Chain { initial: vec![1.0 / regimes as f64; regimes], switching: sticky.clone(), matrices };
+    let mut chain = HiddenChain { initial: vec![1.0 / regimes as f64; regimes], switching: sticky.clone(), matrices };
     let mut earlier = f64::NEG_INFINITY;
     for _ in 0..MOST_ITERATIONS {
         let filtered = hidden::filter(&chain.initial, &chain.switching, &counts.evidence(&chain.matrices)).ok()?;
@@ -209,7 +214,7 @@ fn baum_welch(counts: &Counts, pooled: &DMatrix<f64>, regimes: usize, mut random
             counts.months.iter().zip(smoothed.column(regime).iter()).map(|(month, weight)| month * *weight).sum()
         };
         let matrices = (0..regimes).map(|regime| by_rows(moves(regime), &average)).collect();
-        chain = Chain {
+        chain = HiddenChain {
             initial: smoothed.row(0).iter().copied().collect(),
             switching: by_rows(switches, &sticky),
             matrices,
@@ -228,7 +233,7 @@ pub(super) fn regime_names(spec: &Spec, regimes: usize) -> Result<Vec<String>> {
     }
 }
 
-impl Chain {
+impl HiddenChain {
     /// By the chance of default within a year from the first state, or of the last state if there is no default.
     pub fn worst_first(self, states: &States) -> Self {
         let bad: Vec<usize> =

@@ -12,7 +12,9 @@ use crate::model::exposure_ratio::Method;
 use crate::model::intensity::Step;
 use crate::model::scale::Points;
 use crate::model::states::ScoreStates;
-use crate::panel::{Holdout, Layout, OnFault, SINCE_OVERSTRETCHED, StateRule, TIMES_OVERSTRETCHED, Wanted, When};
+use crate::panel::{
+    ColumnRequest, Holdout, Layout, OnFault, SINCE_OVERSTRETCHED, StateRule, TIMES_OVERSTRETCHED, When,
+};
 use crate::terms::{Scalar, Syntax, check_names};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
@@ -54,7 +56,7 @@ pub struct Spec {
     pub event: Vec<String>,
     pub absorbing: Vec<String>,
     pub stepwise: Option<Stepwise>,
-    pub outcomes: Vec<Outcome>,
+    pub outcomes: Vec<OutcomeSpec>,
     pub observe: Option<When>,
 
     pub overstretched: OwnTerms,
@@ -106,7 +108,7 @@ pub struct Stepwise {
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Outcome {
+pub struct OutcomeSpec {
     pub score: String,
     pub horizon: u32,
     pub terms: Option<Vec<String>>,
@@ -314,7 +316,7 @@ impl Spec {
     }
 
     /// The model's inputs, in the order that the terms first name them.
-    pub fn inputs(&self) -> Result<Vec<Wanted>> {
+    pub fn inputs(&self) -> Result<Vec<ColumnRequest>> {
         let mut inputs: indexmap::IndexMap<String, Option<bool>> = indexmap::IndexMap::new();
         for text in self.term_lists().into_iter().flatten() {
             Syntax::parse(text)?.visit_leaves(&mut |leaf| match leaf {
@@ -332,12 +334,13 @@ impl Spec {
             _ => &[],
         };
         inputs.extend(implied.iter().map(|name| (name.to_string(), Some(false))));
-        Ok(inputs.into_iter().map(|(name, is_category)| Wanted { name, is_category }).collect())
+        Ok(inputs.into_iter().map(|(name, is_category)| ColumnRequest { name, is_category }).collect())
     }
 
     /// The columns to read.
-    pub fn wanted(&self) -> Result<Vec<Wanted>> {
-        let responses = ["balance", "limit"].into_iter().filter(|_| self.kind == Kind::Exposure).map(Wanted::number);
+    pub fn wanted(&self) -> Result<Vec<ColumnRequest>> {
+        let responses =
+            ["balance", "limit"].into_iter().filter(|_| self.kind == Kind::Exposure).map(ColumnRequest::number);
         Ok(self.inputs()?.into_iter().chain(responses).collect())
     }
 

@@ -13,7 +13,7 @@ use super::submission::{Opened, Submission};
 use super::{Shared, reply};
 use crate::error::{Code, Error, Place, Result};
 use crate::json::Json;
-use crate::portfolio::{Options, Portfolio, PortfolioResult, Weighted};
+use crate::portfolio::{Portfolio, PortfolioOptions, PortfolioResult, Weighted};
 use crate::score::batch::Watch;
 use crate::score::{Include, Question};
 use crate::terms::Scalar;
@@ -110,7 +110,7 @@ pub async fn score_portfolio(State(service): Shared, Reader(catalog): Reader, re
         &version,
         question,
         &scenarios,
-        Options { lifetime: request.lifetime, top: request.top, rank_by: request.rank_by.as_deref() },
+        PortfolioOptions { lifetime: request.lifetime, top: request.top, rank_by: request.rank_by.as_deref() },
     )?;
     let segment = request.segment.clone();
     let counter = service.clone();

@@ -6,10 +6,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::intensity::Extended;
+use super::baseline::Extended;
 use super::predictor::{Predictors, Values, read_terms};
 use super::states::{StateSet, States};
-use super::{Ask, Block, Coefficients, Forecast, Needs, Warning};
+use super::{Agenda, Block, Coefficients, Forecast, Requirements, Warning};
 use crate::error::{Code, Error, Place, Result};
 use crate::numeric::chain::{self as kernel, Shape};
 use crate::numeric::{self, Lanes};
@@ -46,7 +46,7 @@ pub enum Baselines {
 
 /// Where states and transitions lie in the kernels' matrices, which put the moving states first.
 #[derive(Clone, Debug)]
-pub struct Layout {
+pub struct KernelOrder {
     pub shape: Shape,
     /// For each state.
     pub positions: Vec<usize>,
@@ -55,21 +55,21 @@ pub struct Layout {
 }
 
 impl States {
-    pub fn layout(&self) -> Layout {
+    pub fn kernel_order(&self) -> KernelOrder {
         let mut order: Vec<usize> = (0..self.len()).collect();
         order.sort_by_key(|&state| self.absorbs(state));
         let mut positions = vec![0; self.len()];
         order.iter().enumerate().for_each(|(position, &state)| positions[state] = position);
         let shape = Shape { moving: order.iter().filter(|&&state| !self.absorbs(state)).count(), states: self.len() };
         let cells = self.moves.iter().map(|&(from, to)| positions[from] * shape.states + positions[to]).collect();
-        Layout { shape, positions, cells }
+        KernelOrder { shape, positions, cells }
     }
 }
 
 #[derive(Debug)]
 pub struct Chain {
     pub states: States,
-    layout: Layout,
+    order: KernelOrder,
     predictors: Predictors,
     baselines: Baselines,
     step: Step,
@@ -126,45 +126,45 @@ impl Chain {
                 .at(index)
                 .at("transitions")?;
         }
-        Ok(Self { layout: states.layout(), states, predictors, baselines, step })
+        Ok(Self { order: states.kernel_order(), states, predictors, baselines, step })
     }
 
     fn is_monthly(&self) -> bool {
         matches!(self.baselines, Baselines::ByMonth(_))
     }
 
-    pub(super) fn note_needs(&self, steps: i32, first_slot: usize, needs: &mut Needs) {
+    pub(super) fn note_requirements(&self, steps: i32, first_slot: usize, requirements: &mut Requirements) {
         let first = i32::from(self.is_monthly());
-        self.predictors.note_needs(first, first + steps - 1, first_slot, needs);
-        needs.month |= self.is_monthly();
-        let Shape { moving, states } = self.layout.shape;
+        self.predictors.note_requirements(first, first + steps - 1, first_slot, requirements);
+        requirements.month |= self.is_monthly();
+        let Shape { moving, states } = self.order.shape;
         let products = if self.step == Step::Exponential { moving + 20 } else { 1 };
-        needs.work += f64::from(steps) * (products * moving * moving * states) as f64;
+        requirements.work += f64::from(steps) * (products * moving * moving * states) as f64;
     }
 
-    pub(super) fn forecast(&self, ask: &Ask, block: &mut Block, scratch: &mut Scratch, out: &mut Forecast) {
-        let stops = ask.stops.len();
+    pub(super) fn forecast(&self, agenda: &Agenda, block: &mut Block, scratch: &mut Scratch, out: &mut Forecast) {
+        let stops = agenda.stops.len();
         let n = self.states.len();
         out.distribution.resize(stops, n);
-        out.matrix.resize(stops, if ask.matrix { n * n } else { 0 });
-        out.flows.resize(stops, if ask.flows { n * n } else { 0 });
-        out.months_in_state.resize(stops, if ask.months_in_state { n } else { 0 });
-        let mut walk = Walk::start(self, block, scratch, StateSet::default(), ask.matrix, ask.months_in_state);
-        for (stop, &months) in ask.stops.iter().enumerate() {
-            if ask.flows && months >= 1.0 {
+        out.matrix.resize(stops, if agenda.matrix { n * n } else { 0 });
+        out.flows.resize(stops, if agenda.flows { n * n } else { 0 });
+        out.months_in_state.resize(stops, if agenda.months_in_state { n } else { 0 });
+        let mut walk = Walk::start(self, block, scratch, StateSet::default(), agenda.matrix, agenda.months_in_state);
+        for (stop, &months) in agenda.stops.iter().enumerate() {
+            if agenda.flows && months >= 1.0 {
                 walk.go_to(months as usize - 1);
                 walk.next_flows(&mut out.flows[stop]);
             }
             self.record(walk.rows_at(months), stop, out);
-            if ask.months_in_state {
+            if agenda.months_in_state {
                 walk.months_in_state_at(months, &mut out.months_in_state[stop]);
             }
         }
-        self.states.fill_scores(ask, block, out);
-        if ask.ever {
-            self.forecast_ever(ask, block, scratch, out);
+        self.states.fill_scores(agenda, block, out);
+        if agenda.ever {
+            self.forecast_ever(agenda, block, scratch, out);
         }
-        if let (Baselines::ByMonth(baselines), Some(&furthest @ 1.0..)) = (&self.baselines, ask.stops.last()) {
+        if let (Baselines::ByMonth(baselines), Some(&furthest @ 1.0..)) = (&self.baselines, agenda.stops.last()) {
             for lane in 0..block.len {
                 let now = block.frame.month[lane] as usize;
                 if !baselines.iter().all(|baseline| baseline.covers(now + 1, now + furthest as usize)) {
@@ -175,7 +175,7 @@ impl Chain {
     }
 
     fn record(&self, rows: &[Lanes], stop: usize, out: &mut Forecast) {
-        let Layout { shape, positions, .. } = &self.layout;
+        let KernelOrder { shape, positions, .. } = &self.order;
         kernel::reorder(rows, positions, &mut out.distribution[stop]);
         for (state, target) in out.matrix[stop].chunks_exact_mut(shape.states).enumerate() {
             if positions[state] < shape.moving {
@@ -186,13 +186,13 @@ impl Chain {
         }
     }
 
-    fn forecast_ever(&self, ask: &Ask, block: &mut Block, scratch: &mut Scratch, out: &mut Forecast) {
-        out.ever.resize(ask.stops.len(), self.states.len() + self.states.scores.len());
+    fn forecast_ever(&self, agenda: &Agenda, block: &mut Block, scratch: &mut Scratch, out: &mut Forecast) {
+        out.ever.resize(agenda.stops.len(), self.states.len() + self.states.scores.len());
         for (index, target) in self.states.targets().enumerate() {
-            let positions: StateSet = target.iter().map(|state| self.layout.positions[state]).collect();
+            let positions: StateSet = target.iter().map(|state| self.order.positions[state]).collect();
             let mut walk =
                 (!self.states.is_closed(target)).then(|| Walk::start(self, block, scratch, target, false, false));
-            for (stop, &months) in ask.stops.iter().enumerate() {
+            for (stop, &months) in agenda.stops.iter().enumerate() {
                 out.ever[stop][index] = match &mut walk {
                     Some(walk) => positions.chance(walk.rows_at(months)),
                     None => target.chance(&out.distribution[stop]),
@@ -211,7 +211,7 @@ impl<'a> Walk<'a> {
         matrix: bool,
         count_months: bool,
     ) -> Self {
-        let Layout { shape, positions, .. } = &chain.layout;
+        let KernelOrder { shape, positions, .. } = &chain.order;
         chain.predictors.start(0, &block.frame, &mut scratch.values);
         scratch.rates.resize(shape.cells(), Lanes::ZERO);
         scratch.month_matrix.resize(shape.cells(), Lanes::ZERO);
@@ -248,14 +248,14 @@ impl<'a> Walk<'a> {
                 &scratch.increments
             }
         };
-        if !kernel::scatter_rates(baselines, &scratch.factors, &chain.layout.cells, &mut scratch.rates) {
-            for (index, &cell) in chain.layout.cells.iter().enumerate() {
+        if !kernel::scatter_rates(baselines, &scratch.factors, &chain.order.cells, &mut scratch.rates) {
+            for (index, &cell) in chain.order.cells.iter().enumerate() {
                 let blame = |lane| chain.predictors.blame(index, lane, &scratch.values);
                 self.block.require(&mut scratch.rates[cell], |rate| rate <= kernel::LARGEST_RATE, blame);
             }
         }
         for state in self.frozen.iter() {
-            if let Some(exits) = scratch.rates.chunks_exact_mut(chain.states.len()).nth(chain.layout.positions[state]) {
+            if let Some(exits) = scratch.rates.chunks_exact_mut(chain.states.len()).nth(chain.order.positions[state]) {
                 exits.fill(Lanes::ZERO);
             }
         }
@@ -268,7 +268,7 @@ impl<'a> Walk<'a> {
         if !std::mem::take(&mut self.matrix_is_stale) {
             return;
         }
-        let shape = self.chain.layout.shape;
+        let shape = self.chain.order.shape;
         let scratch = &mut *self.scratch;
         if self.chain.step == Step::Exponential {
             kernel::exponential(shape, &scratch.rates, 1.0, &mut scratch.month_matrix);
@@ -287,7 +287,7 @@ impl<'a> Walk<'a> {
     }
 
     fn go_to(&mut self, month: usize) {
-        let shape = self.chain.layout.shape;
+        let shape = self.chain.order.shape;
         while self.month < month {
             self.load_matrix();
             let scratch = &mut *self.scratch;
@@ -310,7 +310,7 @@ impl<'a> Walk<'a> {
             return &self.scratch.rows;
         }
         self.load_rates();
-        let shape = self.chain.layout.shape;
+        let shape = self.chain.order.shape;
         let scratch = &mut *self.scratch;
         scratch.part_matrix.resize(shape.cells(), Lanes::ZERO);
         kernel::exponential(shape, &scratch.rates, part, &mut scratch.part_matrix);
@@ -321,7 +321,7 @@ impl<'a> Walk<'a> {
 
     /// Call after [`Self::rows_at`] with the same `months`.
     fn months_in_state_at(&mut self, months: f64, out: &mut [Lanes]) {
-        let Layout { shape, positions, .. } = &self.chain.layout;
+        let KernelOrder { shape, positions, .. } = &self.chain.order;
         let scratch = &mut *self.scratch;
         let part = months.fract();
         let mut shares = scratch.rows[..shape.states].to_vec();
@@ -336,7 +336,7 @@ impl<'a> Walk<'a> {
 
     fn next_flows(&mut self, out: &mut [Lanes]) {
         self.load_matrix();
-        let Layout { shape, positions, .. } = &self.chain.layout;
+        let KernelOrder { shape, positions, .. } = &self.chain.order;
         let scratch = &*self.scratch;
         for (flows, &from) in out.chunks_exact_mut(shape.states).zip(positions) {
             for (flow, &to) in flows.iter_mut().zip(positions) {

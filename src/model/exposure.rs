@@ -4,11 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::exposure_ratio::overflow;
 use super::predictor::{Moment, Predictors, Values, note_term, number_slot, read_terms};
-use super::{Ask, Block, Forecast, Needs, Predictor};
+use super::{Agenda, Block, Forecast, Predictor, Requirements};
 use crate::error::{Code, Error, Place, Result, quoted};
 use crate::limits;
 use crate::numeric::{self, LANES, Lanes, renewal};
-use crate::terms::{Frame, Inputs, Source, Term};
+use crate::terms::{Frame, Inputs, Term, TermValues};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -81,39 +81,45 @@ impl Exposure {
 
 impl Compiled {
     /// Only a clock has to be walked through the months before the `nearest` horizon.
-    pub(super) fn note_needs(&self, nearest: i32, steps: i32, first_slot: usize, needs: &mut Needs) {
-        self.logit.note_needs(if self.clock.is_some() { 1 } else { nearest }, steps, first_slot, needs);
-        self.amounts.note_needs(nearest, steps, first_slot, needs);
+    pub(super) fn note_requirements(
+        &self,
+        nearest: i32,
+        steps: i32,
+        first_slot: usize,
+        requirements: &mut Requirements,
+    ) {
+        self.logit.note_requirements(if self.clock.is_some() { 1 } else { nearest }, steps, first_slot, requirements);
+        self.amounts.note_requirements(nearest, steps, first_slot, requirements);
         if let Some(clock) = &self.clock {
             let slots = [first_slot + clock.since, first_slot + clock.count];
-            let elsewhere = slots.map(|slot| needs.windows[slot]);
-            clock.mixed.iter().for_each(|(term, _)| note_term(term, 1, steps, first_slot, needs));
+            let elsewhere = slots.map(|slot| requirements.windows[slot]);
+            clock.mixed.iter().for_each(|(term, _)| note_term(term, 1, steps, first_slot, requirements));
             for (slot, window) in slots.into_iter().zip(elsewhere) {
                 // The clock is read now, and carried forward from there.
-                needs.windows[slot] = window;
-                needs.read(slot, 0, 0);
+                requirements.windows[slot] = window;
+                requirements.read(slot, 0, 0);
             }
             let mixed: usize = clock.mixed.iter().map(|(term, _)| 10 * term.size).sum();
-            needs.work += f64::from(steps) * (clock.offsets.len() * (30 + mixed)) as f64;
+            requirements.work += f64::from(steps) * (clock.offsets.len() * (30 + mixed)) as f64;
         }
     }
 
     pub(super) fn forecast(
         &self,
         first_slot: usize,
-        ask: &Ask,
+        agenda: &Agenda,
         block: &mut Block,
         scratch: &mut Scratch,
         out: &mut Forecast,
     ) {
-        out.ead.resize(ask.stops.len(), 1);
-        out.exposure.resize(ask.stops.len(), 3);
+        out.ead.resize(agenda.stops.len(), 1);
+        out.exposure.resize(agenda.stops.len(), 3);
         self.logit.start(first_slot, &block.frame, &mut scratch.logit);
         self.amounts.start(first_slot, &block.frame, &mut scratch.amounts);
         let first_cell = self.clock.as_ref().map_or(0, |clock| clock.start(first_slot, block, scratch));
         let mut month = 0;
         let mut chance = [Lanes::ZERO];
-        for (stop, &months) in ask.stops.iter().enumerate() {
+        for (stop, &months) in agenda.stops.iter().enumerate() {
             while month < months as i32 {
                 month = if self.clock.is_some() { month + 1 } else { months as i32 };
                 let changed = self.logit.evaluate(month, block, &mut scratch.logit);
@@ -151,7 +157,7 @@ struct InCell<'a> {
     rest: &'a Moment<'a>,
 }
 
-impl Source for InCell<'_> {
+impl TermValues for InCell<'_> {
     fn input(&self, slot: usize, lag: i32) -> Lanes {
         match slot {
             _ if slot == self.table.since => Lanes::splat((self.cell % self.table.width + 1) as f64),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::predictor::{Predictors, Values, number_slot, read_terms};
-use super::{Ask, Block, Coefficients, Forecast, Needs};
+use super::{Agenda, Block, Coefficients, Forecast, Requirements};
 use crate::error::{Code, Error, Place, Result};
 use crate::numeric;
 use crate::terms::Inputs;
@@ -50,16 +50,16 @@ impl ExposureRatio {
 }
 
 impl Compiled {
-    pub(super) fn note_needs(&self, first_slot: usize, needs: &mut Needs) {
-        self.ratio.note_needs(0, 0, first_slot, needs);
-        needs.read(first_slot + self.balance, 0, 0);
-        needs.read(first_slot + self.limit, 0, 0);
+    pub(super) fn note_requirements(&self, first_slot: usize, requirements: &mut Requirements) {
+        self.ratio.note_requirements(0, 0, first_slot, requirements);
+        requirements.read(first_slot + self.balance, 0, 0);
+        requirements.read(first_slot + self.limit, 0, 0);
     }
 
     pub(super) fn forecast(
         &self,
         first_slot: usize,
-        ask: &Ask,
+        agenda: &Agenda,
         block: &mut Block,
         values: &mut Values,
         out: &mut Forecast,
@@ -81,8 +81,8 @@ impl Compiled {
             }
         };
         block.require(&mut ead, f64::is_finite, |_| overflow());
-        out.ead.resize(ask.stops.len(), 1);
-        (0..ask.stops.len()).for_each(|stop| out.ead[stop][0] = ead.at_least(0.0));
+        out.ead.resize(agenda.stops.len(), 1);
+        (0..agenda.stops.len()).for_each(|stop| out.ead[stop][0] = ead.at_least(0.0));
     }
 }
 

@@ -3,11 +3,13 @@
 use std::ops::{Index, IndexMut};
 use std::sync::OnceLock;
 
-use super::{chain, exposure, predictor, regime};
+use nalgebra::{DMatrix, RowDVector};
+
 use crate::numeric::Lanes;
 
+/// The months and the optional outputs that a forecast computes.
 #[derive(Debug, Default)]
-pub struct Ask {
+pub struct Agenda {
     /// Months from now, ascending and distinct.
     pub stops: Vec<f64>,
     pub matrix: bool,
@@ -18,7 +20,7 @@ pub struct Ask {
     /// Replaces a regime model's `initial`.
     pub belief: Option<Vec<f64>>,
     /// A regime model's answers, worked out at the first block.
-    pub regime_tables: OnceLock<regime::Tables>,
+    pub regime_tables: OnceLock<RegimeTables>,
 }
 
 /// Months from now, both ends included.
@@ -30,7 +32,7 @@ pub struct Window {
 
 /// What a forecast reads and costs, known before any account is seen.
 #[derive(Clone, Debug, Default)]
-pub struct Needs {
+pub struct Requirements {
     /// For each slot.
     pub windows: Vec<Option<Window>>,
     pub month: bool,
@@ -40,7 +42,7 @@ pub struct Needs {
     pub setup_work: f64,
 }
 
-impl Needs {
+impl Requirements {
     pub(super) fn new(slots: usize) -> Self {
         Self { windows: vec![None; slots], ..Self::default() }
     }
@@ -51,7 +53,7 @@ impl Needs {
     }
 }
 
-/// One row a stop. It stays empty where the model or the ask does not produce it.
+/// One row a stop. It stays empty where the model or the agenda does not produce it.
 #[derive(Clone, Debug, Default)]
 pub struct Grid {
     width: usize,
@@ -106,11 +108,17 @@ pub struct Forecast {
     pub in_default: Lanes,
 }
 
-/// Buffers kept from block to block. One workspace serves one model and one [`Ask`].
-#[derive(Debug, Default)]
-pub struct Workspace {
-    pub(super) chain: chain::Scratch,
-    pub(super) pd_terms: predictor::Values,
-    pub(super) ratio_terms: predictor::Values,
-    pub(super) exposure: exposure::Scratch,
+/// A regime model's answers, for each stop.
+#[derive(Debug)]
+pub struct RegimeTables(pub(super) Vec<FromEachState>);
+
+/// Matrices have one row a starting state.
+#[derive(Debug)]
+pub(super) struct FromEachState {
+    pub matrix: DMatrix<f64>,
+    pub months_in_state: DMatrix<f64>,
+    pub ever: DMatrix<f64>,
+    /// Column i · n + j is the flow from i to j.
+    pub flows: DMatrix<f64>,
+    pub belief: RowDVector<f64>,
 }

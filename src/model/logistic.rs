@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::predictor::{Predictors, Values, read_terms};
 use super::states::check_score_name;
-use super::{Ask, Block, Coefficients, Forecast, Needs};
+use super::{Agenda, Block, Coefficients, Forecast, Requirements};
 use crate::error::{Code, Error, Place, Result};
 use crate::limits;
 use crate::numeric::{self, Lanes};
@@ -13,12 +13,12 @@ use crate::terms::Inputs;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Logistic {
-    pub outcomes: Vec<Outcome>,
+    pub outcomes: Vec<OutcomeLogit>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Outcome {
+pub struct OutcomeLogit {
     pub score: String,
     pub horizon: u32,
     pub intercept: f64,
@@ -49,7 +49,7 @@ impl Logistic {
 }
 
 impl Compiled {
-    fn add(&mut self, outcome: &Outcome, inputs: &Inputs) -> Result<()> {
+    fn add(&mut self, outcome: &OutcomeLogit, inputs: &Inputs) -> Result<()> {
         check_score_name(&outcome.score).at("score")?;
         if !self.scores.contains(&outcome.score) {
             self.scores.push(outcome.score.clone());
@@ -76,18 +76,18 @@ impl Compiled {
         horizons
     }
 
-    pub(super) fn note_needs(&self, first_slot: usize, needs: &mut Needs) {
-        self.logits.note_needs(0, 0, first_slot, needs);
+    pub(super) fn note_requirements(&self, first_slot: usize, requirements: &mut Requirements) {
+        self.logits.note_requirements(0, 0, first_slot, requirements);
     }
 
-    pub(super) fn forecast(&self, ask: &Ask, block: &mut Block, values: &mut Values, out: &mut Forecast) {
+    pub(super) fn forecast(&self, agenda: &Agenda, block: &mut Block, values: &mut Values, out: &mut Forecast) {
         self.logits.start(0, &block.frame, values);
         self.logits.evaluate(0, block, values);
         numeric::logistic(&mut values.sums);
-        out.scores.resize(ask.stops.len(), self.scores.len());
+        out.scores.resize(agenda.stops.len(), self.scores.len());
         out.in_default = Lanes::ZERO;
         for (&(score, horizon), chance) in self.outcomes.iter().zip(&values.sums) {
-            if let Some(stop) = ask.stops.iter().position(|months| *months == horizon) {
+            if let Some(stop) = agenda.stops.iter().position(|months| *months == horizon) {
                 out.scores[stop][score] = *chance;
             }
         }

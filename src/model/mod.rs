@@ -1,6 +1,7 @@
 //! Artefacts: their stored form, their checks, and their forecasts.
 
 pub mod artefact;
+pub mod baseline;
 mod block;
 mod chain;
 pub mod exposure;
@@ -22,8 +23,8 @@ use std::sync::Arc;
 
 pub use artefact::{Artefact, Document, Stored};
 pub use block::{Block, Warning};
-pub use chain::{Layout, Transition};
-pub use forecast::{Ask, Forecast, Grid, Needs, Workspace};
+pub use chain::{KernelOrder, Transition};
+pub use forecast::{Agenda, Forecast, Grid, Requirements};
 pub use predictor::{Coefficients, Predictor};
 pub use reference::{Identity, Reference, Selector, check_alias, check_registry_name};
 pub use states::States;
@@ -98,7 +99,12 @@ impl Model {
             Kind::Exposure(_) | Kind::ExposureRatio(_) => vec![],
             Kind::Suite(suite) => suite.pd.scores.clone(),
         };
-        let scale = scale::Scale::new(&artefact.common, &scores, parts.first().map(|pd| &pd.scale))?;
+        let scale = scale::Scale::new(
+            artefact.common.points,
+            &artefact.common.bands,
+            &scores,
+            parts.first().map(|pd| &pd.scale),
+        )?;
         let unconverged = provenance::says_unconverged(artefact) || parts.iter().any(|part| part.unconverged);
         Ok(Self { document, inputs, scale, scores, unconverged, kind })
     }
@@ -188,24 +194,24 @@ impl Model {
     }
 
     /// What a forecast at `stops`, which are in order and not empty, reads and costs.
-    pub fn needs(&self, stops: &[f64]) -> Needs {
-        let mut needs = Needs::new(self.inputs.len());
-        self.note_needs(stops[0] as i32, stops[stops.len() - 1].ceil() as i32, 0, &mut needs);
-        needs
+    pub fn requirements(&self, stops: &[f64]) -> Requirements {
+        let mut requirements = Requirements::new(self.inputs.len());
+        self.note_requirements(stops[0] as i32, stops[stops.len() - 1].ceil() as i32, 0, &mut requirements);
+        requirements
     }
 
     /// This model's slots start at `first_slot`.
-    fn note_needs(&self, nearest: i32, steps: i32, first_slot: usize, needs: &mut Needs) {
+    fn note_requirements(&self, nearest: i32, steps: i32, first_slot: usize, requirements: &mut Requirements) {
         match &self.kind {
-            Kind::Chain(chain) => chain.note_needs(steps, first_slot, needs),
-            Kind::Survival(survival) => survival.note_needs(steps, first_slot, needs),
-            Kind::Logistic(logistic) => logistic.note_needs(first_slot, needs),
-            Kind::Exposure(exposure) => exposure.note_needs(nearest, steps, first_slot, needs),
-            Kind::ExposureRatio(ratio) => ratio.note_needs(first_slot, needs),
-            Kind::Regime(regime) => regime.note_needs(steps, needs),
+            Kind::Chain(chain) => chain.note_requirements(steps, first_slot, requirements),
+            Kind::Survival(survival) => survival.note_requirements(steps, first_slot, requirements),
+            Kind::Logistic(logistic) => logistic.note_requirements(first_slot, requirements),
+            Kind::Exposure(exposure) => exposure.note_requirements(nearest, steps, first_slot, requirements),
+            Kind::ExposureRatio(ratio) => ratio.note_requirements(first_slot, requirements),
+            Kind::Regime(regime) => regime.note_requirements(steps, requirements),
             Kind::Suite(suite) => {
-                suite.pd.note_needs(nearest, steps, first_slot, needs);
-                suite.ead.note_needs(nearest, steps, first_slot + suite.pd.inputs.len(), needs);
+                suite.pd.note_requirements(nearest, steps, first_slot, requirements);
+                suite.ead.note_requirements(nearest, steps, first_slot + suite.pd.inputs.len(), requirements);
             }
         }
     }
@@ -222,28 +228,37 @@ impl Model {
     }
 
     /// Forecasts the accounts of `block`, which also receives their faults and warnings.
-    pub fn forecast(&self, ask: &Ask, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
-        self.forecast_from(0, ask, block, workspace, out);
+    pub fn forecast(&self, agenda: &Agenda, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
+        self.forecast_from(0, agenda, block, workspace, out);
     }
 
     fn forecast_from(
         &self,
         first_slot: usize,
-        ask: &Ask,
+        agenda: &Agenda,
         block: &mut Block,
         workspace: &mut Workspace,
         out: &mut Forecast,
     ) {
         match &self.kind {
-            Kind::Chain(chain) => chain.forecast(ask, block, &mut workspace.chain, out),
-            Kind::Survival(survival) => survival.forecast(ask, block, &mut workspace.pd_terms, out),
-            Kind::Logistic(logistic) => logistic.forecast(ask, block, &mut workspace.pd_terms, out),
-            Kind::Exposure(exposure) => exposure.forecast(first_slot, ask, block, &mut workspace.exposure, out),
-            Kind::ExposureRatio(ratio) => ratio.forecast(first_slot, ask, block, &mut workspace.ratio_terms, out),
-            Kind::Regime(regime) => regime.forecast(ask, block, out),
-            Kind::Suite(suite) => suite.forecast(ask, block, workspace, out),
+            Kind::Chain(chain) => chain.forecast(agenda, block, &mut workspace.chain, out),
+            Kind::Survival(survival) => survival.forecast(agenda, block, &mut workspace.pd_terms, out),
+            Kind::Logistic(logistic) => logistic.forecast(agenda, block, &mut workspace.pd_terms, out),
+            Kind::Exposure(exposure) => exposure.forecast(first_slot, agenda, block, &mut workspace.exposure, out),
+            Kind::ExposureRatio(ratio) => ratio.forecast(first_slot, agenda, block, &mut workspace.ratio_terms, out),
+            Kind::Regime(regime) => regime.forecast(agenda, block, out),
+            Kind::Suite(suite) => suite.forecast(agenda, block, workspace, out),
         }
     }
+}
+
+/// Buffers kept from block to block. One workspace serves one model and one [`Agenda`].
+#[derive(Debug, Default)]
+pub struct Workspace {
+    chain: chain::Scratch,
+    pd_terms: predictor::Values,
+    ratio_terms: predictor::Values,
+    exposure: exposure::Scratch,
 }
 
 #[cfg(test)]

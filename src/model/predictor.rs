@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Block, Needs};
+use super::{Block, Requirements};
 use crate::error::{Code, Error, Place, Result, quoted};
 use crate::limits;
 use crate::numeric::{Lanes, Weights, in_vectors};
-use crate::terms::{Frame, Inputs, Source, Term};
+use crate::terms::{Frame, Inputs, Term, TermValues};
 
 pub type Coefficients = BTreeMap<String, f64>;
 
@@ -82,7 +82,7 @@ pub struct Moment<'a> {
     pub offset: i32,
 }
 
-impl Source for Moment<'_> {
+impl TermValues for Moment<'_> {
     #[inline]
     fn input(&self, slot: usize, lag: i32) -> Lanes {
         self.frame.read(self.first_slot + slot, self.offset - lag)
@@ -115,12 +115,13 @@ impl Predictors {
     }
 
     /// Records evaluation at each month from `first` to `last`.
-    pub fn note_needs(&self, first: i32, last: i32, first_slot: usize, needs: &mut Needs) {
+    pub fn note_requirements(&self, first: i32, last: i32, first_slot: usize, requirements: &mut Requirements) {
         let months = f64::from(last - first + 1);
-        needs.work += months * self.weights.iter().map(|weights| 30.0 + weights.slopes.len() as f64).sum::<f64>();
+        requirements.work +=
+            months * self.weights.iter().map(|weights| 30.0 + weights.slopes.len() as f64).sum::<f64>();
         for term in &self.terms {
-            note_term(term, first, last, first_slot, needs);
-            needs.work += months * 10.0 * term.size as f64;
+            note_term(term, first, last, first_slot, requirements);
+            requirements.work += months * 10.0 * term.size as f64;
         }
     }
 
@@ -192,10 +193,10 @@ impl Predictors {
     }
 }
 
-pub fn note_term(term: &Term, first: i32, last: i32, first_slot: usize, needs: &mut Needs) {
-    needs.month |= term.uses_month;
+pub fn note_term(term: &Term, first: i32, last: i32, first_slot: usize, requirements: &mut Requirements) {
+    requirements.month |= term.uses_month;
     for read in term.reads.iter().filter(|_| first <= last) {
-        needs.read(first_slot + read.slot, first - read.lag, last - read.lag);
+        requirements.read(first_slot + read.slot, first - read.lag, last - read.lag);
     }
 }
 

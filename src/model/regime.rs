@@ -5,8 +5,9 @@
 use nalgebra::{DMatrix, RowDVector};
 use serde::{Deserialize, Serialize};
 
+use super::forecast::{FromEachState, RegimeTables};
 use super::states::{Cutoff, ScoreStates, StateSet, States};
-use super::{Ask, Block, Forecast, Needs};
+use super::{Agenda, Block, Forecast, Requirements};
 use crate::error::{Code, Error, Place, Result};
 use crate::limits;
 use crate::numeric::Lanes;
@@ -54,21 +55,6 @@ pub struct Compiled {
     pub switching: DMatrix<f64>,
     pub initial: Vec<f64>,
     pub recursion: Recursion,
-}
-
-/// For each stop.
-#[derive(Debug)]
-pub struct Tables(Vec<Table>);
-
-/// Matrices have one row a starting state.
-#[derive(Debug)]
-struct Table {
-    matrix: DMatrix<f64>,
-    months_in_state: DMatrix<f64>,
-    ever: DMatrix<f64>,
-    /// Column i · n + j is the flow from i to j.
-    flows: DMatrix<f64>,
-    belief: RowDVector<f64>,
 }
 
 /// Checks a row of probabilities, and rescales it so that rounding in print does not compound over the months.
@@ -188,29 +174,29 @@ fn plain_product(left: &DMatrix<f64>, right: &DMatrix<f64>) -> DMatrix<f64> {
 }
 
 impl Compiled {
-    pub(super) fn note_needs(&self, steps: i32, needs: &mut Needs) {
+    pub(super) fn note_requirements(&self, steps: i32, requirements: &mut Requirements) {
         let n = self.states.len();
         let regimes = self.names.len();
-        needs.setup_work += f64::from(steps) * (regimes * n * n * (n + regimes) + 500) as f64;
+        requirements.setup_work += f64::from(steps) * (regimes * n * n * (n + regimes) + 500) as f64;
     }
 
-    fn tables(&self, ask: &Ask) -> Tables {
+    fn tables(&self, agenda: &Agenda) -> RegimeTables {
         let n = self.states.len();
-        let initial = ask.belief.as_ref().unwrap_or(&self.initial);
-        let targets: Vec<StateSet> = self.states.targets().filter(|_| ask.ever).collect();
+        let initial = agenda.belief.as_ref().unwrap_or(&self.initial);
+        let targets: Vec<StateSet> = self.states.targets().filter(|_| agenda.ever).collect();
         let mut frozen: Vec<Joint> = targets.iter().map(|target| Joint::new(self, initial, *target)).collect();
         let mut chain = Joint::new(self, initial, StateSet::default());
         let mut month = 0.0;
         let mut months_in_state = DMatrix::zeros(n, n);
-        let mut flows = DMatrix::zeros(n, if ask.flows { n * n } else { 0 });
+        let mut flows = DMatrix::zeros(n, if agenda.flows { n * n } else { 0 });
         let table_at = |&stop: &f64| {
             while month < stop {
                 month += 1.0;
-                if ask.flows && month == stop {
+                if agenda.flows && month == stop {
                     flows = chain.next_flows();
                 }
                 frozen.iter_mut().chain([&mut chain]).for_each(Joint::step);
-                if ask.months_in_state {
+                if agenda.months_in_state {
                     months_in_state += chain.total();
                 }
             }
@@ -218,7 +204,7 @@ impl Compiled {
             let ever = |start, index: usize| {
                 targets[index].iter().map(|state| reached[index][(start, state)]).sum::<f64>().min(1.0)
             };
-            Table {
+            FromEachState {
                 matrix: chain.total(),
                 months_in_state: months_in_state.clone(),
                 ever: DMatrix::from_fn(n, targets.len(), ever),
@@ -226,17 +212,17 @@ impl Compiled {
                 belief: &chain.belief / chain.belief.sum(),
             }
         };
-        Tables(ask.stops.iter().map(table_at).collect())
+        RegimeTables(agenda.stops.iter().map(table_at).collect())
     }
 
-    pub(super) fn forecast(&self, ask: &Ask, block: &mut Block, out: &mut Forecast) {
-        let Tables(tables) = ask.regime_tables.get_or_init(|| self.tables(ask));
+    pub(super) fn forecast(&self, agenda: &Agenda, block: &mut Block, out: &mut Forecast) {
+        let RegimeTables(tables) = agenda.regime_tables.get_or_init(|| self.tables(agenda));
         let n = self.states.len();
-        out.matrix.resize(tables.len(), if ask.matrix { n * n } else { 0 });
+        out.matrix.resize(tables.len(), if agenda.matrix { n * n } else { 0 });
         out.regimes.resize(tables.len(), self.names.len());
         for (stop, table) in tables.iter().enumerate() {
             let months_in_state =
-                Some((&mut out.months_in_state, &table.months_in_state)).filter(|_| ask.months_in_state);
+                Some((&mut out.months_in_state, &table.months_in_state)).filter(|_| agenda.months_in_state);
             let by_start =
                 [(&mut out.distribution, &table.matrix), (&mut out.ever, &table.ever), (&mut out.flows, &table.flows)];
             for (grid, source) in by_start.into_iter().chain(months_in_state) {
@@ -250,6 +236,6 @@ impl Compiled {
             }
             out.regimes[stop].iter_mut().zip(&table.belief).for_each(|(value, chance)| *value = Lanes::splat(*chance));
         }
-        self.states.fill_scores(ask, block, out);
+        self.states.fill_scores(agenda, block, out);
     }
 }

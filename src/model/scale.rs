@@ -1,10 +1,10 @@
 //! From a probability to points and a band.
 
+use std::collections::BTreeMap;
 use std::f64::consts::LN_2;
 
 use serde::{Deserialize, Serialize};
 
-use super::artefact::Common;
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::numeric::{self, Lanes};
 use crate::terms::check_names;
@@ -46,15 +46,20 @@ pub struct Scale {
 
 impl Scale {
     /// A suite takes its PD part's scale (`inherited`), unless it sets its own.
-    pub(super) fn new(common: &Common, scores: &[String], inherited: Option<&Scale>) -> Result<Self> {
-        let fresh = Self { points: common.points.unwrap_or_default(), bands: vec![vec![]; scores.len()] };
-        let mut scale = inherited.filter(|_| common.points.is_none()).cloned().unwrap_or(fresh);
+    pub(super) fn new(
+        points: Option<Points>,
+        bands: &BTreeMap<String, Vec<Band>>,
+        scores: &[String],
+        inherited: Option<&Scale>,
+    ) -> Result<Self> {
+        let fresh = Self { points: points.unwrap_or_default(), bands: vec![vec![]; scores.len()] };
+        let mut scale = inherited.filter(|_| points.is_none()).cloned().unwrap_or(fresh);
         let Points { base, base_odds, pdo, min, max } = scale.points;
         if !((1e-6..=1e9).contains(&base_odds) && pdo > 0.0 && pdo <= 1e9 && base.abs() <= 1e9 && min < max) {
             let detail = "a scale needs base_odds and pdo above 0, min below max, and no number past 1e9";
             return Err(Error::invalid(Code::InvalidScale, detail).at("points"));
         }
-        for (score, bands) in &common.bands {
+        for (score, bands) in bands {
             let index = scores.iter().position(|name| name == score).ok_or_else(|| {
                 Error::invalid(
                     Code::InvalidScale,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Ask, Block, Forecast};
+use super::{Agenda, Block, Forecast};
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::limits;
 use crate::numeric::{Lanes, in_vectors};
@@ -183,13 +183,13 @@ impl States {
     }
 
     /// Sums the scores from a finished distribution.
-    pub(super) fn fill_scores(&self, ask: &Ask, block: &Block, out: &mut Forecast) {
-        out.scores.resize(ask.stops.len(), self.scores.len());
+    pub(super) fn fill_scores(&self, agenda: &Agenda, block: &Block, out: &mut Forecast) {
+        out.scores.resize(agenda.stops.len(), self.scores.len());
         let default = self.score("default").unwrap_or_default();
         in_vectors(
             #[inline(always)]
             || {
-                for stop in 0..ask.stops.len() {
+                for stop in 0..agenda.stops.len() {
                     for (score, (_, set)) in out.scores[stop].iter_mut().zip(&self.scores) {
                         *score = set.chance(&out.distribution[stop]);
                     }

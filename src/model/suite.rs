@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Ask, Block, Forecast, Kind, Model, Workspace};
+use super::{Agenda, Block, Forecast, Kind, Model, Workspace};
 use crate::error::{Code, Error, Result, quoted};
 use crate::terms::Inputs;
 
@@ -79,15 +79,15 @@ impl Suite {
 }
 
 impl Compiled {
-    /// `ask.stops` are the months 1, 2, 3 and so on.
-    pub(super) fn forecast(&self, ask: &Ask, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
-        self.pd.forecast_from(0, ask, block, workspace, out);
-        self.ead.forecast_from(self.pd.inputs.len(), ask, block, workspace, out);
-        out.ecl.resize(ask.stops.len(), 1);
+    /// `agenda.stops` are the months 1, 2, 3 and so on.
+    pub(super) fn forecast(&self, agenda: &Agenda, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
+        self.pd.forecast_from(0, agenda, block, workspace, out);
+        self.ead.forecast_from(self.pd.inputs.len(), agenda, block, workspace, out);
+        out.ecl.resize(agenda.stops.len(), 1);
         // A default that has already happened is not discounted.
         let mut earlier = out.in_default;
         let mut loss = out.in_default * out.ead[0][0] * self.lgd;
-        for stop in 0..ask.stops.len() {
+        for stop in 0..agenda.stops.len() {
             let pd = out.scores[stop][self.default_score];
             loss += (pd - earlier).at_least(0.0) * out.ead[stop][0] * (self.lgd * self.discounts[stop]);
             block.require(&mut loss, f64::is_finite, |_| super::exposure_ratio::overflow());

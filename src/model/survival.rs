@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::predictor::{Predictors, Values, read_terms};
-use super::{Ask, Block, Coefficients, Forecast, Needs};
+use super::{Agenda, Block, Coefficients, Forecast, Requirements};
 use crate::error::{Place, Result};
 use crate::limits;
 use crate::numeric::{self, Lanes};
@@ -39,14 +39,14 @@ impl Survival {
 }
 
 impl Compiled {
-    pub(super) fn note_needs(&self, steps: i32, first_slot: usize, needs: &mut Needs) {
-        self.logit.note_needs(1, steps, first_slot, needs);
+    pub(super) fn note_requirements(&self, steps: i32, first_slot: usize, requirements: &mut Requirements) {
+        self.logit.note_requirements(1, steps, first_slot, requirements);
     }
 
     /// PD is summed month by month rather than taken from 1, which would lose a small one.
-    pub(super) fn forecast(&self, ask: &Ask, block: &mut Block, values: &mut Values, out: &mut Forecast) {
-        out.scores.resize(ask.stops.len(), 1);
-        out.hazard.resize(ask.stops.len(), 1);
+    pub(super) fn forecast(&self, agenda: &Agenda, block: &mut Block, values: &mut Values, out: &mut Forecast) {
+        out.scores.resize(agenda.stops.len(), 1);
+        out.hazard.resize(agenda.stops.len(), 1);
         out.in_default = Lanes::indicator(|lane| block.state[lane] == 1);
         self.logit.start(0, &block.frame, values);
         let mut month = 0;
@@ -54,7 +54,7 @@ impl Compiled {
         let mut surviving = Lanes::ONE - out.in_default;
         // The hazard, and 1 less the hazard.
         let mut chances = [Lanes::ZERO; 2];
-        for (stop, &months) in ask.stops.iter().enumerate() {
+        for (stop, &months) in agenda.stops.iter().enumerate() {
             while month < months as i32 {
                 month += 1;
                 if self.logit.evaluate(month, block, values) {

@@ -9,6 +9,7 @@ pub mod chain;
 mod elementary;
 pub mod hidden;
 mod lanes;
+pub mod marquardt;
 pub mod newton;
 pub mod passage;
 pub mod products;

@@ -153,6 +153,9 @@ proptest! {
             let events = renewal::step(shape.states, logits, mass);
             rounded_log_odds(logits, 50.0, [600.0, 28.0], [0.0, 1000.0]);
             exp(mass);
+            let mut slopes = vec![Lanes::ZERO; shape.cells()];
+            let passing = super::passage::with_slopes(shape, &rates, 0, shape.states - 1, &mut slopes);
+            all.extend(slopes.iter().chain([&passing]));
             all.extend(step.iter().chain(&rows).chain([&ln(&events)]));
             UNDER_TEST.set(None);
             all.iter().flat_map(|values| values.0.map(f64::to_bits)).collect::<Vec<_>>()

@@ -22,20 +22,20 @@ pub struct Files {
 }
 
 #[derive(Clone, Debug)]
-pub struct Wanted {
+pub struct ColumnRequest {
     pub name: String,
     /// None leaves it to what the column holds.
     pub is_category: Option<bool>,
 }
 
-impl Wanted {
+impl ColumnRequest {
     pub fn number(name: &str) -> Self {
         Self { name: name.to_owned(), is_category: Some(false) }
     }
 }
 
 /// A file, and the columns to take from it.
-struct Source<'a> {
+struct PanelFile<'a> {
     path: &'a Path,
     table: Table,
     notices: Notices,
@@ -47,7 +47,7 @@ fn in_file(path: &Path) -> impl Fn(Error) -> Error {
     move |error| if error.class == Class::Internal { error } else { error.about(path.display()) }
 }
 
-impl<'a> Source<'a> {
+impl<'a> PanelFile<'a> {
     fn open(path: &'a Path, options: &Options, expected: &[String]) -> Result<Self> {
         let opened =
             table::open(path, options, &|header| expected.iter().any(|name| name == header)).map_err(in_file(path))?;
@@ -104,14 +104,14 @@ impl<'a> Source<'a> {
     }
 }
 
-pub fn load(files: &Files, layout: &Layout, wanted: &[Wanted], progress: &dyn Fn(&str)) -> Result<Panel> {
+pub fn load(files: &Files, layout: &Layout, wanted: &[ColumnRequest], progress: &dyn Fn(&str)) -> Result<Panel> {
     let names = wanted.iter().map(|wanted| wanted.name.as_str()).chain(["id", "month", "state", "as_of"]);
     let expected: Vec<String> = names.map(|name| fold(layout.header(name))).collect();
-    let mut data = Source::open(&files.data, &files.options, &expected)?;
+    let mut data = PanelFile::open(&files.data, &files.options, &expected)?;
     let mut applications = files
         .applications
         .as_deref()
-        .map(|path| Source::open(path, &Options { sheet: None, ..files.options.clone() }, &expected))
+        .map(|path| PanelFile::open(path, &Options { sheet: None, ..files.options.clone() }, &expected))
         .transpose()?;
 
     data.require("month", layout, Reading::months_or_numbers)?;
@@ -133,7 +133,7 @@ pub fn load(files: &Files, layout: &Layout, wanted: &[Wanted], progress: &dyn Fn
     let mut queue = wanted.to_vec();
     let mut derived = Vec::new();
     let mut series = Vec::new();
-    while let Some(Wanted { name, is_category }) = queue.pop() {
+    while let Some(ColumnRequest { name, is_category }) = queue.pop() {
         let reading = |table: &Table, column| match (layout.levels.get(&name), is_category) {
             (Some(known), _) => Reading::Levels { known: known.clone(), is_closed: true },
             (None, Some(true)) => Reading::Levels { known: vec![], is_closed: false },
@@ -147,7 +147,7 @@ pub fn load(files: &Files, layout: &Layout, wanted: &[Wanted], progress: &dyn Fn
             || applications.as_mut().map_or(Ok(false), |source| source.take(&name, layout, reading))?
         {
         } else if let Some(ingredients) = behaviour::ingredients(&name) {
-            queue.extend(ingredients.iter().map(|name| Wanted::number(name)));
+            queue.extend(ingredients.iter().map(|name| ColumnRequest::number(name)));
             derived.push(name);
         } else {
             let cure = ". Application data comes by --applications, and a macro series by --series";
@@ -277,7 +277,7 @@ fn count_from_opening(panel: &mut Panel) -> Result<()> {
     check_months_on_book(panel, "opened")
 }
 
-fn join_applications(panel: &mut Panel, source: Source, layout: &Layout, progress: &dyn Fn(&str)) -> Result<()> {
+fn join_applications(panel: &mut Panel, source: PanelFile, layout: &Layout, progress: &dyn Fn(&str)) -> Result<()> {
     let path = source.path;
     let (parsed, mut columns) = source.parse(layout, Grain::Account, &mut panel.notices, progress)?;
     let mut rows = HashMap::new();

@@ -15,7 +15,7 @@ use std::ops::Range;
 
 pub use behaviour::{SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED};
 pub use layout::{Holdout, Layout, OnFault, StateRule, When};
-pub use load::{Files, MISSING_CURE, Wanted, load};
+pub use load::{ColumnRequest, Files, MISSING_CURE, load};
 pub use view::View;
 
 use crate::error::{Class, Code, Error, Result, choices, quoted};

@@ -52,7 +52,7 @@ pub struct Parsed {
 }
 
 #[derive(Default)]
-struct Piece {
+struct ParsedRows {
     /// Each id, and how many consecutive rows have it.
     ids: Vec<(String, usize)>,
     source_row: Vec<u32>,
@@ -85,14 +85,14 @@ pub fn parse(
     let mut faults = Faults::default();
     let mut vocabularies: Vec<Vocabulary> =
         parsed.columns.iter().map(|values| Vocabulary::new(values.levels().unwrap_or_default())).collect();
-    let merge = |piece: Piece| {
-        faults.merge(piece.faults);
-        for (id, rows) in piece.ids {
+    let merge = |part: ParsedRows| {
+        faults.merge(part.faults);
+        for (id, rows) in part.ids {
             let account = parsed.ids.insert_full(id).0 as u32;
             parsed.account.extend(std::iter::repeat_n(account, rows));
         }
-        parsed.source_row.extend(piece.source_row);
-        for (index, more) in piece.columns.into_iter().enumerate() {
+        parsed.source_row.extend(part.source_row);
+        for (index, more) in part.columns.into_iter().enumerate() {
             append(&mut parsed.columns[index], more, &mut vocabularies[index])
                 .map_err(|error| error.in_column(&header[parsers[index].0]))?;
         }
@@ -110,34 +110,36 @@ fn parse_rows(
     parsers: &[(usize, Parser)],
     header: &[String],
     width: Option<usize>,
-) -> Piece {
-    let mut piece =
-        Piece { columns: parsers.iter().map(|parser| parser.1.empty(rows.len())).collect(), ..Piece::default() };
+) -> ParsedRows {
+    let mut part = ParsedRows {
+        columns: parsers.iter().map(|parser| parser.1.empty(rows.len())).collect(),
+        ..ParsedRows::default()
+    };
     for row in 0..rows.len() {
         let mut read = || {
             rows.check(row, width)?;
             if let Some(column) = id {
                 let in_column = |error: Error| error.in_column(&header[column]);
-                match (read_id(rows.cell(row, column).text).map_err(in_column)?, piece.ids.last_mut()) {
+                match (read_id(rows.cell(row, column).text).map_err(in_column)?, part.ids.last_mut()) {
                     (id, Some((last, count))) if last == id => *count += 1,
                     (id, _) if is_missing(id) => {
                         return Err(in_column(Error::invalid(Code::MissingValue, "the id is missing")));
                     }
-                    (id, _) => piece.ids.push((id.to_owned(), 1)),
+                    (id, _) => part.ids.push((id.to_owned(), 1)),
                 }
             }
-            for ((column, parser), values) in parsers.iter().zip(&mut piece.columns) {
+            for ((column, parser), values) in parsers.iter().zip(&mut part.columns) {
                 parser.push(rows.cell(row, *column), values).map_err(|error| error.in_column(&header[*column]))?;
             }
             Ok(())
         };
         // After a fault the columns no longer line up, and nothing but the faults is used.
         if let Err(error) = read() {
-            piece.faults.add(|| error.in_row(rows.number(row)));
+            part.faults.add(|| error.in_row(rows.number(row)));
         }
-        piece.source_row.push(rows.number(row) as u32);
+        part.source_row.push(rows.number(row) as u32);
     }
-    piece
+    part
 }
 
 impl Parser {

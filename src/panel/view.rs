@@ -4,7 +4,7 @@ use super::{Column, Grain, Panel, Values};
 use crate::error::{Code, Error, Result, quoted};
 use crate::numeric::{LANES, Lanes};
 use crate::table::Vocabulary;
-use crate::terms::{InputType, Inputs, Source};
+use crate::terms::{InputType, Inputs, TermValues};
 
 #[derive(Clone)]
 pub struct View<'p> {
@@ -17,7 +17,7 @@ pub struct View<'p> {
 }
 
 /// Eight rows, as a term sees them.
-pub struct Rows<'a> {
+pub struct RowBlock<'a> {
     view: &'a View<'a>,
     rows: [usize; LANES],
     /// Up to this lag, each row's earlier month is just so many rows back.
@@ -58,9 +58,9 @@ impl<'p> View<'p> {
 
     /// Up to eight rows; the last is repeated to fill the lanes.
     #[inline]
-    pub fn at(&self, rows: &[u32]) -> Rows<'_> {
+    pub fn at(&self, rows: &[u32]) -> RowBlock<'_> {
         let rows = std::array::from_fn(|lane| rows[lane.min(rows.len() - 1)] as usize);
-        Rows {
+        RowBlock {
             view: self,
             rows,
             unbroken: rows.iter().fold(i32::MAX, |least, &row| least.min(self.panel.unbroken[row].into())),
@@ -68,7 +68,7 @@ impl<'p> View<'p> {
     }
 }
 
-impl Source for Rows<'_> {
+impl TermValues for RowBlock<'_> {
     #[inline]
     fn input(&self, slot: usize, lag: i32) -> Lanes {
         let column = self.view.columns[slot];

@@ -13,11 +13,11 @@ use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::model::{Identity, Model, Version, Warning};
 use crate::score::batch::{Accounts, Piece, Watch};
 use crate::score::result::Problem;
-use crate::score::{Include, Outcome, Plan, Question};
+use crate::score::{Answer, Include, Plan, Question};
 use crate::terms::{Scenario, check_names};
 use crate::validate::drift::{Tallies, Watchlist};
 use output::{FailedRow, Ranked};
-use sums::Columns;
+use sums::SumColumns;
 
 pub const MOST_SCENARIOS: usize = 16;
 const MOST_SEGMENTS: usize = 500;
@@ -43,7 +43,7 @@ impl Weighted {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Options<'a> {
+pub struct PortfolioOptions<'a> {
     /// Months over which lifetime loss is taken.
     pub lifetime: Option<u32>,
     pub top: Option<usize>,
@@ -58,7 +58,7 @@ pub struct Portfolio {
     /// At the first horizon, under the heaviest scenario.
     reasons: Option<Plan>,
     lifetime: Option<usize>,
-    columns: Columns,
+    columns: SumColumns,
     top: usize,
     rank_by: (String, usize),
     watchlist: Watchlist,
@@ -97,7 +97,12 @@ impl std::borrow::Borrow<Plan> for Portfolio {
 
 impl Portfolio {
     /// `question` has no scenario of its own.
-    pub fn new(version: &Version, question: Question, scenarios: &[Weighted], options: Options) -> Result<Self> {
+    pub fn new(
+        version: &Version,
+        question: Question,
+        scenarios: &[Weighted],
+        options: PortfolioOptions,
+    ) -> Result<Self> {
         let model = &version.model;
         let invalid = |detail: String| Error::invalid(Code::InvalidField, detail);
         check_weights(scenarios).at("scenarios")?;
@@ -151,7 +156,7 @@ impl Portfolio {
             .rev()
             .max_by(|a, b| a.1.weight.total_cmp(&b.1.weight))
             .filter(|_| !question.include.is_empty() || question.reference.is_some());
-        let columns = Columns::new(model);
+        let columns = SumColumns::new(model);
         let top = options.top.unwrap_or(20);
         if top > MOST_TOP {
             return Err(
@@ -221,14 +226,14 @@ impl Portfolio {
         let width = totals.sums[0].len();
         for (scenario, plan) in self.plans().enumerate() {
             let mut index = 0;
-            piece.score(plan, |outcome| {
+            piece.score(plan, |answer| {
                 if scenario == 0 {
-                    let bins = outcome.result.as_ref().map(|scored| self.watchlist.bins(scored)).unwrap_or_default();
-                    entries.push(Entry { ranked: Ranked::of(piece, &outcome), bins, ..Entry::default() });
+                    let bins = answer.result.as_ref().map(|scored| self.watchlist.bins(scored)).unwrap_or_default();
+                    entries.push(Entry { ranked: Ranked::of(piece, &answer), bins, ..Entry::default() });
                 }
                 let entry = &mut entries[index];
                 let start = values.len();
-                match outcome.result {
+                match answer.result {
                     Ok(scored) => {
                         self.columns.write(&scored, &mut values);
                         entry.warnings.extend(
@@ -243,7 +248,7 @@ impl Portfolio {
         }
         if let Some(plan) = &self.reasons {
             let mut entries = entries.iter_mut();
-            piece.score(plan, |Outcome { result, .. }| {
+            piece.score(plan, |Answer { result, .. }| {
                 entries
                     .next()
                     .into_iter()
@@ -326,7 +331,7 @@ fn check_weights(scenarios: &[Weighted]) -> Result<()> {
 }
 
 /// The name and column to rank by: the one asked, else loss, else PD, else whatever the model gives first.
-fn rank_column(model: &Model, columns: &Columns, months: f64, asked: Option<&str>) -> Result<(String, usize)> {
+fn rank_column(model: &Model, columns: &SumColumns, months: f64, asked: Option<&str>) -> Result<(String, usize)> {
     let scores = model
         .scores
         .iter()

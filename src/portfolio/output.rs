@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::{Portfolio, Totals};
 use crate::codes::WarningCode;
 use crate::model::{Identity, Warning};
-use crate::score::Outcome;
+use crate::score::Answer;
 use crate::score::batch::Piece;
 use crate::score::result::{Notice, Problem};
 use crate::validate::drift::Drift;
@@ -135,11 +135,11 @@ pub(super) struct Ranked {
 }
 
 impl Ranked {
-    pub fn of(piece: &Piece, outcome: &Outcome) -> Self {
-        let account = outcome.account;
+    pub fn of(piece: &Piece, answer: &Answer) -> Self {
+        let account = answer.account;
         let id = account.id().map(|_| account.id_text.clone());
         let segment = piece.has_segments().then(|| account.segment.clone());
-        Self { id, segment, row: piece.row_number(outcome), state: account.state, ..Self::default() }
+        Self { id, segment, row: piece.row_number(answer), state: account.state, ..Self::default() }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::PortfolioResult;
 use super::output::{MonthOutlook, Outlook};
-use crate::report::{Report, Table, fixed, percent};
+use crate::report::{Exhibit, Report, fixed, percent};
 use crate::validate::drift;
 
 impl PortfolioResult {
@@ -26,7 +26,7 @@ impl PortfolioResult {
             .into_iter()
             .chain(self.states.iter().map(String::as_str))
             .chain(["defaults", "exposure", "loss"]);
-        report.headline_table(Table::new(
+        report.headline_table(Exhibit::new(
             "Expected accounts and amounts",
             header,
             self.total.months.iter().filter(is_asked).map(row),
@@ -36,7 +36,7 @@ impl PortfolioResult {
         let rates = rates.filter_map(|(from, rates)| {
             Some([from.clone()].into_iter().chain(rates.as_ref()?.iter().map(|rate| percent(*rate))).collect())
         });
-        report.headline_table(Table::new(
+        report.headline_table(Exhibit::new(
             "Roll rates next month",
             ["from \\ to"].into_iter().chain(self.states.iter().map(String::as_str)),
             rates,
@@ -70,12 +70,12 @@ impl PortfolioResult {
             .iter()
             .filter(|_| self.scenarios.len() > 1)
             .map(|scenario| line(&scenario.name, scenario.weight.to_string(), &scenario.outlook));
-        report.headline_table(Table::new(
+        report.headline_table(Exhibit::new(
             "Scenarios",
             header("weight".into()),
             scenarios.chain([line("weighted", "1".into(), &self.total)]),
         ));
-        report.headline_table(Table::new(
+        report.headline_table(Exhibit::new(
             "Segments",
             header("accounts".into()),
             self.segments.iter().map(|(name, outlook)| line(name, outlook.accounts.to_string(), outlook)),
@@ -93,7 +93,7 @@ impl PortfolioResult {
                 account.reasons.as_deref().unwrap_or_default().join("; "),
             ]
         });
-        report.headline_table(Table::new(
+        report.headline_table(Exhibit::new(
             format!("Top accounts by {} at {} months", self.ranked_by, horizons[0]),
             ["id", "state", "pd", "ead", "ecl", ""],
             top,
@@ -104,7 +104,7 @@ impl PortfolioResult {
             let column = failed.error.column.clone();
             [row, column, failed.id.clone(), Some(failed.error.detail.clone())].map(Option::unwrap_or_default).into()
         });
-        report.headline_table(Table::new(
+        report.headline_table(Exhibit::new(
             format!("{} accounts failed, and are in no total. The first", self.failed),
             ["row", "column", "id", "error"],
             failures,

@@ -6,7 +6,7 @@
 use crate::model::Model;
 use crate::score::Scored;
 
-pub struct Columns {
+pub struct SumColumns {
     pub states: usize,
     scores: usize,
     /// Positions within a month.
@@ -14,7 +14,7 @@ pub struct Columns {
     pub loss: Option<usize>,
 }
 
-impl Columns {
+impl SumColumns {
     pub fn new(model: &Model) -> Self {
         let scores = model.scores.len();
         Self {

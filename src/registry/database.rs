@@ -121,3 +121,11 @@ impl Database {
         .await
     }
 }
+
+/// A timestamp column as RFC 3339 text.
+macro_rules! utc {
+    ($column:literal) => {
+        concat!("to_char(", $column, " AT TIME ZONE 'UTC', 'YYYY-MM-DD\"T\"HH24:MI:SS.MS\"Z\"')")
+    };
+}
+pub(super) use utc;

@@ -7,8 +7,7 @@ use sha2::{Digest, Sha256};
 use sqlx::postgres::PgRow;
 use sqlx::{PgConnection, Row};
 
-use super::database::query;
-use super::queries::utc;
+use super::database::{query, utc};
 use crate::error::{Class, Code, Error, Result, quoted};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -6,18 +6,10 @@ use sqlx::{PgConnection, Row};
 use utoipa::ToSchema;
 
 use super::catalog::{Catalog, LIVE, Listing};
-use super::database::query;
+use super::database::{query, utc};
 use super::{Author, Published, keys};
 use crate::error::Result;
 use crate::model::Model;
-
-/// A timestamp column as RFC 3339 text.
-macro_rules! utc {
-    ($column:literal) => {
-        concat!("to_char(", $column, " AT TIME ZONE 'UTC', 'YYYY-MM-DD\"T\"HH24:MI:SS.MS\"Z\"')")
-    };
-}
-pub(super) use utc;
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Event {

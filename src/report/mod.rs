@@ -23,18 +23,18 @@ pub struct Report {
 enum Block {
     Heading { text: String },
     Text { text: String, is_headline: bool },
-    Table { table: Table, is_headline: bool },
+    Table { table: Exhibit, is_headline: bool },
     Charts { charts: Vec<chart::Drawn> },
 }
 
 #[derive(Serialize)]
-pub struct Table {
+pub struct Exhibit {
     caption: String,
     header: Vec<String>,
     rows: Vec<Vec<String>>,
 }
 
-impl Table {
+impl Exhibit {
     pub fn new<S: ToString>(
         caption: impl Into<String>,
         header: impl IntoIterator<Item = S>,
@@ -66,12 +66,12 @@ impl Report {
         self.blocks.push(Block::Text { text: text.into(), is_headline: true });
     }
 
-    pub fn table(&mut self, table: Table) {
+    pub fn table(&mut self, table: Exhibit) {
         self.blocks.extend((!table.rows.is_empty()).then_some(Block::Table { table, is_headline: false }));
     }
 
     /// Also shown in the terminal.
-    pub fn headline_table(&mut self, table: Table) {
+    pub fn headline_table(&mut self, table: Exhibit) {
         self.blocks.extend((!table.rows.is_empty()).then_some(Block::Table { table, is_headline: true }));
     }
 

@@ -10,7 +10,7 @@ use super::from_json::{self, Style};
 use super::from_table::Columns;
 pub use super::from_table::expected_headers;
 use super::result::{self, Failure};
-use super::{Account, Outcome, Plan, Scorer, csv, json};
+use super::{Account, Answer, Plan, Scorer, csv, json};
 use crate::error::{Code, Error, Result};
 use crate::json::Json;
 use crate::model::Identity;
@@ -142,7 +142,7 @@ impl Accounts {
 
 impl Piece<'_> {
     /// Delivers each outcome, its error placed in the file or the list.
-    pub fn score(&self, plan: &Plan, mut deliver: impl FnMut(Outcome)) -> Result<()> {
+    pub fn score(&self, plan: &Plan, mut deliver: impl FnMut(Answer)) -> Result<()> {
         let model = plan.model();
         let rows = &*self.rows;
         let mut scorer = Scorer::new(plan);
@@ -152,17 +152,17 @@ impl Piece<'_> {
         };
         for first in self.range.clone().step_by(256) {
             (self.watch)()?;
-            scorer.run(first..self.range.end.min(first + 256), read, |outcome| match outcome.result {
-                Ok(_) => deliver(outcome),
+            scorer.run(first..self.range.end.min(first + 256), read, |answer| match answer.result {
+                Ok(_) => deliver(answer),
                 Err(error) => {
                     let error = error.clone();
-                    let number = rows.number(outcome.index);
+                    let number = rows.number(answer.index);
                     let error = match self.reader {
                         Reader::Table(columns) => columns.locate(model, error, number),
                         Reader::Json { in_list: true, .. } => error.at(number).at("accounts"),
                         Reader::Json { .. } => error.in_row(number),
                     };
-                    deliver(Outcome { result: Err(&error), ..outcome });
+                    deliver(Answer { result: Err(&error), ..answer });
                 }
             });
         }
@@ -177,8 +177,8 @@ impl Piece<'_> {
     }
 
     /// The row of the file, or the position in the list, that an outcome came from.
-    pub fn row_number(&self, outcome: &Outcome) -> u64 {
-        self.rows.number(outcome.index)
+    pub fn row_number(&self, answer: &Answer) -> u64 {
+        self.rows.number(answer.index)
     }
 }
 
@@ -203,22 +203,22 @@ pub fn write_results(
         }
     }
     out.write_all(&opening)?;
-    let write = |text: &mut Vec<u8>, outcome: &Outcome| {
+    let write = |text: &mut Vec<u8>, answer: &Answer| {
         text.extend_from_slice(if format == Format::Json { b"," } else { b"" });
-        match (&outcome.result, format) {
+        match (&answer.result, format) {
             (Ok(scored), Format::Csv) => layout.write_scored(text, scored),
-            (Err(error), Format::Csv) => layout.write_failure(text, outcome.account, error),
+            (Err(error), Format::Csv) => layout.write_failure(text, answer.account, error),
             (Ok(scored), _) => json::write(text, scored),
-            (Err(error), _) => result::write_json(text, &Failure { id: outcome.account.id(), error: (*error).into() }),
+            (Err(error), _) => result::write_json(text, &Failure { id: answer.account.id(), error: (*error).into() }),
         }
         text.extend_from_slice(if format == Format::Ndjson { b"\n" } else { b"" });
     };
     let work = |piece: &Piece| {
         let mut text = Vec::with_capacity(piece.range.len() * 256);
         let mut failed = 0;
-        piece.score(plan, |outcome| {
-            failed += u64::from(outcome.result.is_err());
-            write(&mut text, &outcome);
+        piece.score(plan, |answer| {
+            failed += u64::from(answer.result.is_err());
+            write(&mut text, &answer);
         })?;
         Ok((text, Tally { scored: piece.range.len() as u64 - failed, failed }))
     };
@@ -232,7 +232,7 @@ pub fn write_results(
         (Err(cause), Format::Csv | Format::Ndjson) => {
             let mut text = Vec::new();
             let error = Error::new(cause.class, Code::Incomplete, format!("the results stop here: {cause}"));
-            write(&mut text, &Outcome { index: 0, account: &Account::default(), result: Err(&error) });
+            write(&mut text, &Answer { index: 0, account: &Account::default(), result: Err(&error) });
             // The cause may be that nothing more can be written.
             drop(out.write_all(&text));
         }

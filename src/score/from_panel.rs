@@ -41,12 +41,12 @@ pub fn score_rows<T: Send>(
                 (Some(states[usize::from(panel.state[row])].clone()?), Some(panel.month[row]));
             (0..model.inputs.len()).try_for_each(|slot| read_input(plan, &view, slot, row, economy, account))
         };
-        Scorer::new(plan).run(0..rows.len(), read, |outcome| {
+        Scorer::new(plan).run(0..rows.len(), read, |answer| {
             kept.push(
-                outcome
+                answer
                     .result
                     .map(|scored| keep(&scored))
-                    .map_err(|error| panel.place(rows[outcome.index] as usize, error.clone().without_pointer())),
+                    .map_err(|error| panel.place(rows[answer.index] as usize, error.clone().without_pointer())),
             );
         });
         Ok(kept)
@@ -73,7 +73,7 @@ fn read_input(
     account: &mut Account,
 ) -> Result<()> {
     let column = view.columns[slot];
-    let (first, last) = plan.needs.windows[slot].map_or((0, 0), |window| (window.first, window.last));
+    let (first, last) = plan.requirements.windows[slot].map_or((0, 0), |window| (window.first, window.last));
     let (months, shift) = match (column.grain, economy) {
         (Grain::Account, _) => (0..=0, 0),
         (Grain::Calendar { .. }, Economy::Shifted(shift)) => (first.min(0)..=last.max(0), shift),

@@ -66,7 +66,7 @@ impl Columns {
             }
             inputs.push(columns);
         }
-        let month = plan.needs.month.then(|| table.require("month")).transpose()?;
+        let month = plan.requirements.month.then(|| table.require("month")).transpose()?;
         let own_dates = inputs.iter().any(|columns| columns.keys == Keys::Calendar);
         let as_of = table.find("as_of")?.filter(|_| own_dates || plan.has_calendar_scenario());
         let numbers = inputs.iter().zip(model.inputs.iter()).filter(|(_, input)| input.kind == InputType::Number);

@@ -17,7 +17,7 @@ mod scorer;
 pub use account::{Account, Id, Value};
 pub use plan::{Include, Plan, Question, read_belief};
 pub use profile::Profile;
-pub use scorer::{Outcome, Scored, Scorer};
+pub use scorer::{Answer, Scored, Scorer};
 
 use crate::error::Result;
 use crate::json::Json;
@@ -26,14 +26,14 @@ impl<P: std::borrow::Borrow<Plan>> Scorer<P> {
     /// Scores one account given as JSON, into the JSON of its result.
     pub fn score_one(&mut self, account: &Json) -> Result<Vec<u8>> {
         let mut text = Vec::with_capacity(2048);
-        let mut outcome = Ok(());
+        let mut answer = Ok(());
         let read = |plan: &Plan, _, target: &mut Account| {
             from_json::read(plan.model(), account, &from_json::Style::default(), target)
         };
-        self.run(0..1, read, |Outcome { result, .. }| {
-            outcome = result.map(|scored| json::write(&mut text, &scored)).map_err(Clone::clone)
+        self.run(0..1, read, |Answer { result, .. }| {
+            answer = result.map(|scored| json::write(&mut text, &scored)).map_err(Clone::clone)
         });
-        outcome.map(|()| text)
+        answer.map(|()| text)
     }
 }
 

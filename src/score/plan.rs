@@ -13,7 +13,7 @@ use crate::codes::WarningCode;
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::limits;
-use crate::model::{Ask, Identity, Model, Needs, Version, regime};
+use crate::model::{Agenda, Identity, Model, Requirements, Version, regime};
 use crate::terms::{Given, Keys, Scenario};
 
 /// An output that is given only on request.
@@ -92,11 +92,11 @@ pub struct Plan {
     pub include: Vec<Include>,
     /// Warnings that hold for every account.
     pub notices: Vec<Notice>,
-    /// For each horizon, its place among `ask.stops`.
+    /// For each horizon, its place among `agenda.stops`.
     pub(super) stop_of: Vec<usize>,
     pub(super) as_of: Option<YearMonth>,
-    pub(super) ask: Ask,
-    pub needs: Needs,
+    pub(super) agenda: Agenda,
+    pub requirements: Requirements,
     pub(super) fallbacks: Vec<Fallback>,
     pub(super) shared_points: Vec<(i32, f64)>,
     pub(super) yardstick: Option<Yardstick>,
@@ -122,22 +122,22 @@ impl Plan {
         // Adding 0 turns -0 into 0.
         let horizons: Vec<f64> = horizons.iter().map(|months| months + 0.0).collect();
         let wants = |output| question.include.contains(&output);
-        let ask = Ask {
+        let agenda = Agenda {
             stops: model.stops(&horizons),
             matrix: wants(Include::Matrix),
             ever: wants(Include::Ever),
             months_in_state: wants(Include::MonthsInState),
             flows: question.flows,
             belief: question.regime.map(|belief| read_belief(model, belief)).transpose().at("regime")?,
-            ..Ask::default()
+            ..Agenda::default()
         };
-        let needs = model.needs(&ask.stops);
+        let requirements = model.requirements(&agenda.stops);
         let default = |input: &crate::terms::Input| {
             input.default.as_ref().map_or(Ok(Fallback::Nothing), |value| input.encode(value).map(Fallback::Default))
         };
         let mut plan = Self {
             scenario: question.scenario_identity.cloned(),
-            stop_of: horizons.iter().map(|months| ask.stops.partition_point(|stop| stop < months)).collect(),
+            stop_of: horizons.iter().map(|months| agenda.stops.partition_point(|stop| stop < months)).collect(),
             include: question.include.to_vec(),
             as_of: question.as_of,
             notices: vec![],
@@ -146,8 +146,8 @@ impl Plan {
             yardstick: None,
             fixed_json: OnceLock::new(),
             horizons,
-            ask,
-            needs,
+            agenda,
+            requirements,
             version,
         };
         if let Some(scenario) = question.scenario {
@@ -224,7 +224,7 @@ impl Plan {
     /// Roughly how many numbers one result holds.
     pub fn values_per_account(&self) -> usize {
         let states = self.model().states().map_or(0, |states| states.len());
-        let tables = usize::from(self.ask.matrix) + usize::from(self.ask.flows);
+        let tables = usize::from(self.agenda.matrix) + usize::from(self.agenda.flows);
         self.horizons.len() * (8 + 3 * self.model().scores.len() + 3 * states + tables * states * states)
     }
 
@@ -239,11 +239,13 @@ impl Plan {
 
     pub fn computing_seconds(&self, accounts: u64) -> f64 {
         let model = self.model();
-        let targets = model.states().filter(|_| self.ask.ever).map_or(0, |states| states.len() + states.scores.len());
+        let targets =
+            model.states().filter(|_| self.agenda.ever).map_or(0, |states| states.len() + states.scores.len());
         let reasons = self.yardstick.as_ref().map_or(0, |_| model.inputs.len());
         let passes =
-            (1 + usize::from(self.ask.matrix) + 2 * usize::from(self.ask.months_in_state) + targets + reasons) as f64;
-        let operations = passes * (self.needs.setup_work + self.needs.work * accounts.div_ceil(8) as f64);
+            (1 + usize::from(self.agenda.matrix) + 2 * usize::from(self.agenda.months_in_state) + targets + reasons)
+                as f64;
+        let operations = passes * (self.requirements.setup_work + self.requirements.work * accounts.div_ceil(8) as f64);
         operations * 0.7e-9
     }
 }

@@ -42,10 +42,13 @@ pub struct Profile<'a> {
 impl<'a> Profile<'a> {
     pub fn new(version: &'a Version, aliases: &'a BTreeMap<String, i32>) -> Self {
         let model = &version.model;
-        let needs = model.needs(&[1.0, 12.0]);
+        let requirements = model.requirements(&[1.0, 12.0]);
         let mut history = BTreeMap::new();
-        for (input, first) in
-            model.inputs.iter().zip(&needs.windows).filter_map(|(input, window)| Some((input, window.as_ref()?.first)))
+        for (input, first) in model
+            .inputs
+            .iter()
+            .zip(&requirements.windows)
+            .filter_map(|(input, window)| Some((input, window.as_ref()?.first)))
         {
             if first < *history.get(input.name.as_str()).unwrap_or(&0) {
                 history.insert(input.name.as_str(), first);
@@ -60,7 +63,7 @@ impl<'a> Profile<'a> {
             aliases,
             inputs: model.inputs.distinct().collect(),
             history,
-            needs_month: needs.month,
+            needs_month: requirements.month,
             states: model.states().map_or(&[], |states| &states.names),
             scores: &model.scores,
             regimes: model.regime().map_or(&[], |regime| &regime.names),
@@ -80,7 +83,7 @@ fn example_request(version: &Version) -> Option<Value> {
         account["state"] =
             states.names[(0..states.len()).find(|&state| !states.absorbs(state)).unwrap_or(0)].as_str().into();
     }
-    if plan.needs.month {
+    if plan.requirements.month {
         account["month"] = 18.into();
     }
     let mut inputs = Map::new();

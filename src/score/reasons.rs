@@ -5,7 +5,7 @@ use super::{Plan, Scored, Value};
 use crate::codes::WarningCode;
 use crate::error::{Code, Error, Place, Result, listed};
 use crate::json::Json;
-use crate::model::{Ask, Block, Forecast, Warning, Workspace};
+use crate::model::{Agenda, Block, Forecast, Warning, Workspace};
 use crate::numeric::Lanes;
 
 const MOST_REASONS: usize = 4;
@@ -17,7 +17,7 @@ pub struct Yardstick {
     score: Option<usize>,
     /// For each slot of the model's PD part, which come first.
     pub values: Vec<f64>,
-    ask: Ask,
+    agenda: Agenda,
 }
 
 impl Yardstick {
@@ -58,8 +58,8 @@ impl Yardstick {
         }
         let score = model.score_index("default").or((!model.scores.is_empty()).then_some(0));
         let values: Vec<f64> = values[..model.inputs.len()].iter().flatten().copied().collect();
-        let ask = Ask { stops: plan.ask.stops.clone(), ..Ask::default() };
-        Ok((!values.is_empty() && (score.is_some() || model.gives_ead())).then_some(Self { score, values, ask }))
+        let agenda = Agenda { stops: plan.agenda.stops.clone(), ..Agenda::default() };
+        Ok((!values.is_empty() && (score.is_some() || model.gives_ead())).then_some(Self { score, values, agenda }))
     }
 
     /// The name of what is compared.
@@ -89,7 +89,7 @@ impl Effects {
         self.rises.clear();
         for (slot, value) in yardstick.values.iter().enumerate() {
             let own = block.frame.replace(slot, *value);
-            plan.model().pd_part().forecast(&yardstick.ask, block, &mut self.workspace, &mut self.forecast);
+            plan.model().pd_part().forecast(&yardstick.agenda, block, &mut self.workspace, &mut self.forecast);
             block.frame.columns[slot] = own;
             // A fault here belongs to the altered account, not to the real one.
             let is_sound = Lanes::indicator(|lane| block.is_sound(lane));

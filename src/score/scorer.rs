@@ -24,7 +24,7 @@ pub struct Scorer<P> {
     effects: Effects,
 }
 
-pub struct Outcome<'a> {
+pub struct Answer<'a> {
     pub index: usize,
     pub account: &'a Account,
     pub result: Result<Scored<'a>, &'a Error>,
@@ -60,7 +60,7 @@ impl<P: Borrow<Plan>> Scorer<P> {
         &mut self,
         indices: Range<usize>,
         mut read: impl FnMut(&Plan, usize, &mut Account) -> Result<()>,
-        mut deliver: impl FnMut(Outcome),
+        mut deliver: impl FnMut(Answer),
     ) {
         for first in indices.clone().step_by(LANES) {
             let plan = self.plan.borrow();
@@ -82,7 +82,7 @@ impl<P: Borrow<Plan>> Scorer<P> {
                 let warnings = &self.block.warnings[lane][..];
                 let scored =
                     Scored { plan, account, forecast, warnings, points: &self.points, effects: &self.effects, lane };
-                deliver(Outcome {
+                deliver(Answer {
                     index: first + lane,
                     account,
                     result: self.block.faults[lane].as_ref().map_or(Ok(scored), Err),
@@ -95,7 +95,7 @@ impl<P: Borrow<Plan>> Scorer<P> {
         let plan = self.plan.borrow();
         let model = self.plan.borrow().model();
         self.block.frame.pad(self.block.len);
-        model.forecast(&plan.ask, &mut self.block, &mut self.workspace, &mut self.forecast);
+        model.forecast(&plan.agenda, &mut self.block, &mut self.workspace, &mut self.forecast);
         self.points.clear();
         plan.stop_of.iter().for_each(|&stop| self.points.extend_from_slice(&self.forecast.scores[stop]));
         if self.block.len > 1 {
@@ -124,7 +124,7 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
         }
         (state, _) => state.unwrap_or(0),
     };
-    if plan.needs.month {
+    if plan.requirements.month {
         let missing = || {
             Error::invalid(Code::MissingMonth, "this model needs `month`, the account's months on book now; add it")
                 .at("month")
@@ -185,7 +185,7 @@ fn load_series(
     lane: usize,
     block: &mut Block,
 ) -> Result<()> {
-    let Some(window) = plan.needs.windows[slot] else { return Ok(()) };
+    let Some(window) = plan.requirements.windows[slot] else { return Ok(()) };
     let input = &plan.model().inputs[slot];
     let now = match (keys, account.as_of) {
         (Keys::MonthsFromNow, _) => 0,

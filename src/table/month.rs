@@ -2,7 +2,7 @@
 
 use super::options::{DateOrder, settled_by};
 use super::{Cell, Options, fold, is_missing, zone};
-use crate::calendar::YearMonth;
+use crate::calendar::{Date, YearMonth};
 use crate::error::{Code, Error, Result};
 
 /// English, then other spellings that Excel writes: German, French, Spanish, Portuguese, Italian and Dutch.
@@ -33,9 +33,6 @@ enum Part {
     Number(u32, usize),
     Named(u32),
 }
-
-/// A month, and the day within it (1 if none is given).
-pub type Date = (YearMonth, u32);
 
 impl MonthFormat {
     /// The order is known if just one fits all the dates that any order fits.

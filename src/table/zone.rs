@@ -4,8 +4,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::month::Date;
-use crate::calendar::YearMonth;
+use crate::calendar::{Date, YearMonth};
 
 const HOUR: u32 = 3600;
 /// Every zone is a whole number of these from UTC.

@@ -5,7 +5,7 @@ use crate::error::{Code, Error, Result, quoted};
 use crate::numeric::{self, Lanes};
 
 /// The values that a term reads, `lag` months before the month being evaluated.
-pub trait Source {
+pub trait TermValues {
     fn input(&self, slot: usize, lag: i32) -> Lanes;
     fn month(&self) -> Lanes;
 }
@@ -101,7 +101,7 @@ impl Term {
     }
 
     #[inline]
-    pub fn evaluate(&self, source: &impl Source) -> Lanes {
+    pub fn evaluate(&self, source: &impl TermValues) -> Lanes {
         match &self.root {
             Node::Input(read) => source.input(read.slot, read.lag),
             root => root.evaluate(source),
@@ -110,7 +110,7 @@ impl Term {
 }
 
 impl Node {
-    fn evaluate(&self, source: &impl Source) -> Lanes {
+    fn evaluate(&self, source: &impl TermValues) -> Lanes {
         match self {
             Self::Input(read) => source.input(read.slot, read.lag),
             Self::Level(read, level) => {

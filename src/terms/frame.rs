@@ -12,7 +12,7 @@ pub struct Path {
 }
 
 #[derive(Clone, Debug)]
-pub struct Column {
+pub struct Track {
     /// Each lane's constant, or the last value of its path.
     last: Lanes,
     paths: [Path; LANES],
@@ -25,12 +25,12 @@ pub struct Frame {
     pub month: Lanes,
     /// (key, value), in key order within each path.
     pub points: Vec<(i32, f64)>,
-    pub columns: Vec<Column>,
+    pub columns: Vec<Track>,
     /// Some input of some lane is a series.
     pub has_paths: bool,
 }
 
-impl Column {
+impl Track {
     pub fn constant(value: f64) -> Self {
         Self { last: Lanes::splat(value), paths: [Path::default(); LANES], settles: i32::MIN }
     }
@@ -42,12 +42,7 @@ impl Column {
 
 impl Frame {
     pub fn new(slots: usize, shared_points: Vec<(i32, f64)>) -> Self {
-        Self {
-            month: Lanes::ZERO,
-            points: shared_points,
-            columns: vec![Column::constant(0.0); slots],
-            has_paths: false,
-        }
+        Self { month: Lanes::ZERO, points: shared_points, columns: vec![Track::constant(0.0); slots], has_paths: false }
     }
 
     /// Forgets all paths, and all points but the first `shared_points`.
@@ -55,7 +50,7 @@ impl Frame {
         self.points.truncate(shared_points);
         self.has_paths = false;
         for column in self.columns.iter_mut().filter(|column| column.settles != i32::MIN) {
-            *column = Column::constant(0.0);
+            *column = Track::constant(0.0);
         }
     }
 
@@ -65,8 +60,8 @@ impl Frame {
     }
 
     /// Makes `slot` one constant for all lanes, and returns what it was.
-    pub fn replace(&mut self, slot: usize, value: f64) -> Column {
-        std::mem::replace(&mut self.columns[slot], Column::constant(value))
+    pub fn replace(&mut self, slot: usize, value: f64) -> Track {
+        std::mem::replace(&mut self.columns[slot], Track::constant(value))
     }
 
     pub fn set_path(&mut self, slot: usize, lane: usize, path: Path) {
@@ -93,7 +88,7 @@ impl Frame {
         if offset >= column.settles { column.last } else { self.read_paths(column, offset) }
     }
 
-    fn read_paths(&self, column: &Column, offset: i32) -> Lanes {
+    fn read_paths(&self, column: &Track, offset: i32) -> Lanes {
         let mut values = column.last;
         for (lane, path) in column.paths.iter().enumerate().filter(|(_, path)| path.end > 0) {
             // A scenario's path is the same in neighbouring lanes.

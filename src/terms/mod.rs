@@ -6,7 +6,7 @@ mod input;
 mod parser;
 mod scenario;
 
-pub use expression::{Read, Source, Term};
+pub use expression::{Read, Term, TermValues};
 pub use frame::{Frame, Path};
 pub use input::{Input, InputType, Inputs, Scalar, check_name, check_names};
 pub use parser::{Syntax, written_level};

@@ -12,7 +12,7 @@ fn inputs() -> Inputs {
 /// Each number is 100 less the square of its lag, `job` is its second level, and it is month 20.
 struct Example;
 
-impl Source for Example {
+impl TermValues for Example {
     fn input(&self, slot: usize, lag: i32) -> Lanes {
         Lanes::splat(if slot == 1 { 1.0 } else { 100.0 - f64::from(lag).powi(2) })
     }

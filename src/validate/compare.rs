@@ -9,7 +9,7 @@ use crate::fit::{self, Fitted, Part, Progress, Spec};
 use crate::model::Version;
 use crate::numeric::statistics::{chi_square_p, mean, normal_p, quadratic_form};
 use crate::panel::{Grain, Panel, When};
-use crate::report::{Chart, Report, Series, Table, fixed, percent};
+use crate::report::{Chart, Exhibit, Report, Series, fixed, percent};
 use crate::score::from_panel::{Economy, score_rows};
 use crate::terms::Scalar;
 use crate::text_table::{p_value, significant};
@@ -241,7 +241,7 @@ impl Comparison {
                 [shift.pd[0][0], shift.pd[1][1], shift.total, shift.cohort_quality, shift.economy].map(percent);
             [&[shift.model.clone(), shift.horizon.to_string()], &figures[..]].concat()
         };
-        report.headline_table(Table::new(
+        report.headline_table(Exhibit::new(
             "Shift in mean PD",
             ["model of", "months", first, second, "shift", "cohort quality", "economy"],
             self.shifts.iter().map(shift),
@@ -275,7 +275,7 @@ impl Comparison {
             self.coefficients.len(),
             0.05 * self.coefficients.len() as f64
         );
-        report.headline_table(Table::new(caption, header, changed.into_iter().take(10).map(row)));
+        report.headline_table(Exhibit::new(caption, header, changed.into_iter().take(10).map(row)));
         let count = self.coefficients.len() as f64;
         let mut scores = self.coefficients.iter().map(|change| change.z.abs()).collect::<Vec<_>>();
         scores.sort_by(|a, b| b.total_cmp(a));
@@ -288,7 +288,7 @@ impl Comparison {
             axes: ["coefficients, largest change first", "|z|"],
             series,
         }])?;
-        report.table(Table::new("All coefficients", header, self.coefficients.iter().map(row)));
+        report.table(Exhibit::new("All coefficients", header, self.coefficients.iter().map(row)));
         Ok(report)
     }
 }

@@ -7,7 +7,7 @@ use crate::error::{Code, Error, Result};
 use crate::model::Model;
 use crate::model::provenance::Distribution;
 use crate::numeric::statistics::chi_square_p;
-use crate::report::{Chart, Report, Series, Table, fixed};
+use crate::report::{Chart, Exhibit, Report, Series, fixed};
 use crate::score::{Plan, Scored};
 use crate::text_table::{p_value, significant};
 
@@ -33,14 +33,14 @@ pub struct Bin {
     pub actual: f64,
 }
 
-enum Source {
+enum Watched {
     Input(usize),
     /// (position of the horizon, score or None for the EAD).
     Output(usize, Option<usize>),
 }
 
 /// What a plan's results can be compared on.
-pub struct Watchlist(Vec<(String, Source, Distribution)>);
+pub struct Watchlist(Vec<(String, Watched, Distribution)>);
 
 /// For each entry of a watchlist, the accounts in each bin.
 #[derive(Clone, Default)]
@@ -74,11 +74,11 @@ impl Watchlist {
                 .inputs
                 .slots(name)
                 .iter()
-                .find_map(|&slot| Some((name.to_owned(), Source::Input(slot), model.input_distribution(slot)?)))
+                .find_map(|&slot| Some((name.to_owned(), Watched::Input(slot), model.input_distribution(slot)?)))
         };
         let outputs = frozen_outputs(model).filter_map(|(name, score, frozen)| {
             let horizon = plan.horizons.iter().position(|months| Some(*months) == frozen.horizon)?;
-            Some((format!("{name} at {} months", plan.horizons[horizon]), Source::Output(horizon, score), frozen))
+            Some((format!("{name} at {} months", plan.horizons[horizon]), Watched::Output(horizon, score), frozen))
         });
         Self(outputs.chain(model.inputs.distinct().filter_map(|input| frozen(&input.name))).collect())
     }
@@ -95,9 +95,9 @@ impl Watchlist {
 
     /// The account's bin for each entry. An input that it did not give itself has none.
     pub fn bins(&self, scored: &Scored) -> Vec<Option<u16>> {
-        let value = |source: &Source| match *source {
-            Source::Input(slot) => scored.account.value_now(slot),
-            Source::Output(horizon, score) => Some(scored.output(horizon, score)),
+        let value = |source: &Watched| match *source {
+            Watched::Input(slot) => scored.account.value_now(slot),
+            Watched::Output(horizon, score) => Some(scored.output(horizon, score)),
         };
         self.0.iter().map(|(_, source, frozen)| value(source).map(|value| frozen.bin(value) as u16)).collect()
     }
@@ -166,8 +166,8 @@ impl Drift {
     }
 }
 
-pub fn table(caption: String, drifts: &[Drift]) -> Table {
-    Table::new(
+pub fn table(caption: String, drifts: &[Drift]) -> Exhibit {
+    Exhibit::new(
         caption,
         ["", "PSI", "mark", "p", "accounts"],
         drifts.iter().map(|drift| {

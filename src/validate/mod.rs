@@ -4,10 +4,13 @@ pub mod compare;
 mod cutoffs;
 pub mod drift;
 mod exposure;
+mod observation;
 mod outcomes;
+mod predicted_states;
 mod ranking;
 mod report;
 mod study;
+mod term_structure;
 
 use serde::Serialize;
 
@@ -32,7 +35,7 @@ impl Study {
         let outcomes = self
             .settings
             .observe
-            .map(|month| outcomes::Observation::new(self, month, &mut notes)?.check(&mut notes))
+            .map(|month| observation::Observation::new(self, month, &mut notes)?.check(&mut notes))
             .transpose()?;
         let exposure = exposure::check(self, &mut notes)?;
         Ok(Validation {
@@ -50,7 +53,7 @@ impl Study {
     /// The first model, with cut-offs and bands calibrated on the training accounts.
     pub fn calibrated(&self) -> Result<serde_json::Value> {
         let month = self.settings.observe.ok_or_else(study::needs_observation)?;
-        outcomes::Observation::new(self, month, &mut vec![])?.calibrated_artefact()
+        observation::Observation::new(self, month, &mut vec![])?.calibrated_artefact()
     }
 }
 

@@ -1,12 +1,13 @@
 //! A validation as a report.
 
 use super::exposure::{Errors, ExposureCheck};
-use super::outcomes::{ModelRanking, Outcomes, ScoreCheck, StateCheck};
+use super::outcomes::{ModelRanking, Outcomes, ScoreCheck};
+use super::predicted_states::StateCheck;
 use super::ranking::Group;
 use super::{Study, Validation, drift};
 use crate::error::Result;
 use crate::model::Stored;
-use crate::report::{Chart, Report, Series, Table, fixed, percent};
+use crate::report::{Chart, Exhibit, Report, Series, fixed, percent};
 use crate::text_table::p_value;
 
 impl Validation {
@@ -48,7 +49,7 @@ impl Validation {
             )?;
         }
         report.heading("Models");
-        report.table(Table::new(
+        report.table(Exhibit::new(
             "",
             ["model", "digest"],
             self.models.iter().map(|(name, digest)| vec![name.clone(), digest.clone()]),
@@ -96,7 +97,7 @@ fn report_outcomes(report: &mut Report, outcomes: &Outcomes, study: &Study) -> R
         "observed",
         "Brier",
     ];
-    report.headline_table(Table::new(
+    report.headline_table(Exhibit::new(
         "Ranking and calibration",
         header,
         outcomes.scores.iter().flat_map(|check| check.models.iter().map(|model| row(check, model))),
@@ -137,7 +138,7 @@ fn report_outcomes(report: &mut Report, outcomes: &Outcomes, study: &Study) -> R
             percent(check.agreement.too_hopeful),
         ]
     };
-    report.headline_table(Table::new(
+    report.headline_table(Exhibit::new(
         "Predicted states",
         ["", "accounts", "right", "too gloomy", "too hopeful"],
         outcomes.predicted_states.iter().map(shares),
@@ -150,7 +151,7 @@ fn report_outcomes(report: &mut Report, outcomes: &Outcomes, study: &Study) -> R
                     .chain((0..check.states.len()).map(|to| cell(from, to)))
                     .collect()
             };
-            Table::new(
+            Exhibit::new(
                 caption,
                 [corner].into_iter().chain(check.states.iter().map(String::as_str)),
                 (0..check.states.len()).map(row),
@@ -216,7 +217,7 @@ fn report_score(report: &mut Report, check: &ScoreCheck) -> Result<()> {
     for (model, (by, groups)) in check.models.iter().flat_map(|model| {
         [("decile", &model.ranking.deciles), ("band", &model.bands)].map(|groups| (&model.model, groups))
     }) {
-        report.table(Table::new(
+        report.table(Exhibit::new(
             format!("{model} by {by}"),
             [by, "accounts", "events", "predicted", "observed"],
             groups.iter().map(row),
@@ -244,7 +245,7 @@ fn report_exposure(report: &mut Report, check: &ExposureCheck) -> Result<()> {
         .iter()
         .map(|model| row(&model.model, "all", &model.all_months))
         .chain(check.models.iter().map(|model| row(&model.model, "at default", &model.at_default)));
-    report.headline_table(Table::new(
+    report.headline_table(Exhibit::new(
         format!("Exposure, {} months ahead", check.horizon),
         ["model", "months", "rows", "R²", "MAE", "mean error", "sMAPE"],
         rows,

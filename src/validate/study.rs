@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::error::{Code, Error, Result, quoted};
 use crate::fit::{Progress, Spec};
 use crate::model::{Model, Version};
-use crate::panel::{self, Fate, Files, Holdout, Panel, Wanted, When};
+use crate::panel::{self, ColumnRequest, Fate, Files, Holdout, Panel, When};
 use crate::score::{Plan, Question};
 use crate::terms::InputType;
 
@@ -132,10 +132,15 @@ impl Study {
             .absorbing
             .extend(scores.get("default").filter(|_| with_states.is_empty()).into_iter().flatten().cloned());
         let inputs = models.iter().flat_map(|(_, version)| version.model.inputs.iter());
-        let mut wanted: Vec<Wanted> = inputs
-            .map(|input| Wanted { name: input.name.clone(), is_category: Some(input.kind == InputType::Category) })
+        let mut wanted: Vec<ColumnRequest> = inputs
+            .map(|input| ColumnRequest {
+                name: input.name.clone(),
+                is_category: Some(input.kind == InputType::Category),
+            })
             .collect();
-        wanted.extend(models.iter().any(|(_, version)| version.model.gives_ead()).then(|| Wanted::number("balance")));
+        wanted.extend(
+            models.iter().any(|(_, version)| version.model.gives_ead()).then(|| ColumnRequest::number("balance")),
+        );
         let panel = panel::load(files, &layout, &wanted, progress)?;
         progress("scoring");
 

@@ -113,7 +113,7 @@ fn analytic_derivatives_match_numeric_ones() {
         Design::new(&view, &terms, &rows, |row| markov::group(panel.state[row], panel.state[row + 1])).unwrap();
     let columns = [vec![0, 1, 2], vec![0], vec![0, 2], vec![0, 1], vec![0, 1]];
     assert_derivatives(
-        &markov::Panel { design: &design, layout: spec.chain().unwrap().layout(), columns: &columns },
+        &markov::StepLikelihood { design: &design, order: spec.chain().unwrap().kernel_order(), columns: &columns },
         10,
     );
     let design = Design::new(&view, &terms, &rows, |row| {
