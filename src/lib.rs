@@ -15,6 +15,7 @@ mod http;
 mod json;
 mod limits;
 mod model;
+mod names;
 mod numeric;
 mod panel;
 mod parallel;

@@ -9,7 +9,8 @@ use super::score::{Common, EXIT_STATUS_HELP, QuestionFlags, exit_code};
 use super::sources;
 use crate::error::{Code, Error, Result};
 use crate::portfolio::{Portfolio, PortfolioOptions, Weighted};
-use crate::score::batch::Tally;
+use crate::score::write::Tally;
+
 use crate::score::{Include, Question};
 
 #[derive(Args)]
@@ -66,10 +67,16 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         listed => listed.iter().map(weighted).collect::<Result<_>>()?,
     };
     let [regime, reference] = arguments.question.objects()?;
-    let horizons = Some(arguments.question.horizons.clone());
-    let include = arguments.reasons.then(|| vec![Include::Reasons]);
+    let include: &[Include] = if arguments.reasons { &[Include::Reasons] } else { &[] };
     let version = sources::model(&common.model)?;
-    let question = Question { as_of: common.as_of, ..Question::new(&horizons, &include, &regime, &reference) };
+    let question = Question {
+        as_of: common.as_of,
+        horizons: Some(&arguments.question.horizons),
+        include,
+        regime: regime.as_ref(),
+        reference: reference.as_ref(),
+        ..Question::default()
+    };
     let portfolio = Portfolio::new(
         &version,
         question,

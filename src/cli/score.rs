@@ -13,7 +13,10 @@ use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
 use crate::json::Json;
 use crate::model::Identity;
-use crate::score::batch::{self, Accounts, Format, Tally, Watch};
+use crate::score::batch::{self, Watch};
+use crate::score::read::Accounts;
+use crate::score::write::Format;
+use crate::score::write::Tally;
 use crate::score::{Include, Plan, Question};
 use crate::table::{self, Options};
 use crate::terms::Scenario;
@@ -106,7 +109,8 @@ impl Common {
         let name = if is_stdin { "standard input".into() } else { self.accounts.display().to_string() };
         let in_file =
             |error: Error| if error.class == crate::error::Class::Internal { error } else { error.about(&name) };
-        let opened = table::open(&self.accounts, options, &batch::expected_headers(plan.model())).map_err(in_file)?;
+        let opened = table::open(&self.accounts, options, &crate::score::read::table::expected_headers(plan.model()))
+            .map_err(in_file)?;
         let accounts = Accounts::from_file(plan, opened.content, segment, &opened.notices).map_err(in_file)?;
         let bar = files::progress(opened.size);
         let outcome = work(accounts, &|| {
@@ -127,13 +131,15 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let format = output_format(arguments)?;
     let (scenario, identity) = common.scenario(arguments.scenario.as_deref(), &options)?;
     let [regime, reference] = arguments.question.objects()?;
-    let horizons = Some(arguments.question.horizons.clone());
-    let include = Some(arguments.include.clone());
     let question = Question {
         scenario: Some(&scenario),
         scenario_identity: identity.as_ref(),
         as_of: common.as_of,
-        ..Question::new(&horizons, &include, &regime, &reference)
+        horizons: Some(&arguments.question.horizons),
+        include: &arguments.include,
+        regime: regime.as_ref(),
+        reference: reference.as_ref(),
+        ..Question::default()
     };
     let plan = Plan::new(sources::model(&common.model)?, &question)?;
     note(plan.notices.iter().map(|notice| notice.detail.clone()));
@@ -152,12 +158,10 @@ pub fn exit_code(tally: Tally) -> ExitCode {
 fn output_format(arguments: &Arguments) -> Result<Format> {
     let name = arguments.out.as_ref().map(|path| path.to_string_lossy().to_lowercase()).unwrap_or_default();
     match arguments.format.as_deref().or(name.trim_end_matches(".gz").rsplit('.').next()) {
-        Some("ndjson" | "jsonl") => Ok(Format::Ndjson),
-        Some("json") => Ok(Format::Json),
         Some("xlsx" | "xls" | "parquet") => Err(Error::invalid(
             Code::InvalidOption,
             "results are written as CSV, NDJSON or JSON; name the output .csv, which Excel opens",
         )),
-        _ => Ok(Format::Csv),
+        name => Ok(name.and_then(Format::from_name).unwrap_or(Format::Csv)),
     }
 }

@@ -14,7 +14,7 @@ use crate::model::provenance::Distribution;
 use crate::model::{Artefact, Document, Model, Version};
 use crate::numeric::statistics::quantile;
 use crate::panel::{Column, Files, Grain, Panel, Values, View};
-use crate::score::from_panel::{Economy, score_rows};
+use crate::score::read::panel::{Economy, score_rows};
 use crate::score::{Plan, Question};
 use crate::terms::{Input, Inputs, Scalar};
 
@@ -128,29 +128,22 @@ fn score_distributions(version: Version, panel: &Panel, sample: &[u32], accounts
     let model = version.model.clone();
     let horizons = version.model.fixed_horizons().unwrap_or(vec![12.0]);
     let plan = Plan::new(version, &Question { horizons: Some(&horizons), ..Question::default() })?;
-    let last_horizon = |score| horizons.iter().rposition(|months| model.has_score(score, *months)).unwrap_or(0);
-    let mut outputs: Vec<(&str, Option<usize>, usize)> = model
-        .scores
-        .iter()
-        .enumerate()
-        .map(|(score, name)| (name.as_str(), Some(score), last_horizon(score)))
-        .collect();
-    outputs.extend(model.gives_ead().then_some(("ead", None, 0)));
+    let last_horizon = |measure| horizons.iter().rposition(|months| model.has_measure(measure, *months)).unwrap_or(0);
     let read = |scored: &crate::score::Scored| {
-        outputs.iter().map(|&(_, score, horizon)| scored.output(horizon, score)).collect::<Vec<f64>>()
+        model.measures.iter().map(|measure| scored.measured(last_horizon(measure), measure)).collect::<Vec<f64>>()
     };
     let scored: Vec<Vec<f64>> =
         score_rows(&plan, panel, sample, Economy::AsKnown, read)?.into_iter().flatten().collect();
-    let distribution = |(index, (name, _, horizon)): (usize, &(&str, Option<usize>, usize))| {
+    let distribution = |(index, measure): (usize, &crate::model::Measure)| {
         let mut values: Vec<f64> = scored.iter().map(|row| row[index]).collect();
         values.sort_by(f64::total_cmp);
         (
-            name.to_string(),
+            measure.name.clone(),
             json!(Distribution {
-                horizon: Some(horizons[*horizon]),
+                horizon: Some(horizons[last_horizon(&model.measures[index])]),
                 ..Distribution::of_sorted(&values, &[], accounts.min(values.len() as u64))
             }),
         )
     };
-    Ok(outputs.iter().enumerate().filter(|_| !scored.is_empty()).map(distribution).collect())
+    Ok(model.measures.iter().enumerate().filter(|_| !scored.is_empty()).map(distribution).collect())
 }

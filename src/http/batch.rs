@@ -23,9 +23,10 @@ use super::{Shared, reply};
 use crate::error::{Class, Code, Error, Result};
 use crate::json::Json;
 use crate::model::Identity;
-use crate::score::batch::{Format, Watch, write_results};
+use crate::score::batch::{Watch, write_results};
 use crate::score::result::Failure;
-use crate::score::schema::AccountResult;
+use crate::score::write::Format;
+use crate::score::write::schema::AccountResult;
 use crate::score::{Include, Plan, Question};
 use crate::terms::Scalar;
 
@@ -129,7 +130,13 @@ pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, reques
     let wanted = accepted_format(&submission.headers)?;
     let gzip = preferences(&submission.headers, header::ACCEPT_ENCODING).iter().any(|name| name == "gzip");
     let request: BatchRequest = submission.question()?;
-    let question = Question::new(&request.horizons, &request.include, &request.regime, &request.reference);
+    let question = Question {
+        horizons: request.horizons.as_deref(),
+        include: request.include.as_deref().unwrap_or_default(),
+        regime: request.regime.as_ref(),
+        reference: request.reference.as_ref(),
+        ..Question::default()
+    };
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
     drop(request);
     let counter = service.clone();

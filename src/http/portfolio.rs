@@ -105,7 +105,13 @@ pub async fn score_portfolio(State(service): Shared, Reader(catalog): Reader, re
             scenarios
         }
     };
-    let question = Question::new(&request.horizons, &request.include, &request.regime, &request.reference);
+    let question = Question {
+        horizons: request.horizons.as_deref(),
+        include: request.include.as_deref().unwrap_or_default(),
+        regime: request.regime.as_ref(),
+        reference: request.reference.as_ref(),
+        ..Question::default()
+    };
     let portfolio = Portfolio::new(
         &version,
         question,

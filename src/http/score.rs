@@ -17,8 +17,8 @@ use super::{Service, Shared, body, reply};
 use crate::error::{Place, Result};
 use crate::json::{self, Json};
 use crate::registry::Catalog;
-use crate::score::schema::AccountResult;
-use crate::score::{Include, Plan, Question, Scorer};
+use crate::score::write::schema::AccountResult;
+use crate::score::{Include, Question, SingleScorer};
 use crate::terms::Scalar;
 
 #[derive(Deserialize, ToSchema)]
@@ -73,7 +73,7 @@ struct Recent {
     horizons: Option<Vec<f64>>,
     include: Option<Vec<Include>>,
     stored_scenario: Option<String>,
-    scorer: Scorer<Plan>,
+    scorer: SingleScorer,
 }
 
 const MOST_RECENT: usize = 4;
@@ -113,11 +113,17 @@ async fn score_afresh(
     bytes: &Bytes,
     job: Option<Job>,
 ) -> Result<Result<Vec<u8>>> {
-    let question = Question::new(&request.horizons, &request.include, &request.regime, &request.reference);
+    let question = Question {
+        horizons: request.horizons.as_deref(),
+        include: request.include.as_deref().unwrap_or_default(),
+        regime: request.regime.as_ref(),
+        reference: request.reference.as_ref(),
+        ..Question::default()
+    };
     let plan = request::plan(service, catalog, &request.model, request.scenario.as_ref(), question).await?;
     let allowance = Allowance::for_body(0);
     let seconds = plan.estimated_seconds(1);
-    let mut scorer = Scorer::new(plan);
+    let mut scorer = SingleScorer::new(plan);
     allowance.check(seconds)?;
     if seconds >= LIGHT_SECONDS {
         let job = job.map_or_else(|| Job::admit(service), Ok)?;

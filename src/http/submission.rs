@@ -12,7 +12,10 @@ use super::request::query_as_json;
 use crate::error::{Class, Code, Error, Result};
 use crate::json;
 use crate::score::Plan;
-use crate::score::batch::{Accounts, Format, Watch, expected_headers};
+use crate::score::batch::Watch;
+use crate::score::read::Accounts;
+use crate::score::read::table::expected_headers;
+use crate::score::write::Format;
 use crate::table::{self, Content, Notices, Options};
 
 const MOST_ROWS: u64 = 50_000_000;
@@ -147,7 +150,11 @@ impl Submission {
             }
             let List { accounts } = json::from_text(json::text_of(&self.question)?)?;
             self.allowance.check(seconds(accounts.len() as u64))?;
-            return Ok(Opened { accounts: Accounts::from_list(&accounts, segment), format: Format::Json, notices });
+            return Ok(Opened {
+                accounts: crate::score::read::json::from_list(&accounts, segment),
+                format: Format::Json,
+                notices,
+            });
         };
         let (bytes, lines) =
             file.upload.measure(|bytes| watch().and_then(|()| self.allowance.check(bytes as f64 * READING_SECONDS)))?;

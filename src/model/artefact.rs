@@ -6,12 +6,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
 
+use super::forecaster::Forecaster;
 use super::scale::{Band, Points};
 use super::states::Cutoff;
 use super::{Reference, exposure, exposure_ratio, intensity, logistic, markov, regime, suite, survival};
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::{self, Json};
-use crate::terms::Input;
+use crate::terms::{Input, Inputs};
 
 pub const FORMAT: u32 = 1;
 
@@ -51,6 +52,12 @@ macro_rules! kinds {
             pub fn kind_name(&self) -> &'static str {
                 match self {
                     $(Self::$kind(_) => $name),*
+                }
+            }
+
+            pub(super) fn compile(&self, inputs: &Inputs) -> Result<Box<dyn Forecaster>> {
+                match self {
+                    $(Self::$kind(stored) => Ok(Box::new(stored.compile(inputs)?)),)*
                 }
             }
 

@@ -7,6 +7,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::baseline::Extended;
+use super::forecast::{Window, Workspace};
+use super::forecaster::Forecaster;
+use super::outputs::{self, Output};
 use super::predictor::{Predictors, Values, read_terms};
 use super::states::{StateSet, States};
 use super::{Agenda, Block, Coefficients, Forecast, Requirements, Warning};
@@ -131,47 +134,6 @@ impl Chain {
 
     fn is_monthly(&self) -> bool {
         matches!(self.baselines, Baselines::ByMonth(_))
-    }
-
-    pub(super) fn note_requirements(&self, steps: i32, first_slot: usize, requirements: &mut Requirements) {
-        let first = i32::from(self.is_monthly());
-        self.predictors.note_requirements(first, first + steps - 1, first_slot, requirements);
-        requirements.month |= self.is_monthly();
-        let Shape { moving, states } = self.order.shape;
-        let products = if self.step == Step::Exponential { moving + 20 } else { 1 };
-        requirements.work += f64::from(steps) * (products * moving * moving * states) as f64;
-    }
-
-    pub(super) fn forecast(&self, agenda: &Agenda, block: &mut Block, scratch: &mut Scratch, out: &mut Forecast) {
-        let stops = agenda.stops.len();
-        let n = self.states.len();
-        out.distribution.resize(stops, n);
-        out.matrix.resize(stops, if agenda.matrix { n * n } else { 0 });
-        out.flows.resize(stops, if agenda.flows { n * n } else { 0 });
-        out.months_in_state.resize(stops, if agenda.months_in_state { n } else { 0 });
-        let mut walk = Walk::start(self, block, scratch, StateSet::default(), agenda.matrix, agenda.months_in_state);
-        for (stop, &months) in agenda.stops.iter().enumerate() {
-            if agenda.flows && months >= 1.0 {
-                walk.go_to(months as usize - 1);
-                walk.next_flows(&mut out.flows[stop]);
-            }
-            self.record(walk.rows_at(months), stop, out);
-            if agenda.months_in_state {
-                walk.months_in_state_at(months, &mut out.months_in_state[stop]);
-            }
-        }
-        self.states.fill_scores(agenda, block, out);
-        if agenda.ever {
-            self.forecast_ever(agenda, block, scratch, out);
-        }
-        if let (Baselines::ByMonth(baselines), Some(&furthest @ 1.0..)) = (&self.baselines, agenda.stops.last()) {
-            for lane in 0..block.len {
-                let now = block.frame.month[lane] as usize;
-                if !baselines.iter().all(|baseline| baseline.covers(now + 1, now + furthest as usize)) {
-                    block.warn(lane, Warning::Extrapolated);
-                }
-            }
-        }
     }
 
     fn record(&self, rows: &[Lanes], stop: usize, out: &mut Forecast) {
@@ -342,6 +304,58 @@ impl<'a> Walk<'a> {
             for (flow, &to) in flows.iter_mut().zip(positions) {
                 let stays = if from == to { Lanes::ONE } else { Lanes::ZERO };
                 *flow = scratch.rows[from] * *scratch.month_matrix.get(from * shape.states + to).unwrap_or(&stays);
+            }
+        }
+    }
+}
+
+impl Forecaster for Chain {
+    fn outputs(&self) -> Vec<&'static Output> {
+        outputs::of_states()
+    }
+
+    fn states(&self) -> Option<&States> {
+        Some(&self.states)
+    }
+
+    fn note_requirements(&self, months: Window, first_slot: usize, requirements: &mut Requirements) {
+        let first = i32::from(self.is_monthly());
+        self.predictors.note_requirements(first, first + months.last - 1, first_slot, requirements);
+        requirements.month |= self.is_monthly();
+        let Shape { moving, states } = self.order.shape;
+        let products = if self.step == Step::Exponential { moving + 20 } else { 1 };
+        requirements.work += f64::from(months.last) * (products * moving * moving * states) as f64;
+    }
+
+    fn forecast(&self, _: usize, agenda: &Agenda, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
+        let scratch: &mut Scratch = workspace.scratch();
+        let stops = agenda.stops.len();
+        let n = self.states.len();
+        out.distribution.resize(stops, n);
+        out.matrix.resize(stops, if agenda.matrix { n * n } else { 0 });
+        out.flows.resize(stops, if agenda.flows { n * n } else { 0 });
+        out.months_in_state.resize(stops, if agenda.months_in_state { n } else { 0 });
+        let mut walk = Walk::start(self, block, scratch, StateSet::default(), agenda.matrix, agenda.months_in_state);
+        for (stop, &months) in agenda.stops.iter().enumerate() {
+            if agenda.flows && months >= 1.0 {
+                walk.go_to(months as usize - 1);
+                walk.next_flows(&mut out.flows[stop]);
+            }
+            self.record(walk.rows_at(months), stop, out);
+            if agenda.months_in_state {
+                walk.months_in_state_at(months, &mut out.months_in_state[stop]);
+            }
+        }
+        self.states.fill_scores(agenda, block, out);
+        if agenda.ever {
+            self.forecast_ever(agenda, block, scratch, out);
+        }
+        if let (Baselines::ByMonth(baselines), Some(&furthest @ 1.0..)) = (&self.baselines, agenda.stops.last()) {
+            for lane in 0..block.len {
+                let now = block.frame.month[lane] as usize;
+                if !baselines.iter().all(|baseline| baseline.covers(now + 1, now + furthest as usize)) {
+                    block.warn(lane, Warning::Extrapolated);
+                }
             }
         }
     }

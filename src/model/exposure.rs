@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::exposure_ratio::overflow;
+use super::forecast::{Window, Workspace};
+use super::forecaster::Forecaster;
+use super::outputs::{self, Output};
+use super::predictor::overflow;
 use super::predictor::{Moment, Predictors, Values, note_term, number_slot, read_terms};
 use super::{Agenda, Block, Forecast, Predictor, Requirements};
 use crate::error::{Code, Error, Place, Result, quoted};
@@ -76,77 +79,6 @@ impl Exposure {
             terms_of(part).and_then(|terms| amounts.add(part.intercept, terms, inputs)).at(field)?;
         }
         Ok(Compiled { logit, amounts, clock })
-    }
-}
-
-impl Compiled {
-    /// Only a clock has to be walked through the months before the `nearest` horizon.
-    pub(super) fn note_requirements(
-        &self,
-        nearest: i32,
-        steps: i32,
-        first_slot: usize,
-        requirements: &mut Requirements,
-    ) {
-        self.logit.note_requirements(if self.clock.is_some() { 1 } else { nearest }, steps, first_slot, requirements);
-        self.amounts.note_requirements(nearest, steps, first_slot, requirements);
-        if let Some(clock) = &self.clock {
-            let slots = [first_slot + clock.since, first_slot + clock.count];
-            let elsewhere = slots.map(|slot| requirements.windows[slot]);
-            clock.mixed.iter().for_each(|(term, _)| note_term(term, 1, steps, first_slot, requirements));
-            for (slot, window) in slots.into_iter().zip(elsewhere) {
-                // The clock is read now, and carried forward from there.
-                requirements.windows[slot] = window;
-                requirements.read(slot, 0, 0);
-            }
-            let mixed: usize = clock.mixed.iter().map(|(term, _)| 10 * term.size).sum();
-            requirements.work += f64::from(steps) * (clock.offsets.len() * (30 + mixed)) as f64;
-        }
-    }
-
-    pub(super) fn forecast(
-        &self,
-        first_slot: usize,
-        agenda: &Agenda,
-        block: &mut Block,
-        scratch: &mut Scratch,
-        out: &mut Forecast,
-    ) {
-        out.ead.resize(agenda.stops.len(), 1);
-        out.exposure.resize(agenda.stops.len(), 3);
-        self.logit.start(first_slot, &block.frame, &mut scratch.logit);
-        self.amounts.start(first_slot, &block.frame, &mut scratch.amounts);
-        let first_cell = self.clock.as_ref().map_or(0, |clock| clock.start(first_slot, block, scratch));
-        let mut month = 0;
-        let mut chance = [Lanes::ZERO];
-        for (stop, &months) in agenda.stops.iter().enumerate() {
-            while month < months as i32 {
-                month = if self.clock.is_some() { month + 1 } else { months as i32 };
-                let changed = self.logit.evaluate(month, block, &mut scratch.logit);
-                if let Some(clock) = &self.clock {
-                    if changed || !clock.mixed.is_empty() {
-                        clock.fill_chances(
-                            first_cell,
-                            &Moment { frame: &block.frame, first_slot, offset: month },
-                            scratch,
-                        );
-                    }
-                    chance[0] =
-                        renewal::step(clock.width, &scratch.chances[first_cell..], &mut scratch.mass[first_cell..]);
-                    block.require(&mut chance[0], f64::is_finite, |_| clock.not_finite());
-                } else if changed {
-                    chance[0] = scratch.logit.sums[0];
-                    numeric::logistic(&mut chance);
-                }
-            }
-            self.amounts.evaluate(month, block, &mut scratch.amounts);
-            let over = chance[0].at_most(1.0);
-            let limit = scratch.amounts.sums[0].at_least(0.0);
-            let balance = scratch.amounts.sums[1].at_least(0.0);
-            out.exposure[stop].copy_from_slice(&[over, limit, balance]);
-            out.ead[stop][0] = over * limit + (Lanes::ONE - over) * balance;
-            block.require(&mut out.ead[stop][0], f64::is_finite, |_| overflow());
-        }
     }
 }
 
@@ -268,5 +200,84 @@ impl ClockTable {
             "a term on {since} or {count} has no finite value; check its inputs, as a logarithm needs a value above 0"
         );
         Error::invalid(Code::NotFinite, detail).at("inputs")
+    }
+}
+
+impl Forecaster for Compiled {
+    fn outputs(&self) -> Vec<&'static Output> {
+        vec![&outputs::EAD, &outputs::EXPOSURE]
+    }
+
+    fn nearest_horizon(&self) -> f64 {
+        1.0
+    }
+
+    /// Only a clock has to be walked through the months before the nearest horizon.
+    fn note_requirements(&self, months: Window, first_slot: usize, requirements: &mut Requirements) {
+        self.logit.note_requirements(
+            if self.clock.is_some() { 1 } else { months.first },
+            months.last,
+            first_slot,
+            requirements,
+        );
+        self.amounts.note_requirements(months.first, months.last, first_slot, requirements);
+        if let Some(clock) = &self.clock {
+            let slots = [first_slot + clock.since, first_slot + clock.count];
+            let elsewhere = slots.map(|slot| requirements.windows[slot]);
+            clock.mixed.iter().for_each(|(term, _)| note_term(term, 1, months.last, first_slot, requirements));
+            for (slot, window) in slots.into_iter().zip(elsewhere) {
+                // The clock is read now, and carried forward from there.
+                requirements.windows[slot] = window;
+                requirements.read(slot, 0, 0);
+            }
+            let mixed: usize = clock.mixed.iter().map(|(term, _)| 10 * term.size).sum();
+            requirements.work += f64::from(months.last) * (clock.offsets.len() * (30 + mixed)) as f64;
+        }
+    }
+
+    fn forecast(
+        &self,
+        first_slot: usize,
+        agenda: &Agenda,
+        block: &mut Block,
+        workspace: &mut Workspace,
+        out: &mut Forecast,
+    ) {
+        let scratch: &mut Scratch = workspace.scratch();
+        out.ead.resize(agenda.stops.len(), 1);
+        out.exposure.resize(agenda.stops.len(), 3);
+        self.logit.start(first_slot, &block.frame, &mut scratch.logit);
+        self.amounts.start(first_slot, &block.frame, &mut scratch.amounts);
+        let first_cell = self.clock.as_ref().map_or(0, |clock| clock.start(first_slot, block, scratch));
+        let mut month = 0;
+        let mut chance = [Lanes::ZERO];
+        for (stop, &months) in agenda.stops.iter().enumerate() {
+            while month < months as i32 {
+                month = if self.clock.is_some() { month + 1 } else { months as i32 };
+                let changed = self.logit.evaluate(month, block, &mut scratch.logit);
+                if let Some(clock) = &self.clock {
+                    if changed || !clock.mixed.is_empty() {
+                        clock.fill_chances(
+                            first_cell,
+                            &Moment { frame: &block.frame, first_slot, offset: month },
+                            scratch,
+                        );
+                    }
+                    chance[0] =
+                        renewal::step(clock.width, &scratch.chances[first_cell..], &mut scratch.mass[first_cell..]);
+                    block.require(&mut chance[0], f64::is_finite, |_| clock.not_finite());
+                } else if changed {
+                    chance[0] = scratch.logit.sums[0];
+                    numeric::logistic(&mut chance);
+                }
+            }
+            self.amounts.evaluate(month, block, &mut scratch.amounts);
+            let over = chance[0].at_most(1.0);
+            let limit = scratch.amounts.sums[0].at_least(0.0);
+            let balance = scratch.amounts.sums[1].at_least(0.0);
+            out.exposure[stop].copy_from_slice(&[over, limit, balance]);
+            out.ead[stop][0] = over * limit + (Lanes::ONE - over) * balance;
+            block.require(&mut out.ead[stop][0], f64::is_finite, |_| overflow());
+        }
     }
 }

@@ -2,9 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::forecast::{Window, Workspace};
+use super::forecaster::Forecaster;
+use super::outputs::{self, Output};
+use super::predictor::overflow;
 use super::predictor::{Predictors, Values, number_slot, read_terms};
 use super::{Agenda, Block, Coefficients, Forecast, Requirements};
-use crate::error::{Code, Error, Place, Result};
+use crate::error::{Place, Result};
 use crate::numeric;
 use crate::terms::Inputs;
 
@@ -49,21 +53,26 @@ impl ExposureRatio {
     }
 }
 
-impl Compiled {
-    pub(super) fn note_requirements(&self, first_slot: usize, requirements: &mut Requirements) {
+impl Forecaster for Compiled {
+    fn outputs(&self) -> Vec<&'static Output> {
+        vec![&outputs::EAD]
+    }
+
+    fn note_requirements(&self, _: Window, first_slot: usize, requirements: &mut Requirements) {
         self.ratio.note_requirements(0, 0, first_slot, requirements);
         requirements.read(first_slot + self.balance, 0, 0);
         requirements.read(first_slot + self.limit, 0, 0);
     }
 
-    pub(super) fn forecast(
+    fn forecast(
         &self,
         first_slot: usize,
         agenda: &Agenda,
         block: &mut Block,
-        values: &mut Values,
+        workspace: &mut Workspace,
         out: &mut Forecast,
     ) {
+        let values: &mut Values = workspace.scratch();
         self.ratio.start(first_slot, &block.frame, values);
         self.ratio.evaluate(0, block, values);
         let [balance, limit] = [self.balance, self.limit].map(|slot| block.frame.read(first_slot + slot, 0));
@@ -84,12 +93,4 @@ impl Compiled {
         out.ead.resize(agenda.stops.len(), 1);
         (0..agenda.stops.len()).for_each(|stop| out.ead[stop][0] = ead.at_least(0.0));
     }
-}
-
-pub(super) fn overflow() -> Error {
-    Error::invalid(
-        Code::NotFinite,
-        "the exposure overflows; check the units of the balance, the limit and the other inputs",
-    )
-    .at("inputs")
 }

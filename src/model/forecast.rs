@@ -1,11 +1,9 @@
-//! What is asked of a model, and the buffers that it answers into.
+//! What is asked of a model, and what answering it takes.
 
-use std::ops::{Index, IndexMut};
+use std::any::Any;
 use std::sync::OnceLock;
 
 use nalgebra::{DMatrix, RowDVector};
-
-use crate::numeric::Lanes;
 
 /// The months and the optional outputs that a forecast computes.
 #[derive(Debug, Default)]
@@ -53,61 +51,6 @@ impl Requirements {
     }
 }
 
-/// One row a stop. It stays empty where the model or the agenda does not produce it.
-#[derive(Clone, Debug, Default)]
-pub struct Grid {
-    width: usize,
-    values: Vec<Lanes>,
-}
-
-impl Grid {
-    pub fn resize(&mut self, stops: usize, width: usize) {
-        self.width = width;
-        self.values.resize(stops * width, Lanes::ZERO);
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.width == 0
-    }
-}
-
-impl Index<usize> for Grid {
-    type Output = [Lanes];
-
-    #[inline]
-    fn index(&self, stop: usize) -> &[Lanes] {
-        &self.values[stop * self.width..][..self.width]
-    }
-}
-
-impl IndexMut<usize> for Grid {
-    #[inline]
-    fn index_mut(&mut self, stop: usize) -> &mut [Lanes] {
-        &mut self.values[stop * self.width..][..self.width]
-    }
-}
-
-/// States are in the artefact's order, and matrices are row by row.
-#[derive(Clone, Debug, Default)]
-pub struct Forecast {
-    pub scores: Grid,
-    pub distribution: Grid,
-    pub matrix: Grid,
-    /// The chance of having been in each state, then in each score's states, at any time from now on.
-    pub ever: Grid,
-    pub months_in_state: Grid,
-    /// The joint chance of being in i a month before the stop and in j at it.
-    pub flows: Grid,
-    pub regimes: Grid,
-    pub hazard: Grid,
-    pub ead: Grid,
-    /// Overstretched, limit, balance.
-    pub exposure: Grid,
-    pub ecl: Grid,
-    /// The PD at month 0: 1 or 0.
-    pub in_default: Lanes,
-}
-
 /// A regime model's answers, for each stop.
 #[derive(Debug)]
 pub struct RegimeTables(pub(super) Vec<FromEachState>);
@@ -121,4 +64,19 @@ pub(super) struct FromEachState {
     /// Column i · n + j is the flow from i to j.
     pub flows: DMatrix<f64>,
     pub belief: RowDVector<f64>,
+}
+
+/// Each kind's buffers, kept from block to block. One workspace serves one model and one [`Agenda`].
+#[derive(Debug, Default)]
+pub struct Workspace(Vec<Box<dyn Any + Send>>);
+
+impl Workspace {
+    #[inline]
+    pub(super) fn scratch<T: Any + Default + Send>(&mut self) -> &mut T {
+        let position = self.0.iter().position(|kept| kept.is::<T>()).unwrap_or_else(|| {
+            self.0.push(Box::<T>::default());
+            self.0.len() - 1
+        });
+        self.0[position].downcast_mut().expect("it was found by this type")
+    }
 }

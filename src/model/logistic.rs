@@ -2,6 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::forecast::{Window, Workspace};
+use super::forecaster::Forecaster;
+use super::outputs::{self, Output};
 use super::predictor::{Predictors, Values, read_terms};
 use super::states::check_score_name;
 use super::{Agenda, Block, Coefficients, Forecast, Requirements};
@@ -75,12 +78,23 @@ impl Compiled {
         horizons.dedup();
         horizons
     }
+}
 
-    pub(super) fn note_requirements(&self, first_slot: usize, requirements: &mut Requirements) {
+impl Forecaster for Compiled {
+    fn outputs(&self) -> Vec<&'static Output> {
+        vec![&outputs::PD, &outputs::SCORES]
+    }
+
+    fn scores(&self) -> Vec<String> {
+        self.scores.clone()
+    }
+
+    fn note_requirements(&self, _: Window, first_slot: usize, requirements: &mut Requirements) {
         self.logits.note_requirements(0, 0, first_slot, requirements);
     }
 
-    pub(super) fn forecast(&self, agenda: &Agenda, block: &mut Block, values: &mut Values, out: &mut Forecast) {
+    fn forecast(&self, _: usize, agenda: &Agenda, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
+        let values: &mut Values = workspace.scratch();
         self.logits.start(0, &block.frame, values);
         self.logits.evaluate(0, block, values);
         numeric::logistic(&mut values.sums);

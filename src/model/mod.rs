@@ -1,4 +1,8 @@
 //! Artefacts: their stored form, their checks, and their forecasts.
+//!
+//! A [`Document`] is an artefact's canonical bytes, and a [`Model`] is one checked and compiled. Each kind has a file
+//! with its stored form and a `Forecaster`, which declares what it reads and gives and then forecasts eight accounts at
+//! a time. A new kind is such a file and a line in `artefact.rs`; `outputs.rs` says how to add an output.
 
 pub mod artefact;
 pub mod baseline;
@@ -7,9 +11,11 @@ mod chain;
 pub mod exposure;
 pub mod exposure_ratio;
 mod forecast;
+mod forecaster;
 pub mod intensity;
 pub mod logistic;
 pub mod markov;
+pub mod outputs;
 mod predictor;
 pub mod provenance;
 mod reference;
@@ -24,13 +30,16 @@ use std::sync::Arc;
 pub use artefact::{Artefact, Document, Stored};
 pub use block::{Block, Warning};
 pub use chain::{KernelOrder, Transition};
-pub use forecast::{Agenda, Forecast, Grid, Requirements};
+pub use forecast::{Agenda, Requirements, Window, Workspace};
+pub use outputs::{Forecast, Include, Measure, Output};
 pub use predictor::{Coefficients, Predictor};
 pub use reference::{Identity, Reference, Selector, check_alias, check_registry_name};
 pub use states::States;
 
 use crate::error::{Code, Error, Place, Result};
+use crate::names::{Vocabulary, is_missing};
 use crate::terms::Inputs;
+use forecaster::Forecaster;
 
 /// A checked artefact, ready to compute.
 #[derive(Debug)]
@@ -42,18 +51,12 @@ pub struct Model {
     pub scores: Vec<String>,
     /// The fit behind this model, or behind one of its parts, stopped short of a maximum.
     pub unconverged: bool,
-    kind: Kind,
-}
-
-#[derive(Debug)]
-enum Kind {
-    Chain(chain::Chain),
-    Survival(survival::Compiled),
-    Logistic(logistic::Compiled),
-    Exposure(exposure::Compiled),
-    ExposureRatio(exposure_ratio::Compiled),
-    Regime(regime::Compiled),
-    Suite(suite::Compiled),
+    /// What it can give, in the order of a JSON answer.
+    pub outputs: Vec<&'static Output>,
+    /// The scores, then the amounts that add up over accounts.
+    pub measures: Vec<Measure>,
+    state_names: Vocabulary,
+    kind: Box<dyn Forecaster>,
 }
 
 /// A model with the name and number that a response cites.
@@ -74,31 +77,27 @@ impl Model {
     pub fn compile(document: Document, parts: &[Arc<Model>]) -> Result<Self> {
         let artefact = &document.artefact;
         let mut inputs = Inputs::new(artefact.common.inputs.clone()).at("inputs")?;
-        let kind = match (&artefact.stored, parts) {
-            (Stored::Markov(stored), _) => Kind::Chain(stored.compile(&inputs)?),
-            (Stored::Intensity(stored), _) => Kind::Chain(stored.compile(&inputs)?),
-            (Stored::Survival(stored), _) => Kind::Survival(stored.compile(&inputs)?),
-            (Stored::Logistic(stored), _) => Kind::Logistic(stored.compile(&inputs)?),
-            (Stored::Exposure(stored), _) => Kind::Exposure(stored.compile(&inputs)?),
-            (Stored::ExposureRatio(stored), _) => Kind::ExposureRatio(stored.compile(&inputs)?),
-            (Stored::Regime(stored), _) => Kind::Regime(stored.compile(&inputs)?),
+        let kind: Box<dyn Forecaster> = match (&artefact.stored, parts) {
             (Stored::Suite(stored), [pd, ead]) => {
-                let suite = stored.compile(&inputs, pd, ead)?;
+                let suite = stored.compile_with(&inputs, pd, ead)?;
                 inputs = pd.inputs.followed_by(&ead.inputs);
-                Kind::Suite(suite)
+                Box::new(suite)
             }
-            (Stored::Suite(_), _) => {
-                return Err(Error::invalid(Code::InvalidSuite, "a suite cannot be a part of a suite"));
-            }
+            (stored, _) => stored.compile(&inputs)?,
         };
-        let scores = match &kind {
-            Kind::Chain(chain) => chain.states.score_names(),
-            Kind::Regime(regime) => regime.states.score_names(),
-            Kind::Survival(_) => vec!["default".into()],
-            Kind::Logistic(logistic) => logistic.scores.clone(),
-            Kind::Exposure(_) | Kind::ExposureRatio(_) => vec![],
-            Kind::Suite(suite) => suite.pd.scores.clone(),
-        };
+        let scores = kind.scores();
+        let mut declared = kind.outputs();
+        declared.extend((!inputs.is_empty()).then_some(&outputs::REASONS));
+        let outputs: Vec<&Output> = outputs::ALL.iter().copied().filter(|output| declared.contains(output)).collect();
+        let of_scores = scores.iter().enumerate().map(|(column, name)| Measure {
+            name: name.clone(),
+            output: &outputs::SCORES,
+            column,
+        });
+        let amounts = outputs.iter().filter(|output| output.sum.is_some());
+        let measures =
+            of_scores.chain(amounts.map(|output| Measure { name: output.name.into(), output, column: 0 })).collect();
+        let state_names = Vocabulary::new(kind.states().map_or(kind.event_states(), |states| &states.names));
         let scale = scale::Scale::new(
             artefact.common.points,
             &artefact.common.bands,
@@ -106,7 +105,7 @@ impl Model {
             parts.first().map(|pd| &pd.scale),
         )?;
         let unconverged = provenance::says_unconverged(artefact) || parts.iter().any(|part| part.unconverged);
-        Ok(Self { document, inputs, scale, scores, unconverged, kind })
+        Ok(Self { document, inputs, scale, scores, unconverged, outputs, measures, state_names, kind })
     }
 
     pub fn kind_name(&self) -> &'static str {
@@ -117,26 +116,44 @@ impl Model {
         &self.document.artefact.common.description
     }
 
-    /// A suite's PD and EAD parts.
-    pub fn parts(&self) -> Option<[&Arc<Model>; 2]> {
-        if let Kind::Suite(suite) = &self.kind { Some([&suite.pd, &suite.ead]) } else { None }
+    fn as_kind<K: Forecaster>(&self) -> Option<&K> {
+        (&*self.kind as &dyn std::any::Any).downcast_ref()
+    }
+
+    /// A suite's PD and EAD parts, or the model itself.
+    pub fn parts(&self) -> Vec<&Model> {
+        self.as_kind().map_or(vec![self], |suite: &suite::Compiled| vec![&suite.pd, &suite.ead])
     }
 
     /// A suite's PD part, or the model itself.
     pub fn pd_part(&self) -> &Model {
-        self.parts().map_or(self, |[pd, _]| pd)
+        self.as_kind().map_or(self, |suite: &suite::Compiled| &suite.pd)
     }
 
     pub fn states(&self) -> Option<&States> {
-        match &self.pd_part().kind {
-            Kind::Chain(chain) => Some(&chain.states),
-            Kind::Regime(regime) => Some(&regime.states),
-            _ => None,
+        self.kind.states()
+    }
+
+    /// A state's name as any request or file spells it, into its [`Block::state`]. None for a missing value.
+    #[inline]
+    pub fn read_state(&self, text: &str) -> Result<Option<usize>> {
+        match (self.state_names.find(text), self.states()) {
+            (found, None) => Ok(Some(usize::from(found.is_some()))),
+            (None, Some(states)) if !is_missing(text) => states.index(text).map(Some),
+            (found, Some(_)) => Ok(found),
         }
     }
 
+    /// How the model spells `text`, if `name` is the state or a category and has such a value.
+    pub fn spelling<'a>(&'a self, name: &str, text: &'a str) -> &'a str {
+        let state =
+            self.state_names.find(text).filter(|_| name == "state").map(|state| &self.state_names.names()[state]);
+        let level = |&slot: &usize| self.inputs[slot].levels.get(self.inputs.read_level(slot, text).ok()?? as usize);
+        state.or_else(|| self.inputs.slots(name).iter().find_map(level)).map_or(text, String::as_str)
+    }
+
     pub fn regime(&self) -> Option<&regime::Compiled> {
-        if let Kind::Regime(regime) = &self.pd_part().kind { Some(regime) } else { None }
+        self.pd_part().as_kind()
     }
 
     pub fn score_index(&self, name: &str) -> Option<usize> {
@@ -145,29 +162,39 @@ impl Model {
 
     /// A logistic model gives each score at its own horizons only.
     pub fn has_score(&self, score: usize, horizon: f64) -> bool {
-        if let Kind::Logistic(logistic) = &self.kind { logistic.outcome(score, horizon).is_some() } else { true }
+        self.as_kind().is_none_or(|logistic: &logistic::Compiled| logistic.outcome(score, horizon).is_some())
     }
 
     /// The only horizons that a logistic model answers.
     pub fn fixed_horizons(&self) -> Option<Vec<f64>> {
-        if let Kind::Logistic(logistic) = &self.kind { Some(logistic.horizons()) } else { None }
+        self.as_kind().map(logistic::Compiled::horizons)
     }
 
-    pub fn gives_hazard(&self) -> bool {
-        matches!(self.pd_part().kind, Kind::Survival(_))
+    pub fn gives(&self, output: &Output) -> bool {
+        self.outputs.contains(&output)
     }
 
-    pub fn gives_ead(&self) -> bool {
-        matches!(self.kind, Kind::Exposure(_) | Kind::ExposureRatio(_) | Kind::Suite(_))
+    /// The names of the numbers of an output that has several.
+    pub fn labels(&self, shape: outputs::Shape) -> Vec<String> {
+        match shape {
+            outputs::Shape::Parts(parts) => parts.iter().map(|(name, _)| name.to_string()).collect(),
+            outputs::Shape::ByState => self.states().map(|states| states.names.clone()).unwrap_or_default(),
+            outputs::Shape::ByRegime => self.regime().map(|regime| regime.names.clone()).unwrap_or_default(),
+            _ => vec![],
+        }
+    }
+
+    pub fn measure(&self, name: &str) -> Option<&Measure> {
+        self.measures.iter().find(|measure| measure.name == name)
+    }
+
+    pub fn has_measure(&self, measure: &Measure, horizon: f64) -> bool {
+        measure.score().is_none_or(|score| self.has_score(score, horizon))
     }
 
     /// For a survival model, which has no states: the names of those that mean the default has already happened.
-    pub fn event_states(&self) -> Vec<&str> {
-        match &self.pd_part().kind {
-            Kind::Survival(survival) if survival.event.is_empty() && self.parts().is_some() => vec!["default"],
-            Kind::Survival(survival) => survival.event.iter().map(String::as_str).collect(),
-            _ => vec![],
-        }
+    pub fn event_states(&self) -> &[String] {
+        self.kind.event_states()
     }
 
     pub fn is_continuous(&self) -> bool {
@@ -178,7 +205,7 @@ impl Model {
         let invalid = |detail: String| Err(Error::invalid(Code::InvalidHorizon, detail));
         let kind = self.kind_name();
         let furthest = crate::limits::HORIZON_MONTHS;
-        let nearest = if matches!(self.kind, Kind::Exposure(_) | Kind::Suite(_)) { 1.0 } else { 0.0 };
+        let nearest = self.kind.nearest_horizon();
         if let Some(offered) = self.fixed_horizons().filter(|offered| !offered.contains(&months)) {
             return invalid(format!("this logistic model has no horizon {months}; it answers {offered:.0?}"));
         }
@@ -196,24 +223,9 @@ impl Model {
     /// What a forecast at `stops`, which are in order and not empty, reads and costs.
     pub fn requirements(&self, stops: &[f64]) -> Requirements {
         let mut requirements = Requirements::new(self.inputs.len());
-        self.note_requirements(stops[0] as i32, stops[stops.len() - 1].ceil() as i32, 0, &mut requirements);
+        let months = Window { first: stops[0] as i32, last: stops[stops.len() - 1].ceil() as i32 };
+        self.kind.note_requirements(months, 0, &mut requirements);
         requirements
-    }
-
-    /// This model's slots start at `first_slot`.
-    fn note_requirements(&self, nearest: i32, steps: i32, first_slot: usize, requirements: &mut Requirements) {
-        match &self.kind {
-            Kind::Chain(chain) => chain.note_requirements(steps, first_slot, requirements),
-            Kind::Survival(survival) => survival.note_requirements(steps, first_slot, requirements),
-            Kind::Logistic(logistic) => logistic.note_requirements(first_slot, requirements),
-            Kind::Exposure(exposure) => exposure.note_requirements(nearest, steps, first_slot, requirements),
-            Kind::ExposureRatio(ratio) => ratio.note_requirements(first_slot, requirements),
-            Kind::Regime(regime) => regime.note_requirements(steps, requirements),
-            Kind::Suite(suite) => {
-                suite.pd.note_requirements(nearest, steps, first_slot, requirements);
-                suite.ead.note_requirements(nearest, steps, first_slot + suite.pd.inputs.len(), requirements);
-            }
-        }
     }
 
     /// The months to compute, in order, to answer `horizons`. A suite's loss needs every month on the way.
@@ -221,44 +233,16 @@ impl Model {
         let mut stops = horizons.to_vec();
         stops.sort_by(f64::total_cmp);
         stops.dedup();
-        match (&self.kind, stops.last()) {
-            (Kind::Suite(_), Some(&furthest)) => (1..=furthest as u32).map(f64::from).collect(),
+        match stops.last() {
+            Some(&furthest) if self.gives(&outputs::ECL) => (1..=furthest as u32).map(f64::from).collect(),
             _ => stops,
         }
     }
 
     /// Forecasts the accounts of `block`, which also receives their faults and warnings.
     pub fn forecast(&self, agenda: &Agenda, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
-        self.forecast_from(0, agenda, block, workspace, out);
+        self.kind.forecast(0, agenda, block, workspace, out);
     }
-
-    fn forecast_from(
-        &self,
-        first_slot: usize,
-        agenda: &Agenda,
-        block: &mut Block,
-        workspace: &mut Workspace,
-        out: &mut Forecast,
-    ) {
-        match &self.kind {
-            Kind::Chain(chain) => chain.forecast(agenda, block, &mut workspace.chain, out),
-            Kind::Survival(survival) => survival.forecast(agenda, block, &mut workspace.pd_terms, out),
-            Kind::Logistic(logistic) => logistic.forecast(agenda, block, &mut workspace.pd_terms, out),
-            Kind::Exposure(exposure) => exposure.forecast(first_slot, agenda, block, &mut workspace.exposure, out),
-            Kind::ExposureRatio(ratio) => ratio.forecast(first_slot, agenda, block, &mut workspace.ratio_terms, out),
-            Kind::Regime(regime) => regime.forecast(agenda, block, out),
-            Kind::Suite(suite) => suite.forecast(agenda, block, workspace, out),
-        }
-    }
-}
-
-/// Buffers kept from block to block. One workspace serves one model and one [`Agenda`].
-#[derive(Debug, Default)]
-pub struct Workspace {
-    chain: chain::Scratch,
-    pd_terms: predictor::Values,
-    ratio_terms: predictor::Values,
-    exposure: exposure::Scratch,
 }
 
 #[cfg(test)]

@@ -208,3 +208,11 @@ pub fn number_slot(name: &str, inputs: &Inputs) -> Result<usize> {
     }
     Ok(slot)
 }
+
+pub(super) fn overflow() -> Error {
+    Error::invalid(
+        Code::NotFinite,
+        "the exposure overflows; check the units of the balance, the limit and the other inputs",
+    )
+    .at("inputs")
+}

@@ -6,6 +6,9 @@ use nalgebra::{DMatrix, RowDVector};
 use serde::{Deserialize, Serialize};
 
 use super::forecast::{FromEachState, RegimeTables};
+use super::forecast::{Window, Workspace};
+use super::forecaster::Forecaster;
+use super::outputs::{self, Output};
 use super::states::{Cutoff, ScoreStates, StateSet, States};
 use super::{Agenda, Block, Forecast, Requirements};
 use crate::error::{Code, Error, Place, Result};
@@ -174,12 +177,6 @@ fn plain_product(left: &DMatrix<f64>, right: &DMatrix<f64>) -> DMatrix<f64> {
 }
 
 impl Compiled {
-    pub(super) fn note_requirements(&self, steps: i32, requirements: &mut Requirements) {
-        let n = self.states.len();
-        let regimes = self.names.len();
-        requirements.setup_work += f64::from(steps) * (regimes * n * n * (n + regimes) + 500) as f64;
-    }
-
     fn tables(&self, agenda: &Agenda) -> RegimeTables {
         let n = self.states.len();
         let initial = agenda.belief.as_ref().unwrap_or(&self.initial);
@@ -214,8 +211,24 @@ impl Compiled {
         };
         RegimeTables(agenda.stops.iter().map(table_at).collect())
     }
+}
 
-    pub(super) fn forecast(&self, agenda: &Agenda, block: &mut Block, out: &mut Forecast) {
+impl Forecaster for Compiled {
+    fn outputs(&self) -> Vec<&'static Output> {
+        [outputs::of_states(), vec![&outputs::REGIMES]].concat()
+    }
+
+    fn states(&self) -> Option<&States> {
+        Some(&self.states)
+    }
+
+    fn note_requirements(&self, months: Window, _: usize, requirements: &mut Requirements) {
+        let n = self.states.len();
+        let regimes = self.names.len();
+        requirements.setup_work += f64::from(months.last) * (regimes * n * n * (n + regimes) + 500) as f64;
+    }
+
+    fn forecast(&self, _: usize, agenda: &Agenda, block: &mut Block, _: &mut Workspace, out: &mut Forecast) {
         let RegimeTables(tables) = agenda.regime_tables.get_or_init(|| self.tables(agenda));
         let n = self.states.len();
         out.matrix.resize(tables.len(), if agenda.matrix { n * n } else { 0 });

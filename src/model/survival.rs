@@ -2,6 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::forecast::{Window, Workspace};
+use super::forecaster::Forecaster;
+use super::outputs::{self, Output};
 use super::predictor::{Predictors, Values, read_terms};
 use super::{Agenda, Block, Coefficients, Forecast, Requirements};
 use crate::error::{Place, Result};
@@ -38,13 +41,26 @@ impl Survival {
     }
 }
 
-impl Compiled {
-    pub(super) fn note_requirements(&self, steps: i32, first_slot: usize, requirements: &mut Requirements) {
-        self.logit.note_requirements(1, steps, first_slot, requirements);
+impl Forecaster for Compiled {
+    fn outputs(&self) -> Vec<&'static Output> {
+        vec![&outputs::PD, &outputs::SCORES, &outputs::HAZARD]
+    }
+
+    fn scores(&self) -> Vec<String> {
+        vec!["default".into()]
+    }
+
+    fn event_states(&self) -> &[String] {
+        &self.event
+    }
+
+    fn note_requirements(&self, months: Window, first_slot: usize, requirements: &mut Requirements) {
+        self.logit.note_requirements(1, months.last, first_slot, requirements);
     }
 
     /// PD is summed month by month rather than taken from 1, which would lose a small one.
-    pub(super) fn forecast(&self, agenda: &Agenda, block: &mut Block, values: &mut Values, out: &mut Forecast) {
+    fn forecast(&self, _: usize, agenda: &Agenda, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
+        let values: &mut Values = workspace.scratch();
         out.scores.resize(agenda.stops.len(), 1);
         out.hazard.resize(agenda.stops.len(), 1);
         out.in_default = Lanes::indicator(|lane| block.state[lane] == 1);

@@ -7,6 +7,7 @@
 mod simd;
 pub mod chain;
 mod elementary;
+mod grid;
 pub mod hidden;
 mod lanes;
 pub mod marquardt;
@@ -18,6 +19,7 @@ pub mod statistics;
 mod weights;
 
 pub use elementary::{exp, ln, logistic, rounded_log_odds};
+pub use grid::Grid;
 pub use lanes::{LANES, Lanes};
 pub use simd::{choose_instruction_set, in_vectors, instruction_set_name};
 pub use weights::Weights;

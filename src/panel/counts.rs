@@ -8,7 +8,8 @@ use super::read::{self, Reading};
 use super::{Faults, Files, Layout, Panel, Values};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
-use crate::table::{self, fold};
+use crate::names::fold;
+use crate::table::{self};
 
 const MOST_MONTHS: i32 = 2400;
 

@@ -8,7 +8,8 @@ use super::{Column, Faults, Grain, Layout, OnFault, Panel, StateRule, Values, be
 use crate::calendar::YearMonth;
 use crate::error::{Class, Code, Error, Result, quoted};
 use crate::limits;
-use crate::table::{self, Notices, Options, Table, fold};
+use crate::names::fold;
+use crate::table::{self, Notices, Options, Table};
 use crate::terms::{Given, Keys, Scalar, Scenario};
 
 #[derive(Clone, Debug, Default)]

@@ -4,7 +4,8 @@ use indexmap::IndexSet;
 
 use super::{Faults, NO_LEVEL, Values};
 use crate::error::{Code, Error, Result, choices, quoted};
-use crate::table::{Cell, MonthFormat, NumberFormat, RowSource, Rows, Table, Vocabulary, is_missing, read_id};
+use crate::names::{Vocabulary, is_missing, read_id};
+use crate::table::{Cell, MonthFormat, NumberFormat, RowSource, Rows, Table};
 use crate::{limits, parallel};
 
 #[derive(Clone, Debug)]

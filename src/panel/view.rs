@@ -3,7 +3,7 @@
 use super::{Column, Grain, Panel, Values};
 use crate::error::{Code, Error, Result, quoted};
 use crate::numeric::{LANES, Lanes};
-use crate::table::Vocabulary;
+
 use crate::terms::{InputType, Inputs, TermValues};
 
 #[derive(Clone)]
@@ -35,16 +35,9 @@ impl<'p> View<'p> {
                     format!("{} is used both as a number and as a category; choose one", quoted(&input.name)),
                 ));
             }
-            let known = Vocabulary::new(&input.levels);
-            levels.push(
-                column
-                    .values
-                    .levels()
-                    .unwrap_or_default()
-                    .iter()
-                    .map(|name| known.find(name).map_or(f64::NAN, |level| level as f64))
-                    .collect(),
-            );
+            let slot = levels.len();
+            let position = |name: &String| inputs.read_level(slot, name).ok().flatten().unwrap_or(f64::NAN);
+            levels.push(column.values.levels().unwrap_or_default().iter().map(position).collect());
         }
         Ok(Self { panel, inputs, columns, levels })
     }

@@ -1,5 +1,6 @@
 //! Sums over accounts: what a portfolio is expected to do, under one or more weighted scenarios.
 
+mod amounts;
 mod output;
 pub mod regimes;
 mod report;
@@ -10,8 +11,10 @@ use std::collections::{BTreeMap, BTreeSet};
 pub use output::PortfolioResult;
 
 use crate::error::{Code, Error, Place, Result, choices, quoted};
+use crate::model::outputs;
 use crate::model::{Identity, Model, Version, Warning};
-use crate::score::batch::{Accounts, Piece, Watch};
+use crate::score::batch::{Piece, Watch};
+use crate::score::read::Accounts;
 use crate::score::result::Problem;
 use crate::score::{Answer, Include, Plan, Question};
 use crate::terms::{Scenario, check_names};
@@ -118,9 +121,9 @@ impl Portfolio {
             )
             .at("include"));
         }
-        let lifetime = match (options.lifetime, model.parts()) {
-            (None, None) => None,
-            (months @ (None | Some(12..=600)), Some(_)) => Some(months.unwrap_or(60) as usize),
+        let lifetime = match (options.lifetime, model.gives(&outputs::ECL)) {
+            (None, false) => None,
+            (months @ (None | Some(12..=600)), true) => Some(months.unwrap_or(60) as usize),
             _ => {
                 return Err(invalid(
                     "lifetime is 12 to 600 months, and needs a suite, as only a suite gives loss".into(),
@@ -173,7 +176,7 @@ impl Portfolio {
             reasons: heaviest
                 .map(|heaviest| plan(heaviest, Question { horizons: Some(&horizons[..1]), ..question }))
                 .transpose()?,
-            rank_by: rank_column(model, &columns, horizons[0], options.rank_by).at("rank_by")?,
+            rank_by: rank_column(model, horizons[0], options.rank_by).at("rank_by")?,
             watchlist: Watchlist::new(&plans[0].2),
             scenarios: plans,
             lifetime,
@@ -280,7 +283,7 @@ impl Portfolio {
                     1.0,
                 );
             }
-            entry.ranked.values = self.columns.month(&weighted, 0)[..self.columns.outputs()].to_vec();
+            entry.ranked.values = self.columns.month(&weighted, 0)[..self.columns.measures].to_vec();
             totals.top.push(entry.ranked);
         }
         Ok(totals)
@@ -331,22 +334,11 @@ fn check_weights(scenarios: &[Weighted]) -> Result<()> {
 }
 
 /// The name and column to rank by: the one asked, else loss, else PD, else whatever the model gives first.
-fn rank_column(model: &Model, columns: &SumColumns, months: f64, asked: Option<&str>) -> Result<(String, usize)> {
-    let scores = model
-        .scores
-        .iter()
-        .enumerate()
-        .filter(|(score, _)| model.has_score(*score, months))
-        .map(|(score, name)| (name.as_str(), score));
-    let pd = scores.clone().filter(|score| score.0 == "default").map(|score| ("pd", score.1));
-    let offered: Vec<(&str, usize)> = columns
-        .loss
-        .map(|column| ("ecl", column))
-        .into_iter()
-        .chain(pd)
-        .chain(scores)
-        .chain(columns.exposure.map(|column| ("ead", column)))
-        .collect();
+fn rank_column(model: &Model, months: f64, asked: Option<&str>) -> Result<(String, usize)> {
+    let measures = model.measures.iter().enumerate().filter(|(_, measure)| model.has_measure(measure, months));
+    let mut offered: Vec<(&str, usize)> = measures.clone().map(|(column, measure)| (measure.label(), column)).collect();
+    offered.sort_by_key(|(label, _)| (*label != outputs::ECL.name, *label != outputs::PD.name));
+    offered.extend(measures.filter(|(_, measure)| measure.name == "default").map(|(column, _)| ("default", column)));
     let found = offered.iter().find(|output| asked.is_none_or(|asked| asked == output.0));
     found.map(|(name, column)| (name.to_string(), *column)).ok_or_else(|| {
         let asked = asked.unwrap_or_default();

@@ -6,8 +6,10 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::amounts::{Amounts, Sums};
 use super::{Portfolio, Totals};
 use crate::codes::WarningCode;
+use crate::model::outputs;
 use crate::model::{Identity, Warning};
 use crate::score::Answer;
 use crate::score::batch::Piece;
@@ -86,12 +88,9 @@ pub struct MonthOutlook {
     /// The sum of the PDs: the expected accounts in default by this month.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub defaults: Option<f64>,
-    /// The sum of the EADs.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub exposure: Option<f64>,
-    /// The sum of the ECLs.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub loss: Option<f64>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub sums: Sums,
     /// The sum of each score's probabilities.
     pub scores: IndexMap<String, f64>,
     /// The expected accounts in each state.
@@ -113,10 +112,9 @@ pub struct TopAccount {
     pub segment: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pd: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub ead: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub ecl: Option<f64>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub amounts: Amounts,
     pub scores: IndexMap<String, f64>,
     /// Each reason's description, or else its input's name, under the heaviest scenario.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -138,7 +136,7 @@ impl Ranked {
     pub fn of(piece: &Piece, answer: &Answer) -> Self {
         let account = answer.account;
         let id = account.id().map(|_| account.id_text.clone());
-        let segment = piece.has_segments().then(|| account.segment.clone());
+        let segment = piece.has_segments.then(|| account.segment.clone());
         Self { id, segment, row: piece.row_number(answer), state: account.state, ..Self::default() }
     }
 }
@@ -161,12 +159,10 @@ impl Portfolio {
             };
         let top = |ranked: Ranked| {
             let scores = self.scores(&ranked.values, self.segment_months[0]);
-            let value = |column: Option<usize>| column.map(|column| ranked.values[column]);
             let state = ranked.state.and_then(|state| self.state_names().get(state).cloned());
             let pd = scores.get("default").copied();
             TopAccount {
-                ead: value(self.columns.exposure),
-                ecl: value(self.columns.loss),
+                amounts: Amounts::of(plan.model(), &ranked.values),
                 id: ranked.id,
                 row: ranked.row,
                 segment: ranked.segment,
@@ -236,7 +232,7 @@ impl Portfolio {
         let describe = |(position, &month): (usize, &usize)| {
             let values = columns.month(sums, position);
             let scores = self.scores(values, month);
-            let (states, flows) = values[columns.outputs()..].split_at(names.len());
+            let (states, flows) = values[columns.measures..].split_at(names.len());
             let shares = |flows: &[f64]| {
                 Some(flows.iter().sum::<f64>())
                     .filter(|total| *total > 0.0)
@@ -245,15 +241,15 @@ impl Portfolio {
             MonthOutlook {
                 months: self.scenarios[0].2.horizons[month] as u32,
                 defaults: scores.get("default").copied(),
-                exposure: columns.exposure.map(|column| values[column]),
-                loss: columns.loss.map(|column| values[column]),
+                sums: Sums::of(self.scenarios[0].2.model(), values),
                 states: names.iter().cloned().zip(states.iter().copied()).collect(),
                 roll_rates: flows.chunks(names.len().max(1)).map(shares).collect(),
                 scores,
             }
         };
         let months: Vec<MonthOutlook> = months.iter().enumerate().map(describe).collect();
-        let loss_at = |wanted: usize| months.iter().find(|month| month.months as usize == wanted)?.loss;
+        let loss_at =
+            |wanted: usize| months.iter().find(|month| month.months as usize == wanted)?.sums.get(&outputs::ECL);
         let now = names.iter().cloned().zip(sums[2..].iter().map(|count| *count as u64)).collect();
         Outlook {
             accounts: sums[0] as u64,

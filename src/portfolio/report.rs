@@ -2,6 +2,7 @@
 
 use super::PortfolioResult;
 use super::output::{MonthOutlook, Outlook};
+use crate::model::outputs;
 use crate::report::{Exhibit, Report, fixed, percent};
 use crate::validate::drift;
 
@@ -14,7 +15,9 @@ impl PortfolioResult {
             report.headline(format!("warning, for {} accounts: {}", warning.accounts, warning.detail))
         });
         let is_asked = |month: &&MonthOutlook| month.months == 1 || horizons.contains(&f64::from(month.months));
-        let totals = |month: &MonthOutlook| [fixed(month.defaults, 1), fixed(month.exposure, 0), fixed(month.loss, 0)];
+        let totals = |month: &MonthOutlook| {
+            [fixed(month.defaults, 1), fixed(month.sums.get(&outputs::EAD), 0), fixed(month.sums.get(&outputs::ECL), 0)]
+        };
         let row = |month: &MonthOutlook| {
             [month.months.to_string()]
                 .into_iter()
@@ -88,8 +91,8 @@ impl PortfolioResult {
                 id,
                 state,
                 account.pd.map_or("-".into(), percent),
-                fixed(account.ead, 0),
-                fixed(account.ecl, 0),
+                fixed(account.amounts.get(&outputs::EAD), 0),
+                fixed(account.amounts.get(&outputs::ECL), 0),
                 account.reasons.as_deref().unwrap_or_default().join("; "),
             ]
         });

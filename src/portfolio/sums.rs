@@ -1,37 +1,23 @@
 //! An account's forecast as one flat row of numbers, so that accounts and scenarios simply add.
 //!
-//! The row starts with 1, whether the account is in default, and its state now. Then for each month come the scores,
-//! the EAD, the loss, the distribution and the flows, as far as the model gives them.
+//! The row starts with 1, whether the account is in default, and its state now. Then for each month come the model's
+//! measures, the distribution and the flows.
 
 use crate::model::Model;
 use crate::score::Scored;
 
 pub struct SumColumns {
     pub states: usize,
-    scores: usize,
-    /// Positions within a month.
-    pub exposure: Option<usize>,
-    pub loss: Option<usize>,
+    pub measures: usize,
 }
 
 impl SumColumns {
     pub fn new(model: &Model) -> Self {
-        let scores = model.scores.len();
-        Self {
-            states: model.states().map_or(0, |states| states.len()),
-            scores,
-            exposure: model.gives_ead().then_some(scores),
-            loss: model.parts().map(|_| scores + 1),
-        }
-    }
-
-    /// The columns of a month that come before its distribution.
-    pub fn outputs(&self) -> usize {
-        self.scores + usize::from(self.exposure.is_some()) + usize::from(self.loss.is_some())
+        Self { states: model.states().map_or(0, |states| states.len()), measures: model.measures.len() }
     }
 
     fn per_month(&self) -> usize {
-        self.outputs() + self.states + self.states * self.states
+        self.measures + self.states + self.states * self.states
     }
 
     pub fn width(&self, months: usize) -> usize {
@@ -47,7 +33,8 @@ impl SumColumns {
         out.extend([1.0, f64::from(scored.is_in_default())]);
         out.extend((0..self.states).map(|state| f64::from(scored.account.state == Some(state))));
         for month in 0..scored.plan.horizons.len() {
-            for grid in [&forecast.scores, &forecast.ead, &forecast.ecl, &forecast.distribution, &forecast.flows] {
+            out.extend(scored.plan.model().measures.iter().map(|measure| scored.measured(month, measure)));
+            for grid in [&forecast.distribution, &forecast.flows] {
                 out.extend(scored.row(grid, month));
             }
         }

@@ -4,113 +4,24 @@ use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
-use serde_json::value::RawValue;
-
-use super::from_json::{self, Style};
-use super::from_table::Columns;
-pub use super::from_table::expected_headers;
-use super::result::{self, Failure};
-use super::{Account, Answer, Plan, Scorer, csv, json};
+use super::read::{Accounts, Reader};
+use super::write::{Format, Tally};
+use super::{Answer, Plan, Scorer};
 use crate::error::{Code, Error, Result};
-use crate::json::Json;
-use crate::model::Identity;
 use crate::parallel;
-use crate::table::{Content, Notices, RowSource, Rows};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
-    Csv,
-    Ndjson,
-    Json,
-}
-
-impl Format {
-    pub fn media_type(self) -> &'static str {
-        match self {
-            Self::Csv => "text/csv; charset=utf-8",
-            Self::Ndjson => "application/x-ndjson",
-            Self::Json => "application/json",
-        }
-    }
-
-    pub fn from_media_type(media_type: &str) -> Option<Self> {
-        match media_type {
-            "text/csv" | "text/*" => Some(Self::Csv),
-            "application/x-ndjson" | "application/ndjson" | "application/jsonl" | "application/x-jsonlines" => {
-                Some(Self::Ndjson)
-            }
-            "application/json" | "application/*" => Some(Self::Json),
-            _ => None,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Tally {
-    pub scored: u64,
-    pub failed: u64,
-}
 
 /// Called between pieces of work; an error stops the batch.
 pub type Watch<'a> = &'a (dyn Fn() -> Result<()> + Sync);
 
-enum Reader {
-    Table(Box<Columns>),
-    /// One JSON account a row: a line of a file, or an element of `accounts`.
-    Json {
-        style: Style,
-        in_list: bool,
-    },
-}
-
-pub struct Accounts {
-    reader: Reader,
-    source: Box<dyn RowSource>,
-}
-
 /// Some consecutive accounts.
 pub struct Piece<'a> {
-    reader: &'a Reader,
-    rows: Arc<Rows>,
+    reader: Arc<dyn Reader>,
     range: Range<usize>,
+    pub has_segments: bool,
     watch: Watch<'a>,
 }
 
 impl Accounts {
-    pub fn from_file(plan: &Plan, content: Content, segment: Option<&str>, notices: &Notices) -> Result<Self> {
-        Ok(match content {
-            Content::Table(table) => {
-                let columns = Columns::new(plan, &table, segment)?;
-                if !columns.has_id() {
-                    notices.add("the file has no `id` column, so results can be told apart only by their order".into());
-                }
-                Self { reader: Reader::Table(columns.into()), source: Box::new(table) }
-            }
-            Content::Lines(source) => Self {
-                reader: Reader::Json {
-                    style: Style { may_be_flat: true, segment: segment.map(Into::into) },
-                    in_list: false,
-                },
-                source,
-            },
-        })
-    }
-
-    pub fn from_list(accounts: &[&RawValue], segment: Option<&str>) -> Self {
-        let mut batches: Vec<Rows> = Vec::new();
-        let mut rows = Rows::default();
-        for (index, account) in (0..).zip(accounts) {
-            rows.push_cell(account.get(), false);
-            rows.end_row(index);
-            if rows.is_full() {
-                batches.push(std::mem::take(&mut rows));
-            }
-        }
-        batches.push(rows);
-        let style = Style { may_be_flat: false, segment: segment.map(Into::into) };
-        Self { reader: Reader::Json { style, in_list: true }, source: Box::new(batches.into_iter()) }
-    }
-
     /// Runs `work` on each piece in parallel, and `consume` on the results in order. Where pieces are cut depends on
     /// the data and the plan alone, so sums do not depend on the number of threads.
     pub fn in_pieces<T: Send>(
@@ -123,66 +34,43 @@ impl Accounts {
         // A piece writes at most a few megabytes, and holds a core for a few milliseconds.
         let size =
             (200_000 / plan.values_per_account()).min((0.16 / plan.estimated_seconds(8)) as usize).clamp(8, 4096);
-        let reader = &self.reader;
-        let mut rows = Arc::new(Rows::default());
-        let mut next = 0;
-        let next_piece = || {
-            while next == rows.len() {
-                watch()?;
-                let Some(more) = self.source.next_rows()? else { return Ok(None) };
-                (rows, next) = (Arc::new(more), 0);
+        let mut waiting = Vec::new().into_iter();
+        let next_piece = || loop {
+            if let Some(piece) = waiting.next() {
+                return Ok(Some(piece));
             }
-            let range = next..rows.len().min(next + size);
-            next = range.end;
-            Ok(Some(Piece { reader, rows: rows.clone(), range, watch }))
+            watch()?;
+            let Some(reader) = (self.next_batch)()? else { return Ok(None) };
+            let piece = |first| Piece {
+                reader: reader.clone(),
+                range: first..reader.len().min(first + size),
+                has_segments: self.has_segments,
+                watch,
+            };
+            waiting = (0..reader.len()).step_by(size).map(piece).collect::<Vec<_>>().into_iter();
         };
         parallel::in_order(next_piece, |piece| work(&piece), consume)
     }
 }
 
 impl Piece<'_> {
-    /// Delivers each outcome, its error placed in the file or the list.
+    /// Delivers each answer, its error placed in the file or the list.
     pub fn score(&self, plan: &Plan, mut deliver: impl FnMut(Answer)) -> Result<()> {
-        let model = plan.model();
-        let rows = &*self.rows;
         let mut scorer = Scorer::new(plan);
-        let read = |_: &Plan, row: usize, account: &mut Account| match self.reader {
-            Reader::Table(columns) => columns.read(model, rows, row, account),
-            Reader::Json { style, .. } => from_json::read(model, &Json::parse(rows.cell(row, 0).text)?, style, account),
-        };
         for first in self.range.clone().step_by(256) {
             (self.watch)()?;
-            scorer.run(first..self.range.end.min(first + 256), read, |answer| match answer.result {
-                Ok(_) => deliver(answer),
-                Err(error) => {
-                    let error = error.clone();
-                    let number = rows.number(answer.index);
-                    let error = match self.reader {
-                        Reader::Table(columns) => columns.locate(model, error, number),
-                        Reader::Json { in_list: true, .. } => error.at(number).at("accounts"),
-                        Reader::Json { .. } => error.in_row(number),
-                    };
-                    deliver(Answer { result: Err(&error), ..answer });
-                }
-            });
+            scorer.run_on(&*self.reader, first..self.range.end.min(first + 256), &mut deliver);
         }
         Ok(())
     }
 
-    pub fn has_segments(&self) -> bool {
-        match self.reader {
-            Reader::Table(columns) => columns.has_segment(),
-            Reader::Json { style, .. } => style.segment.is_some(),
-        }
-    }
-
-    /// The row of the file, or the position in the list, that an outcome came from.
+    /// The row of the file, or the position in the list, that an answer came from.
     pub fn row_number(&self, answer: &Answer) -> u64 {
-        self.rows.number(answer.index)
+        self.reader.row_number(answer.index)
     }
 }
 
-/// Writes a result for each account. If the batch stops early, CSV and NDJSON end with a row that says so.
+/// Writes a result for each account. If the batch stops early, the results end in a way that shows it.
 pub fn write_results(
     plan: &Plan,
     accounts: Accounts,
@@ -190,53 +78,41 @@ pub fn write_results(
     watch: Watch,
     out: &mut dyn Write,
 ) -> Result<Tally> {
-    let layout = csv::Layout::new(plan);
+    let writer = format.writer(plan);
+    let separator = writer.separator();
     let mut opening = Vec::new();
-    let mut tally = Tally::default();
-    match format {
-        Format::Csv => layout.write_header(&mut opening),
-        Format::Ndjson => {}
-        Format::Json => {
-            opening.extend_from_slice(b"{\"model\":");
-            result::write_json(&mut opening, &Identity::from(&plan.version));
-            opening.extend_from_slice(b",\"results\":[");
-        }
-    }
+    writer.opening(&mut opening);
     out.write_all(&opening)?;
-    let write = |text: &mut Vec<u8>, answer: &Answer| {
-        text.extend_from_slice(if format == Format::Json { b"," } else { b"" });
-        match (&answer.result, format) {
-            (Ok(scored), Format::Csv) => layout.write_scored(text, scored),
-            (Err(error), Format::Csv) => layout.write_failure(text, answer.account, error),
-            (Ok(scored), _) => json::write(text, scored),
-            (Err(error), _) => result::write_json(text, &Failure { id: answer.account.id(), error: (*error).into() }),
-        }
-        text.extend_from_slice(if format == Format::Ndjson { b"\n" } else { b"" });
-    };
     let work = |piece: &Piece| {
         let mut text = Vec::with_capacity(piece.range.len() * 256);
         let mut failed = 0;
         piece.score(plan, |answer| {
             failed += u64::from(answer.result.is_err());
-            write(&mut text, &answer);
+            text.extend(separator);
+            match answer.result {
+                Ok(scored) => writer.scored(&mut text, &scored),
+                Err(error) => writer.failed(&mut text, answer.account, error),
+            }
         })?;
         Ok((text, Tally { scored: piece.range.len() as u64 - failed, failed }))
     };
+    let mut tally = Tally::default();
     let finished = accounts.in_pieces(plan, watch, work, |(text, counted)| {
-        let leading_comma = usize::from(format == Format::Json && tally == Tally::default());
+        let skipped = if tally == Tally::default() { separator.len() } else { 0 };
         tally = Tally { scored: tally.scored + counted.scored, failed: tally.failed + counted.failed };
-        Ok(out.write_all(&text[leading_comma..])?)
+        Ok(out.write_all(&text[skipped..])?)
     });
-    match (&finished, format) {
-        (Ok(()), Format::Json) => writeln!(out, "],\"scored\":{},\"failed\":{}}}", tally.scored, tally.failed)?,
-        (Err(cause), Format::Csv | Format::Ndjson) => {
-            let mut text = Vec::new();
-            let error = Error::new(cause.class, Code::Incomplete, format!("the results stop here: {cause}"));
-            write(&mut text, &Answer { index: 0, account: &Account::default(), result: Err(&error) });
-            // The cause may be that nothing more can be written.
-            drop(out.write_all(&text));
-        }
-        _ => {}
+    let mut ending = Vec::new();
+    if let Err(cause) = finished {
+        writer.cut_short(
+            &mut ending,
+            &Error::new(cause.class, Code::Incomplete, format!("the results stop here: {cause}")),
+        );
+        // The cause may be that nothing more can be written.
+        drop(out.write_all(&ending));
+        return Err(cause);
     }
-    finished.map(|()| tally)
+    writer.closing(&mut ending, tally);
+    out.write_all(&ending)?;
+    Ok(tally)
 }

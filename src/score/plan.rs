@@ -1,47 +1,20 @@
 //! A request, checked once against its model and shared by all of its accounts.
 
 use std::ops::Range;
-use std::sync::OnceLock;
 
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
-
-use super::reasons::Yardstick;
 use super::result::Notice;
+use super::yardstick::Yardstick;
 use crate::calendar::YearMonth;
 use crate::codes::WarningCode;
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::limits;
-use crate::model::{Agenda, Identity, Model, Requirements, Version, regime};
+use crate::model::{Agenda, Identity, Include, Model, Output, Requirements, Version, regime};
 use crate::terms::{Given, Keys, Scenario};
-
-/// An output that is given only on request.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Include {
-    /// The transition matrix from now to the horizon.
-    Matrix,
-    /// The chance of ever being in each state, and in each score's states, up to the horizon.
-    Ever,
-    /// The expected months in each state up to the horizon.
-    MonthsInState,
-    /// The inputs that raise the PD most.
-    Reasons,
-    /// The chance of each state at the horizon. JSON always has it; this adds it to CSV.
-    Distribution,
-}
-
-impl std::str::FromStr for Include {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        crate::json::from_value(name.trim().into())
-    }
-}
 
 #[derive(Clone, Copy, Default)]
 pub struct Question<'a> {
+    /// None is 12 months.
     pub horizons: Option<&'a [f64]>,
     pub include: &'a [Include],
     pub scenario: Option<&'a Scenario>,
@@ -53,24 +26,6 @@ pub struct Question<'a> {
     pub as_of: Option<YearMonth>,
     /// Also forecast each month's flows between states.
     pub flows: bool,
-}
-
-impl<'a> Question<'a> {
-    /// From the fields of a request.
-    pub fn new(
-        horizons: &'a Option<Vec<f64>>,
-        include: &'a Option<Vec<Include>>,
-        regime: &'a Option<Json>,
-        reference: &'a Option<Json>,
-    ) -> Self {
-        Self {
-            horizons: horizons.as_deref(),
-            include: include.as_deref().unwrap_or_default(),
-            regime: regime.as_ref(),
-            reference: reference.as_ref(),
-            ..Self::default()
-        }
-    }
 }
 
 /// What stands in for an input that an account leaves out.
@@ -100,7 +55,6 @@ pub struct Plan {
     pub(super) fallbacks: Vec<Fallback>,
     pub(super) shared_points: Vec<(i32, f64)>,
     pub(super) yardstick: Option<Yardstick>,
-    pub(super) fixed_json: OnceLock<super::json::Fixed>,
 }
 
 /// Numbers in one account's result: about 5 MB of JSON.
@@ -144,7 +98,7 @@ impl Plan {
             fallbacks: model.inputs.iter().map(default).collect::<Result<_>>()?,
             shared_points: vec![],
             yardstick: None,
-            fixed_json: OnceLock::new(),
+
             horizons,
             agenda,
             requirements,
@@ -154,7 +108,9 @@ impl Plan {
             plan.bind(scenario).at("scenario")?;
         }
         if wants(Include::Reasons) {
-            plan.yardstick = Yardstick::new(&mut plan, question.reference).at("reference")?;
+            plan.yardstick =
+                Yardstick::new(&plan.version.model, &plan.agenda.stops, question.reference, &mut plan.notices)
+                    .at("reference")?;
         } else if question.reference.is_some() {
             return Err(Error::invalid(
                 Code::InvalidField,
@@ -192,12 +148,13 @@ impl Plan {
             }
             for &slot in inputs.slots(name) {
                 self.fallbacks[slot] = match given {
-                    Given::Constant(value) => Fallback::Constant(inputs[slot].encode(value).at(name)?),
+                    Given::Constant(value) => Fallback::Constant(inputs.require_scalar(slot, value).at(name)?),
                     Given::Series(keys, points) => {
                         let start = self.shared_points.len();
                         for (key, value) in points {
-                            let value =
-                                inputs[slot].encode(value).map_err(|error| error.at(keys.written(*key)).at(name))?;
+                            let value = inputs
+                                .require_scalar(slot, value)
+                                .map_err(|error| error.at(keys.written(*key)).at(name))?;
                             self.shared_points.push((*key, value));
                         }
                         Fallback::Series(*keys, start..self.shared_points.len())
@@ -219,6 +176,14 @@ impl Plan {
 
     pub fn includes(&self, output: Include) -> bool {
         self.include.contains(&output)
+    }
+
+    /// What each answer holds at a horizon.
+    pub fn outputs_at(&self, months: f64) -> impl Iterator<Item = &'static Output> {
+        let is_given = move |output: &&Output| {
+            months >= output.first_month && output.on_request.is_none_or(|include| self.includes(include))
+        };
+        self.model().outputs.iter().copied().filter(is_given)
     }
 
     /// Roughly how many numbers one result holds.

@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
-use super::{Plan, Question, Scorer};
+use super::{Plan, Question, SingleScorer};
 use crate::json::Json;
 use crate::model::Version;
 use crate::terms::{Input, Scalar};
@@ -100,7 +100,7 @@ fn example_request(version: &Version) -> Option<Value> {
         );
     }
     account["inputs"] = inputs.into();
-    Scorer::new(&plan).score_one(&Json::parse(&account.to_string()).ok()?).ok()?;
+    SingleScorer::new(plan).score_one(&Json::parse(&account.to_string()).ok()?).ok()?;
     let horizons: Vec<u32> = horizons.iter().map(|months| *months as u32).collect();
     let mut request =
         json!({"model": format!("{}@{}", version.name, version.number), "horizons": horizons, "account": account});

@@ -3,10 +3,10 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Id, Scored};
+use super::Id;
 use crate::codes::WarningCode;
 use crate::error::Code;
-use crate::error::{Error, listed, quoted};
+use crate::error::{Error, quoted};
 use crate::model::{Model, Warning};
 
 #[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
@@ -85,42 +85,6 @@ pub struct Failure<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id: Option<Id<'a>>,
     pub error: Problem,
-}
-
-impl Scored<'_> {
-    /// The codes of [`Self::notices`], each once.
-    pub fn warning_codes(&self) -> impl Iterator<Item = WarningCode> {
-        let unused = (!self.account.unused.is_empty()).then_some(WarningCode::UnusedInput);
-        let planned = self.plan.notices.iter().map(|notice| notice.code);
-        let all = planned.chain(unused).chain(self.warnings.iter().map(|warning| warning.code()));
-        all.clone()
-            .enumerate()
-            .filter(move |(index, code)| !all.clone().take(*index).any(|earlier| earlier == *code))
-            .map(|(_, code)| code)
-    }
-
-    /// A suite may raise the same warning in both of its parts.
-    pub fn merged_warnings(&self) -> impl Iterator<Item = Warning> {
-        let mut merged = Vec::new();
-        for warning in self.warnings.iter().map(|warning| warning.merged(&self.plan.model().inputs)) {
-            if !merged.contains(&warning) {
-                merged.push(warning);
-            }
-        }
-        merged.into_iter()
-    }
-
-    pub(super) fn notices(&self) -> Vec<Notice> {
-        let mut notices = self.plan.notices.clone();
-        if !self.account.unused.is_empty() {
-            notices.push(Notice::new(
-                WarningCode::UnusedInput,
-                format!("the model does not read {}; check the spelling", listed(&self.account.unused)),
-            ));
-        }
-        notices.extend(self.merged_warnings().map(|warning| Notice::of(warning, self.plan.model())));
-        notices
-    }
 }
 
 pub fn write_json(out: &mut Vec<u8>, value: &impl Serialize) {

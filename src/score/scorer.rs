@@ -4,7 +4,9 @@ use std::borrow::Borrow;
 use std::ops::Range;
 
 use super::plan::Fallback;
+use super::read::Reader;
 use super::reasons::Effects;
+use super::scored::Scored;
 use super::{Account, Plan, Value};
 use crate::error::{Code, Error, Result, listed, quoted};
 use crate::limits;
@@ -28,18 +30,6 @@ pub struct Answer<'a> {
     pub index: usize,
     pub account: &'a Account,
     pub result: Result<Scored<'a>, &'a Error>,
-}
-
-/// One account's share of a block's results. `horizon` is a position in [`Plan::horizons`].
-#[derive(Clone, Copy)]
-pub struct Scored<'a> {
-    pub plan: &'a Plan,
-    pub account: &'a Account,
-    pub forecast: &'a Forecast,
-    pub warnings: &'a [Warning],
-    points: &'a [Lanes],
-    pub(super) effects: &'a Effects,
-    pub(super) lane: usize,
 }
 
 impl<P: Borrow<Plan>> Scorer<P> {
@@ -89,6 +79,18 @@ impl<P: Borrow<Plan>> Scorer<P> {
                 });
             }
         }
+    }
+
+    /// The same for a reader's accounts, with each error placed in its request or file.
+    pub fn run_on(&mut self, reader: &dyn Reader, indices: Range<usize>, mut deliver: impl FnMut(Answer)) {
+        let model = self.plan.borrow().version.model.clone();
+        let place = |answer: Answer| match answer.result {
+            Ok(_) => deliver(answer),
+            Err(error) => {
+                deliver(Answer { result: Err(&reader.locate(&model, answer.index, error.clone())), ..answer })
+            }
+        };
+        self.run(indices, |plan, index, account| reader.read(plan, index, account), place);
     }
 
     fn compute(&mut self) {
@@ -224,57 +226,4 @@ fn load_series(
         Path { start: (range.start + used.start) as u32, end: (range.start + used.end) as u32, now },
     );
     Ok(())
-}
-
-impl Scored<'_> {
-    /// This account's values in one row of a grid.
-    #[inline]
-    pub fn row<'g>(
-        &self,
-        grid: &'g crate::model::Grid,
-        horizon: usize,
-    ) -> impl ExactSizeIterator<Item = f64> + use<'g> {
-        let lane = self.lane;
-        grid[self.plan.stop_of[horizon]].iter().map(move |values| values[lane])
-    }
-
-    /// None where the model does not fill that grid.
-    #[inline]
-    pub fn value(&self, grid: &crate::model::Grid, horizon: usize, column: usize) -> Option<f64> {
-        grid[self.plan.stop_of[horizon]].get(column).map(|values| values[self.lane])
-    }
-
-    #[inline]
-    pub fn probability(&self, horizon: usize, score: usize) -> f64 {
-        self.forecast.scores[self.plan.stop_of[horizon]][score][self.lane]
-    }
-
-    #[inline]
-    pub fn points(&self, horizon: usize, score: usize) -> i32 {
-        self.points[horizon * self.plan.model().scores.len() + score][self.lane] as i32
-    }
-
-    /// A score's probability, or the EAD for None.
-    pub fn output(&self, horizon: usize, score: Option<usize>) -> f64 {
-        score.map_or_else(
-            || self.forecast.ead[self.plan.stop_of[horizon]][0][self.lane],
-            |score| self.probability(horizon, score),
-        )
-    }
-
-    pub fn band(&self, horizon: usize, score: usize) -> Option<&str> {
-        self.plan.model().scale.band(score, self.plan.horizons[horizon], self.points(horizon, score))
-    }
-
-    pub fn predicted_state(&self, horizon: usize) -> Option<usize> {
-        let distribution = &self.forecast.distribution[self.plan.stop_of[horizon]];
-        self.plan
-            .model()
-            .states()?
-            .predict(self.plan.horizons[horizon], self.account.state?, |state| distribution[state][self.lane])
-    }
-
-    pub fn is_in_default(&self) -> bool {
-        self.forecast.in_default[self.lane] == 1.0
-    }
 }

@@ -3,7 +3,7 @@
 mod delimited;
 mod header;
 mod month;
-mod names;
+
 mod number;
 mod options;
 mod parquet;
@@ -20,8 +20,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use crate::names::{fold, is_missing};
 pub use month::MonthFormat;
-pub use names::{Vocabulary, fold, is_missing, read_id};
 pub use number::NumberFormat;
 pub use options::Options;
 pub use rows::{Cell, RowSource, Rows};

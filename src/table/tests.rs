@@ -3,6 +3,7 @@ use std::io::Cursor;
 use proptest::prelude::*;
 
 use super::*;
+use crate::names::{Vocabulary, read_id};
 use crate::testing::seeded;
 
 fn table_with(bytes: impl Into<Vec<u8>>, options: &Options) -> Result<Table> {

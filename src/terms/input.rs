@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::limits;
+use crate::names::{Vocabulary, is_missing};
 
 /// An account's own fields, which stand beside its inputs in a flat file.
 const RESERVED: [&str; 3] = ["id", "month", "as_of"];
@@ -81,14 +82,6 @@ impl Input {
         match value {
             Scalar::Number(number) => self.encode_number(*number),
             Scalar::Text(text) => self.encode_text(text),
-        }
-    }
-
-    pub fn encode_json(&self, value: &Json) -> Result<f64> {
-        match (value, value.number()) {
-            (_, Some(number)) => self.encode_number(number),
-            (Json::Text(text), _) => self.encode_text(text),
-            _ => Err(self.wrong_type(value.type_name())),
         }
     }
 
@@ -182,6 +175,8 @@ pub fn check_names<S: AsRef<str>>(names: &[S], most: usize) -> Result<()> {
 pub struct Inputs {
     list: Vec<Input>,
     slots: IndexMap<String, Vec<usize>>,
+    /// For each slot.
+    levels: Vec<Vocabulary>,
 }
 
 impl Inputs {
@@ -200,7 +195,8 @@ impl Inputs {
         for (slot, input) in list.iter().enumerate() {
             slots.entry(input.name.clone()).or_default().push(slot);
         }
-        Self { list, slots }
+        let levels = list.iter().map(|input| Vocabulary::new(&input.levels)).collect();
+        Self { list, slots, levels }
     }
 
     /// These slots, then those of `other`.
@@ -223,6 +219,39 @@ impl Inputs {
             let cure = choices(name, self.distinct().map(|input| &input.name));
             Error::invalid(Code::UnknownInput, format!("{} is not among the model's inputs; {cure}", quoted(name)))
         })
+    }
+
+    /// A category's level as any request or file spells it, into its position. None for a missing value.
+    #[inline]
+    pub fn read_level(&self, slot: usize, text: &str) -> Result<Option<f64>> {
+        match self.levels[slot].find(text) {
+            None if !is_missing(text) => Err(self.list[slot].unknown_level(text)),
+            found => Ok(found.map(|level| level as f64)),
+        }
+    }
+
+    /// None for a missing value.
+    #[inline]
+    pub fn read_json(&self, slot: usize, value: &Json) -> Result<Option<f64>> {
+        match (self.list[slot].kind, value, value.number()) {
+            (_, Json::Null, _) => Ok(None),
+            (InputType::Number, _, Some(number)) => Ok(Some(number)),
+            (InputType::Category, _, Some(code)) => self.read_level(slot, &code.to_string()),
+            (InputType::Category, Json::Text(text), _) => self.read_level(slot, text),
+            _ => Err(self.list[slot].wrong_type(value.type_name())),
+        }
+    }
+
+    /// The same, where a value cannot be left out.
+    pub fn require_json(&self, slot: usize, value: &Json) -> Result<f64> {
+        self.read_json(slot, value)?.ok_or_else(|| self.list[slot].wrong_type("a missing value"))
+    }
+
+    pub fn require_scalar(&self, slot: usize, value: &Scalar) -> Result<f64> {
+        match value {
+            Scalar::Number(number) => self.require_json(slot, &Json::Float(*number)),
+            Scalar::Text(text) => self.require_json(slot, &Json::Text(text.into())),
+        }
     }
 
     /// Each name once.

@@ -10,7 +10,7 @@ use crate::model::Version;
 use crate::numeric::statistics::{chi_square_p, mean, normal_p, quadratic_form};
 use crate::panel::{Grain, Panel, When};
 use crate::report::{Chart, Exhibit, Report, Series, fixed, percent};
-use crate::score::from_panel::{Economy, score_rows};
+use crate::score::read::panel::{Economy, score_rows};
 use crate::terms::Scalar;
 use crate::text_table::{p_value, significant};
 

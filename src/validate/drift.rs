@@ -4,8 +4,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::error::{Code, Error, Result};
-use crate::model::Model;
 use crate::model::provenance::Distribution;
+use crate::model::{Measure, Model};
 use crate::numeric::statistics::chi_square_p;
 use crate::report::{Chart, Exhibit, Report, Series, fixed};
 use crate::score::{Plan, Scored};
@@ -35,8 +35,7 @@ pub struct Bin {
 
 enum Watched {
     Input(usize),
-    /// (position of the horizon, score or None for the EAD).
-    Output(usize, Option<usize>),
+    Output { horizon: usize, measure: Measure },
 }
 
 /// What a plan's results can be compared on.
@@ -46,17 +45,13 @@ pub struct Watchlist(Vec<(String, Watched, Distribution)>);
 #[derive(Clone, Default)]
 pub struct Tallies(Vec<Vec<u64>>);
 
-fn frozen_outputs(model: &Model) -> impl Iterator<Item = (&str, Option<usize>, Distribution)> {
-    let outputs =
-        model.scores.iter().enumerate().map(|(score, name)| (name.as_str(), Some(score))).chain([("ead", None)]);
-    outputs.filter_map(|(name, score)| {
-        Some((name, score, model.score_distribution(name).filter(|_| score.is_some() || model.gives_ead())?))
-    })
+fn frozen_outputs(model: &Model) -> impl Iterator<Item = (&Measure, Distribution)> {
+    model.measures.iter().filter_map(|measure| Some((measure, model.score_distribution(&measure.name)?)))
 }
 
 /// The horizons at which the model's scores were frozen, or else one that it answers.
 pub fn horizons(model: &Model) -> Vec<f64> {
-    let frozen = frozen_outputs(model).filter_map(|output| output.2.horizon);
+    let frozen = frozen_outputs(model).filter_map(|(_, frozen)| frozen.horizon);
     let mut horizons: Vec<f64> = frozen
         .chain(model.fixed_horizons().unwrap_or(vec![12.0]))
         .filter(|months| model.check_horizon(*months).is_ok())
@@ -76,9 +71,13 @@ impl Watchlist {
                 .iter()
                 .find_map(|&slot| Some((name.to_owned(), Watched::Input(slot), model.input_distribution(slot)?)))
         };
-        let outputs = frozen_outputs(model).filter_map(|(name, score, frozen)| {
+        let outputs = frozen_outputs(model).filter_map(|(measure, frozen)| {
             let horizon = plan.horizons.iter().position(|months| Some(*months) == frozen.horizon)?;
-            Some((format!("{name} at {} months", plan.horizons[horizon]), Watched::Output(horizon, score), frozen))
+            Some((
+                format!("{} at {} months", measure.name, plan.horizons[horizon]),
+                Watched::Output { horizon, measure: measure.clone() },
+                frozen,
+            ))
         });
         Self(outputs.chain(model.inputs.distinct().filter_map(|input| frozen(&input.name))).collect())
     }
@@ -97,7 +96,7 @@ impl Watchlist {
     pub fn bins(&self, scored: &Scored) -> Vec<Option<u16>> {
         let value = |source: &Watched| match *source {
             Watched::Input(slot) => scored.account.value_now(slot),
-            Watched::Output(horizon, score) => Some(scored.output(horizon, score)),
+            Watched::Output { horizon, ref measure } => Some(scored.measured(horizon, measure)),
         };
         self.0.iter().map(|(_, source, frozen)| value(source).map(|value| frozen.bin(value) as u16)).collect()
     }

@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use super::study::{Study, plan};
 use crate::error::{Error, Result};
+use crate::model::outputs;
 use crate::numeric::statistics::{mean, quantile};
-use crate::score::from_panel::{Economy, score_rows};
+use crate::score::read::panel::{Economy, score_rows};
 
 const BINS: usize = 20;
 
@@ -63,7 +64,7 @@ impl Errors {
 }
 
 pub fn check(study: &Study, notes: &mut Vec<String>) -> Result<Vec<ExposureCheck>> {
-    let models: Vec<_> = study.models.iter().filter(|(_, version)| version.model.gives_ead()).collect();
+    let models: Vec<_> = study.models.iter().filter(|(_, version)| version.model.gives(&outputs::EAD)).collect();
     let (panel, Some(is_default)) = (&study.panel, study.events.get("default").filter(|_| !models.is_empty())) else {
         return Ok(vec![]);
     };
@@ -78,7 +79,9 @@ pub fn check(study: &Study, notes: &mut Vec<String>) -> Result<Vec<ExposureCheck
         let (targets, origins): (Vec<usize>, Vec<u32>) =
             known.filter_map(|row| Some((row, panel.earlier(row, horizon as i32)? as u32))).unzip();
         let predict = |(_, version): &&(String, _)| {
-            score_rows(&plan(version, &[horizon])?, panel, &origins, Economy::AsKnown, |scored| scored.output(0, None))
+            score_rows(&plan(version, &[horizon])?, panel, &origins, Economy::AsKnown, |scored| {
+                scored.row(&scored.forecast.ead, 0).sum()
+            })
         };
         let predictions: Vec<Vec<Result<f64>>> = models.iter().map(predict).collect::<Result<_>>()?;
         let failure = |case: usize| predictions.iter().find_map(|predicted| predicted[case].as_ref().err());

@@ -5,7 +5,7 @@ use crate::error::{Code, Error, Result};
 use crate::model::Version;
 use crate::panel::When;
 use crate::score::Scored;
-use crate::score::from_panel::{Economy, score_rows};
+use crate::score::read::panel::{Economy, score_rows};
 
 /// One model's forecast for one account at one horizon.
 pub struct AtHorizon {

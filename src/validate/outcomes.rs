@@ -10,7 +10,7 @@ use super::study::plan;
 use super::term_structure::TermStructure;
 use crate::error::Result;
 use crate::panel::{Fate, When};
-use crate::score::from_panel::{Economy, score_rows};
+use crate::score::read::panel::{Economy, score_rows};
 
 #[derive(Serialize)]
 pub struct Outcomes {

@@ -9,7 +9,7 @@ use super::study::Leavers;
 use crate::error::{Code, Error, Result};
 use crate::model::states::Cutoff;
 use crate::model::{Document, Model, States};
-use crate::table::Vocabulary;
+use crate::names::Vocabulary;
 
 #[derive(Serialize)]
 pub struct StateCheck {
@@ -83,7 +83,7 @@ impl<'s> Observation<'s> {
 
     pub fn calibrated_artefact(&self) -> Result<Value> {
         let ([entrant], true) =
-            (&self.entrants[..], self.study.models.len() == 1 && self.study.models[0].1.model.parts().is_none())
+            (&self.entrants[..], self.study.models.len() == 1 && self.study.models[0].1.model.parts().len() == 1)
         else {
             return Err(Error::invalid(
                 Code::InvalidOption,

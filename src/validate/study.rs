@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::error::{Code, Error, Result, quoted};
 use crate::fit::{Progress, Spec};
+use crate::model::outputs;
 use crate::model::{Model, Version};
 use crate::panel::{self, ColumnRequest, Fate, Files, Holdout, Panel, When};
 use crate::score::{Plan, Question};
@@ -71,22 +72,18 @@ fn definitions(model: &Model) -> Vec<(String, Vec<String>)> {
         None => spec.scores.get(name).cloned().unwrap_or_default(),
     };
     let of_exposure =
-        (model.scores.is_empty() && model.gives_ead()).then(|| ("default".to_owned(), spec.event.clone()));
+        (model.scores.is_empty() && model.gives(&outputs::EAD)).then(|| ("default".to_owned(), spec.event.clone()));
     model.scores.iter().map(|name| (name.clone(), members(name))).chain(of_exposure).collect()
 }
 
 impl Study {
     pub fn new(models: Vec<(String, Version)>, files: &Files, settings: Settings, progress: Progress) -> Result<Self> {
         if settings.observe.is_none()
-            && !models.iter().all(|(_, version)| version.model.scores.is_empty() && version.model.gives_ead())
+            && !models.iter().all(|(_, version)| version.model.scores.is_empty() && version.model.gives(&outputs::EAD))
         {
             return Err(needs_observation());
         }
-        let parts = |model: &'_ Model| {
-            model
-                .parts()
-                .map_or_else(|| vec![recorded_spec(model)], |parts| parts.map(|part| recorded_spec(part)).into())
-        };
+        let parts = |model: &'_ Model| model.parts().into_iter().map(recorded_spec).collect::<Vec<_>>();
         let specs: Vec<Spec> = settings
             .spec
             .clone()
@@ -139,7 +136,10 @@ impl Study {
             })
             .collect();
         wanted.extend(
-            models.iter().any(|(_, version)| version.model.gives_ead()).then(|| ColumnRequest::number("balance")),
+            models
+                .iter()
+                .any(|(_, version)| version.model.gives(&outputs::EAD))
+                .then(|| ColumnRequest::number("balance")),
         );
         let panel = panel::load(files, &layout, &wanted, progress)?;
         progress("scoring");

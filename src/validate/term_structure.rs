@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::observation::Observation;
 use super::study::{Leavers, plan};
 use crate::error::Result;
-use crate::score::from_panel::{Economy, score_rows};
+use crate::score::read::panel::{Economy, score_rows};
 
 /// Cumulative default by month from 1.
 #[derive(Serialize)]

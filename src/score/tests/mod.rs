@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::{Include, Plan, Question, Scorer};
+use super::{Include, Plan, Question, SingleScorer};
 use crate::error::Result;
 use crate::json::Json;
 use crate::model::{Document, Model, Version};
@@ -50,7 +50,8 @@ pub fn plan_of(version: &Version, request: &Value) -> Result<Plan> {
 }
 
 pub fn ask(version: &Version, request: &Value) -> Result<Value> {
-    let text = Scorer::new(plan_of(version, request)?).score_one(&Json::parse(&request["account"].to_string())?)?;
+    let text =
+        SingleScorer::new(plan_of(version, request)?).score_one(&Json::parse(&request["account"].to_string())?)?;
     Ok(serde_json::from_slice(&text).unwrap())
 }
 

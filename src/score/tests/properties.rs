@@ -2,7 +2,9 @@ use nalgebra::DMatrix;
 use proptest::prelude::*;
 
 use super::*;
-use crate::score::batch::{Accounts, Format, write_results};
+use crate::score::batch::write_results;
+
+use crate::score::write::Format;
 use crate::testing::seeded;
 
 fn matrix(answer: &Value, horizon: usize) -> DMatrix<f64> {
@@ -62,7 +64,7 @@ proptest! {
             let mut request = json!({"horizons": [12, 6], "include": ["matrix", "ever", "months_in_state", "reasons"]});
             let text = json!(accounts).to_string();
             let mut out = Vec::new();
-            let list = Accounts::from_list(&serde_json::from_str::<Vec<_>>(&text).unwrap(), None);
+            let list = crate::score::read::json::from_list(&serde_json::from_str::<Vec<_>>(&text).unwrap(), None);
             write_results(&plan_of(&version, &request).unwrap(), list, Format::Json, &|| Ok(()), &mut out).unwrap();
             let batch: Value = serde_json::from_slice(&out).unwrap();
             for (index, account) in accounts.iter().enumerate() {

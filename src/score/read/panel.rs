@@ -1,10 +1,11 @@
 //! Accounts from a panel, as they were known in a given month.
 
-use super::{Account, Plan, Scored, Scorer, Value};
+use super::Reader;
 use crate::error::{Code, Error, Result, quoted};
+use crate::model::Model;
 use crate::panel::{Grain, Panel, View};
 use crate::parallel;
-use crate::table::Vocabulary;
+use crate::score::{Account, Plan, Scored, Scorer, Value};
 use crate::terms::Keys;
 
 /// What is known of the macro series.
@@ -16,6 +17,35 @@ pub enum Economy {
     Shifted(i32),
 }
 
+struct PanelRows<'a> {
+    view: &'a View<'a>,
+    rows: &'a [u32],
+    economy: Economy,
+}
+
+impl Reader for PanelRows<'_> {
+    fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn read(&self, plan: &Plan, index: usize, account: &mut Account) -> Result<()> {
+        let panel = self.view.panel;
+        let row = self.rows[index] as usize;
+        account.state = plan.model().read_state(&panel.state_names[usize::from(panel.state[row])])?;
+        account.month = Some(panel.month[row]);
+        (0..plan.model().inputs.len())
+            .try_for_each(|slot| read_input(plan, self.view, slot, row, self.economy, account))
+    }
+
+    fn row_number(&self, index: usize) -> u64 {
+        self.view.panel.source_row[self.rows[index] as usize].into()
+    }
+
+    fn locate(&self, _: &Model, index: usize, error: Error) -> Error {
+        error.without_pointer().in_row(self.row_number(index))
+    }
+}
+
 /// Scores each of `rows`, keeping what `keep` takes from its result.
 pub fn score_rows<T: Send>(
     plan: &Plan,
@@ -24,30 +54,12 @@ pub fn score_rows<T: Send>(
     economy: Economy,
     keep: impl Fn(&Scored) -> T + Sync,
 ) -> Result<Vec<Result<T>>> {
-    let model = plan.model();
-    let view = View::new(panel, model.inputs.clone())?;
-    let names =
-        model.states().map_or_else(|| Vocabulary::new(&model.event_states()), |states| Vocabulary::new(&states.names));
-    let state = |name: &String| match (names.find(name), model.states()) {
-        (found, None) => Ok(usize::from(found.is_some())),
-        (found, Some(states)) => found.map_or_else(|| states.index(name), Ok),
-    };
-    let states: Vec<Result<usize>> = panel.state_names.iter().map(state).collect();
+    let view = View::new(panel, plan.model().inputs.clone())?;
     let work = |rows: &[u32]| {
+        let reader = PanelRows { view: &view, rows, economy };
         let mut kept = Vec::with_capacity(rows.len());
-        let read = |_: &Plan, index: usize, account: &mut Account| {
-            let row = rows[index] as usize;
-            (account.state, account.month) =
-                (Some(states[usize::from(panel.state[row])].clone()?), Some(panel.month[row]));
-            (0..model.inputs.len()).try_for_each(|slot| read_input(plan, &view, slot, row, economy, account))
-        };
-        Scorer::new(plan).run(0..rows.len(), read, |answer| {
-            kept.push(
-                answer
-                    .result
-                    .map(|scored| keep(&scored))
-                    .map_err(|error| panel.place(rows[answer.index] as usize, error.clone().without_pointer())),
-            );
+        Scorer::new(plan).run_on(&reader, 0..rows.len(), |answer| {
+            kept.push(answer.result.map(|scored| keep(&scored)).map_err(Error::clone))
         });
         Ok(kept)
     };

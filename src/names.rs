@@ -1,4 +1,4 @@
-//! Text cells: names in any case and spacing, marks for a missing value, and ids.
+//! Names in any case and spacing, marks for a missing value, and ids.
 
 use std::collections::HashMap;
 
@@ -24,16 +24,6 @@ pub fn is_missing(text: &str) -> bool {
     const MARKS: [&str; 12] = ["", ".", "NA", "N/A", "NaN", "NULL", "(null)", "None", "\\N", "#N/A", "<NA>", "NaT"];
     matches!(text.as_bytes(), [b'.', b'A'..=b'Z' | b'a'..=b'z' | b'_'])
         || MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(text))
-}
-
-/// An id or a label stays text. `="007"` is how a file keeps Excel from dropping the zeros.
-#[inline]
-pub fn read_id(text: &str) -> Result<&str> {
-    if !text.is_ascii() && text.contains('\u{fffd}') {
-        let detail = "some bytes here are not in the file's encoding; save it as UTF-8, or name its code page with --encoding (over HTTP, encoding=)";
-        return Err(Error::invalid(Code::WrongEncoding, detail));
-    }
-    Ok(text.strip_prefix("=\"").and_then(|inner| inner.strip_suffix('"')).unwrap_or(text))
 }
 
 /// A list of states or levels, to look cells up in.
@@ -73,4 +63,14 @@ fn fold_value(text: &str) -> String {
         Some((whole, "0" | "00")) if whole.parse::<i64>().is_ok() => whole.to_owned(),
         _ => fold(text),
     }
+}
+
+/// An id or a label stays text. `="007"` is how a file keeps Excel from dropping the zeros.
+#[inline]
+pub fn read_id(text: &str) -> Result<&str> {
+    if !text.is_ascii() && text.contains('\u{fffd}') {
+        let detail = "some bytes here are not in the file's encoding; save it as UTF-8, or name its code page with --encoding (over HTTP, encoding=)";
+        return Err(Error::invalid(Code::WrongEncoding, detail));
+    }
+    Ok(text.strip_prefix("=\"").and_then(|inner| inner.strip_suffix('"')).unwrap_or(text))
 }

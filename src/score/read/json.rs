@@ -1,13 +1,18 @@
-//! An account from JSON.
+//! Accounts from JSON: one alone, a list, or a line each.
 
 use std::borrow::Cow;
 
-use super::{Account, Id, Value};
+use serde_json::value::RawValue;
+
+use super::{Accounts, Reader};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::{Json, repeated_key};
 use crate::model::Model;
-use crate::table::read_id;
+use crate::names::read_id;
+use crate::score::Plan;
+use crate::score::{Account, Id, Value};
+use crate::table::{RowSource, Rows};
 use crate::terms::read_series;
 
 const FIELDS: [&str; 5] = ["id", "state", "month", "as_of", "inputs"];
@@ -18,6 +23,56 @@ pub struct Style {
     pub may_be_flat: bool,
     /// The input, or `state`, that names the account's segment.
     pub segment: Option<String>,
+}
+
+/// One JSON account a row.
+struct JsonRows {
+    rows: Rows,
+    style: Style,
+    /// The rows are the elements of a request's `accounts`, rather than the lines of a file.
+    is_list: bool,
+}
+
+impl Reader for JsonRows {
+    fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn read(&self, plan: &Plan, index: usize, account: &mut Account) -> Result<()> {
+        read(plan.model(), &Json::parse(self.rows.cell(index, 0).text)?, &self.style, account)
+    }
+
+    fn row_number(&self, index: usize) -> u64 {
+        self.rows.number(index)
+    }
+
+    fn locate(&self, _: &Model, index: usize, error: Error) -> Error {
+        let number = self.row_number(index);
+        if self.is_list { error.at(number).at("accounts") } else { error.in_row(number) }
+    }
+}
+
+fn from_rows(mut source: Box<dyn RowSource>, segment: Option<&str>, is_list: bool) -> Accounts {
+    let style = Style { may_be_flat: !is_list, segment: segment.map(Into::into) };
+    Accounts::new(segment, move || Ok(source.next_rows()?.map(|rows| JsonRows { rows, style: style.clone(), is_list })))
+}
+
+pub fn from_lines(lines: Box<dyn RowSource>, segment: Option<&str>) -> Accounts {
+    from_rows(lines, segment, false)
+}
+
+pub fn from_list(accounts: &[&RawValue], segment: Option<&str>) -> Accounts {
+    let mut batches: Vec<Rows> = Vec::new();
+    let mut rows = Rows::default();
+    for (index, account) in (0..).zip(accounts) {
+        rows.push_cell(account.get(), false);
+        rows.end_row(index);
+        if rows.is_full() {
+            batches.push(std::mem::take(&mut rows));
+        }
+    }
+    batches.push(rows);
+    from_rows(Box::new(batches.into_iter()), segment, true)
 }
 
 pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) -> Result<()> {
@@ -42,7 +97,7 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
         if is_segment {
             has_segment = true;
             account.segment = match value {
-                Json::Text(text) => text.to_string(),
+                Json::Text(text) => model.spelling(name, text).to_owned(),
                 Json::Null => String::new(),
                 Json::Bool(flag) => flag.to_string(),
                 other => other.number().ok_or_else(|| wrong(other, "the segment as text")).at(name)?.to_string(),
@@ -110,12 +165,9 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
 }
 
 fn read_state(model: &Model, name: &str, style: &Style, account: &mut Account) -> Result<()> {
-    account.state = Some(match model.states() {
-        Some(states) => states.index(name)?,
-        None => usize::from(model.event_states().contains(&name)),
-    });
+    account.state = model.read_state(name)?;
     if style.segment.as_deref() == Some("state") {
-        account.segment.push_str(name);
+        account.segment.push_str(model.spelling("state", name));
     }
     Ok(())
 }
@@ -126,13 +178,13 @@ fn read_value(model: &Model, slot: usize, value: &Json, account: &mut Account) -
         return Err(repeated_key(&input.name));
     }
     account.values[slot] = match value {
-        Json::Null => Value::Absent,
         Json::Object(series) => {
             let start = account.points.len();
-            let keys = read_series(series, |value| input.encode_json(value), &mut account.points).at(&input.name)?;
+            let keys = read_series(series, |value| model.inputs.require_json(slot, value), &mut account.points)
+                .at(&input.name)?;
             Value::Series(keys, start..account.points.len())
         }
-        _ => Value::Constant(input.encode_json(value).at(&input.name)?),
+        _ => model.inputs.read_json(slot, value).at(&input.name)?.map_or(Value::Absent, Value::Constant),
     };
     Ok(())
 }

@@ -1,19 +1,24 @@
 //! An account from a row of a table. `x@-3` and `x@2026-01` are columns of the history of `x`.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use super::{Account, Id, Plan, Value};
+use super::{Accounts, Reader};
 use crate::error::{Code, Error, Result, quoted};
 use crate::model::Model;
-use crate::table::{self, MonthFormat, NumberFormat, Rows, Table, Vocabulary, fold, is_missing, read_id};
+use crate::names::{fold, read_id};
+use crate::score::{Account, Id, Plan, Value};
+use crate::table::{self, MonthFormat, NumberFormat, Rows, Table};
+use crate::table::{Notices, RowSource};
 use crate::terms::{InputType, Keys};
 
-pub struct Columns {
+struct Columns {
     header: Vec<String>,
     width: Option<usize>,
     id: Option<usize>,
-    segment: Option<usize>,
-    state: Option<(usize, Vocabulary)>,
+    /// With its name as the model or the caller spells it.
+    segment: Option<(usize, String)>,
+    state: Option<usize>,
     month: Option<usize>,
     as_of: Option<(usize, MonthFormat)>,
     /// For each slot.
@@ -28,7 +33,6 @@ struct InputColumns {
     keys: Keys,
     /// (key, column), in key order.
     history: Vec<(i32, usize)>,
-    levels: Vocabulary,
 }
 
 /// Recognises the folded headers that a model reads.
@@ -43,14 +47,42 @@ pub fn expected_headers(model: &Model) -> impl Fn(&str) -> bool + Sync + use<> {
     move |header| names.iter().any(|name| header.split('@').next() == Some(name))
 }
 
+struct TableRows {
+    columns: Arc<Columns>,
+    rows: Rows,
+}
+
+impl Reader for TableRows {
+    fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn read(&self, plan: &Plan, index: usize, account: &mut Account) -> Result<()> {
+        self.columns.read(plan.model(), &self.rows, index, account)
+    }
+
+    fn row_number(&self, index: usize) -> u64 {
+        self.rows.number(index)
+    }
+
+    fn locate(&self, model: &Model, index: usize, error: Error) -> Error {
+        self.columns.locate(model, error, self.row_number(index))
+    }
+}
+
+pub fn accounts(plan: &Plan, mut table: Table, segment: Option<&str>, notices: &Notices) -> Result<Accounts> {
+    let columns = Arc::new(Columns::new(plan, &table, segment)?);
+    if columns.id.is_none() {
+        notices.add("the file has no `id` column, so results can be told apart only by their order".into());
+    }
+    Ok(Accounts::new(segment, move || Ok(table.next_rows()?.map(|rows| TableRows { columns: columns.clone(), rows }))))
+}
+
 impl Columns {
     /// Refuses a file that lacks a column which every row would need.
-    pub fn new(plan: &Plan, table: &Table, segment: Option<&str>) -> Result<Self> {
+    fn new(plan: &Plan, table: &Table, segment: Option<&str>) -> Result<Self> {
         let model = plan.model();
-        let state = match model.states() {
-            Some(states) => Some((table.require("state")?, Vocabulary::new(&states.names))),
-            None => table.find("state")?.map(|column| (column, Vocabulary::new(&model.event_states()))),
-        };
+        let state = if model.states().is_some() { Some(table.require("state")?) } else { table.find("state")? };
         let mut dated: HashMap<String, Vec<(usize, &str, &str)>> = HashMap::new();
         for (column, (name, key)) in
             table.header.iter().enumerate().filter_map(|(column, header)| Some((column, header.rsplit_once('@')?)))
@@ -73,11 +105,18 @@ impl Columns {
         let numeric: Vec<usize> = numbers.flat_map(|(columns, _)| columns.all()).chain(month).collect();
         let mut formats = vec![None; table.header.len()];
         numeric.iter().zip(table.number_formats(&numeric)).for_each(|(&column, format)| formats[column] = Some(format));
+        let segment = segment.map(|name| table.require(name)).transpose()?.map(|column| {
+            let input = inputs
+                .iter()
+                .position(|input| input.plain == Some(column))
+                .map(|slot| model.inputs[slot].name.as_str());
+            (column, if state == Some(column) { "state" } else { input.unwrap_or_default() }.to_owned())
+        });
         Ok(Self {
             header: table.header.clone(),
             width: table.width(),
             id: table.find("id")?,
-            segment: segment.map(|name| table.require(name)).transpose()?,
+            segment,
             as_of: as_of.map(|column| (column, table.month_format(column))),
             state,
             month,
@@ -86,27 +125,14 @@ impl Columns {
         })
     }
 
-    pub fn has_id(&self) -> bool {
-        self.id.is_some()
-    }
-
-    pub fn has_segment(&self) -> bool {
-        self.segment.is_some()
-    }
-
-    pub fn read(&self, model: &Model, rows: &Rows, row: usize, account: &mut Account) -> Result<()> {
+    fn read(&self, model: &Model, rows: &Rows, row: usize, account: &mut Account) -> Result<()> {
         let in_column = |column: usize| move |error: Error| error.in_column(&self.header[column]);
         if let Some(column) = self.id {
             account.set_id(Id::Text(read_id(rows.cell(row, column).text).map_err(in_column(column))?));
         }
         rows.check(row, self.width)?;
-        if let Some((column, names)) = &self.state {
-            let text = rows.cell(row, *column).text;
-            account.state = match (names.find(text), model.states()) {
-                (found, None) => Some(usize::from(found.is_some())),
-                (None, Some(states)) if !is_missing(text) => Some(states.index(text).map_err(in_column(*column))?),
-                (found, Some(_)) => found,
-            };
+        if let Some(column) = self.state {
+            account.state = model.read_state(rows.cell(row, column).text).map_err(in_column(column))?;
         }
         if let Some(column) = self.month {
             account.month = self.value(model, None, rows, row, column)?;
@@ -125,15 +151,9 @@ impl Columns {
                 account.values[slot] = Value::Constant(value);
             }
         }
-        if let Some(column) = self.segment {
-            // A state or a level is one segment however it is spelt.
-            let states = self.state.iter().filter(|state| state.0 == column).map(|state| &state.1);
-            let mut known =
-                states.chain(self.inputs.iter().filter(|input| input.plain == Some(column)).map(|input| &input.levels));
-            let text = read_id(rows.cell(row, column).text).map_err(in_column(column))?;
-            account
-                .segment
-                .push_str(known.find_map(|names| Some(names.names()[names.find(text)?].as_str())).unwrap_or(text));
+        if let Some((column, name)) = &self.segment {
+            let text = read_id(rows.cell(row, *column).text).map_err(in_column(*column))?;
+            account.segment.push_str(model.spelling(name, text));
         }
         Ok(())
     }
@@ -144,10 +164,7 @@ impl Columns {
         let value = match (&self.formats[column], slot) {
             (Some(format), _) => format.read(cell),
             (None, None) => Ok(None),
-            (None, Some(slot)) => match self.inputs[slot].levels.find(cell.text) {
-                None if !is_missing(cell.text) => Err(model.inputs[slot].unknown_level(cell.text)),
-                found => Ok(found.map(|level| level as f64)),
-            },
+            (None, Some(slot)) => model.inputs.read_level(slot, cell.text),
         };
         value.map_err(|error| error.in_column(&self.header[column]))
     }
@@ -198,7 +215,7 @@ impl Columns {
     }
 
     /// Turns a pointer within an account into the column that holds it.
-    pub fn locate(&self, model: &Model, error: Error, row: u64) -> Error {
+    fn locate(&self, model: &Model, error: Error, row: u64) -> Error {
         let field = error
             .pointer
             .as_deref()
@@ -238,12 +255,7 @@ impl InputColumns {
             history.push((key, column));
         }
         history.sort_unstable();
-        Ok(Self {
-            plain,
-            keys: all_keys.unwrap_or(Keys::MonthsFromNow),
-            history,
-            levels: Vocabulary::new(&input.levels),
-        })
+        Ok(Self { plain, keys: all_keys.unwrap_or(Keys::MonthsFromNow), history })
     }
 
     fn all(&self) -> impl Iterator<Item = usize> {

@@ -1,0 +1,46 @@
+//! What every kind of model does once it is compiled.
+
+use std::any::Any;
+
+use super::block::Block;
+use super::forecast::{Agenda, Requirements, Window, Workspace};
+use super::outputs::{Forecast, Output};
+use super::states::States;
+
+/// A model's slots start at `first_slot`, which is 0 except in a suite's EAD part.
+pub trait Forecaster: Any + std::fmt::Debug + Send + Sync {
+    /// What [`Self::forecast`] can fill, in any order.
+    fn outputs(&self) -> Vec<&'static Output>;
+
+    /// Records what is read and computed for stops from `months.first` to `months.last`.
+    fn note_requirements(&self, months: Window, first_slot: usize, requirements: &mut Requirements);
+
+    /// Forecasts the accounts of `block`, which also receives their faults and warnings.
+    fn forecast(
+        &self,
+        first_slot: usize,
+        agenda: &Agenda,
+        block: &mut Block,
+        workspace: &mut Workspace,
+        out: &mut Forecast,
+    );
+
+    fn states(&self) -> Option<&States> {
+        None
+    }
+
+    /// In the order of [`Forecast::scores`].
+    fn scores(&self) -> Vec<String> {
+        self.states().map(States::score_names).unwrap_or_default()
+    }
+
+    /// For a kind without states: the names of those that mean that the default has already happened.
+    fn event_states(&self) -> &[String] {
+        &[]
+    }
+
+    /// In months.
+    fn nearest_horizon(&self) -> f64 {
+        0.0
+    }
+}

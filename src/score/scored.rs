@@ -1,0 +1,125 @@
+//! One account's results, as the writers and the sums read them.
+
+use super::account::{Account, Value};
+use super::plan::Plan;
+use super::reasons::Effects;
+use super::result::Notice;
+use crate::codes::WarningCode;
+use crate::error::listed;
+use crate::model::{Forecast, Measure, Warning};
+use crate::numeric::{Grid, Lanes};
+
+const MOST_REASONS: usize = 4;
+
+/// One account's share of a block's results. `horizon` is a position in [`Plan::horizons`].
+#[derive(Clone, Copy)]
+pub struct Scored<'a> {
+    pub plan: &'a Plan,
+    pub account: &'a Account,
+    pub forecast: &'a Forecast,
+    pub warnings: &'a [Warning],
+    pub(super) points: &'a [Lanes],
+    pub(super) effects: &'a Effects,
+    pub(super) lane: usize,
+}
+
+impl Scored<'_> {
+    /// This account's values in one row of a grid.
+    #[inline]
+    pub fn row<'g>(&self, grid: &'g Grid, horizon: usize) -> impl ExactSizeIterator<Item = f64> + use<'g> {
+        let lane = self.lane;
+        grid[self.plan.stop_of[horizon]].iter().map(move |values| values[lane])
+    }
+
+    /// None where the model does not fill that grid.
+    #[inline]
+    pub fn value(&self, grid: &Grid, horizon: usize, column: usize) -> Option<f64> {
+        grid[self.plan.stop_of[horizon]].get(column).map(|values| values[self.lane])
+    }
+
+    #[inline]
+    pub fn probability(&self, horizon: usize, score: usize) -> f64 {
+        self.forecast.scores[self.plan.stop_of[horizon]][score][self.lane]
+    }
+
+    #[inline]
+    pub fn points(&self, horizon: usize, score: usize) -> i32 {
+        self.points[horizon * self.plan.model().scores.len() + score][self.lane] as i32
+    }
+
+    pub fn measured(&self, horizon: usize, measure: &Measure) -> f64 {
+        measure.read(self.forecast, self.plan.stop_of[horizon])[self.lane]
+    }
+
+    pub fn band(&self, horizon: usize, score: usize) -> Option<&str> {
+        self.plan.model().scale.band(score, self.plan.horizons[horizon], self.points(horizon, score))
+    }
+
+    pub fn predicted_state(&self, horizon: usize) -> Option<usize> {
+        let distribution = &self.forecast.distribution[self.plan.stop_of[horizon]];
+        self.plan
+            .model()
+            .states()?
+            .predict(self.plan.horizons[horizon], self.account.state?, |state| distribution[state][self.lane])
+    }
+
+    pub fn is_in_default(&self) -> bool {
+        self.forecast.in_default[self.lane] == 1.0
+    }
+
+    /// Each reason's description, or else its input's name.
+    pub fn reason_texts(&self, horizon: usize) -> Option<Vec<String>> {
+        let inputs = self.reasons(horizon)?.into_iter().map(|(slot, _)| &self.plan.model().inputs[slot]);
+        Some(inputs.map(|input| input.description.as_ref().unwrap_or(&input.name).clone()).collect())
+    }
+
+    /// (slot, rise), largest first. Only what the account itself gave can be a reason.
+    pub fn reasons(&self, horizon: usize) -> Option<Vec<(usize, f64)>> {
+        let yardstick = self.plan.yardstick.as_ref()?;
+        if !self.plan.model().has_measure(&yardstick.measure, self.plan.horizons[horizon]) {
+            return None;
+        }
+        // A rise below this is rounding.
+        let noise = 1e-12 * yardstick.measure.read(self.forecast, self.plan.stop_of[horizon])[self.lane];
+        let given = (0..yardstick.values.len()).filter(|&slot| self.account.values[slot] != Value::Absent);
+        let rises = given.map(|slot| (slot, self.effects.rises[slot * self.plan.horizons.len() + horizon][self.lane]));
+        let mut reasons: Vec<_> = rises.filter(|reason| reason.1 > noise).collect();
+        reasons.sort_by(|a, b| b.1.total_cmp(&a.1));
+        reasons.truncate(MOST_REASONS);
+        Some(reasons)
+    }
+
+    /// The codes of [`Self::notices`], each once.
+    pub fn warning_codes(&self) -> impl Iterator<Item = WarningCode> {
+        let unused = (!self.account.unused.is_empty()).then_some(WarningCode::UnusedInput);
+        let planned = self.plan.notices.iter().map(|notice| notice.code);
+        let all = planned.chain(unused).chain(self.warnings.iter().map(|warning| warning.code()));
+        all.clone()
+            .enumerate()
+            .filter(move |(index, code)| !all.clone().take(*index).any(|earlier| earlier == *code))
+            .map(|(_, code)| code)
+    }
+
+    /// A suite may raise the same warning in both of its parts.
+    pub fn merged_warnings(&self) -> impl Iterator<Item = Warning> {
+        let mut merged = Vec::new();
+        for warning in self.warnings.iter().map(|warning| warning.merged(&self.plan.model().inputs)) {
+            if !merged.contains(&warning) {
+                merged.push(warning);
+            }
+        }
+        merged.into_iter()
+    }
+
+    pub(super) fn notices(&self) -> Vec<Notice> {
+        let mut notices = self.plan.notices.clone();
+        if !self.account.unused.is_empty() {
+            notices.push(Notice::new(
+                WarningCode::UnusedInput,
+                format!("the model does not read {}; check the spelling", listed(&self.account.unused)),
+            ));
+        }
+        notices.extend(self.merged_warnings().map(|warning| Notice::of(warning, self.plan.model())));
+        notices
+    }
+}

@@ -1,0 +1,29 @@
+//! One account at a time, from JSON to JSON.
+
+use super::read::json::{self, Style};
+use super::write::Writer;
+use super::write::json::JsonWriter;
+use super::{Account, Answer, Plan, Scorer};
+use crate::error::Result;
+use crate::json::Json;
+
+pub struct SingleScorer {
+    scorer: Scorer<Plan>,
+    writer: JsonWriter,
+}
+
+impl SingleScorer {
+    pub fn new(plan: Plan) -> Self {
+        Self { writer: JsonWriter::new(&plan), scorer: Scorer::new(plan) }
+    }
+
+    pub fn score_one(&mut self, account: &Json) -> Result<Vec<u8>> {
+        let mut text = Vec::with_capacity(2048);
+        let mut outcome = Ok(());
+        let read = |plan: &Plan, _, target: &mut Account| json::read(plan.model(), account, &Style::default(), target);
+        self.scorer.run(0..1, read, |Answer { result, .. }| {
+            outcome = result.map(|scored| self.writer.scored(&mut text, &scored)).map_err(Clone::clone)
+        });
+        outcome.map(|()| text)
+    }
+}
