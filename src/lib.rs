@@ -11,6 +11,7 @@ mod cli;
 mod codes;
 mod error;
 mod fit;
+mod history;
 mod http;
 mod json;
 mod limits;

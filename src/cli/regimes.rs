@@ -10,9 +10,10 @@ use super::files::{self, ReadingFlags};
 use super::sources;
 use crate::error::Code;
 use crate::error::Result;
+use crate::history::Rules;
 use crate::json::Json;
+use crate::panel::Files;
 use crate::panel::counts::Counts;
-use crate::panel::{Files, Layout};
 use crate::portfolio::regimes::{Regimes, Simulation};
 
 #[derive(Args)]
@@ -85,13 +86,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }
     let version = sources::model(&arguments.model)?;
     let regimes = Regimes::new(&version, arguments.regime.as_deref().map(Json::parse).transpose()?.as_ref())?;
-    let layout = Layout { states: regimes.model.states.names.clone(), ..Layout::default() };
+    let rules = Rules { states: regimes.model.states.names.clone(), ..Rules::default() };
     let file = |path: &PathBuf, reading: &ReadingFlags| {
         reading.options().map(|options| Files { data: path.clone(), options, ..Files::default() })
     };
     let answer = match &arguments.command {
         Command::Filter { counts, reading } => {
-            json!(regimes.filter(&Counts::read_moves(&file(counts, reading)?, &layout)?)?)
+            json!(regimes.filter(&Counts::read_moves(&file(counts, reading)?, &rules)?)?)
         }
         Command::Defaults { accounts, horizon, quantiles, runs, seed } => {
             json!(regimes.defaults(
@@ -102,7 +103,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             )?)
         }
         Command::Creditworthiness { head_counts, monthly_rate, horizon, instalments, reading } => {
-            let heads: Vec<_> = Counts::read_heads(&file(head_counts, reading)?, &layout)?
+            let heads: Vec<_> = Counts::read_heads(&file(head_counts, reading)?, &rules)?
                 .months
                 .iter()
                 .map(|month| month.row(0).transpose())

@@ -1,14 +1,17 @@
 //! `exposure`: among accounts that default, a logit for being at the limit, and panel models of limit and balance.
 
+use serde::Deserialize;
+
+use super::Estimator;
+use super::common::{CommonSpec, invalid};
 use super::design::Design;
 use super::logit::Logit;
 use super::{Estimated, Fitter, least_squares};
 use crate::error::{Code, Error, Result};
+use crate::history::{OnFault, SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED};
 use crate::model::Stored;
 use crate::model::exposure::{Clock, Exposure};
-use crate::panel::{
-    Column, Faults, Grain, MISSING_CURE, OnFault, Panel, SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED, Values,
-};
+use crate::panel::{Column, Faults, Grain, MISSING_CURE, Panel, Values};
 
 /// Balances and limits by row. A balance in credit counts as 0.
 #[derive(Clone, Copy)]
@@ -46,7 +49,7 @@ impl<'a> Fitter<'a> {
     pub(super) fn defaulters_steps(&mut self) -> Result<(Amounts<'a>, Vec<u32>)> {
         let panel = self.panel;
         let amounts = Amounts::new(self.panel)?;
-        let is_event = self.panel.state_set(&self.spec.event)?;
+        let is_event = self.panel.state_set(self.spec.event())?;
         let defaults = amounts.ever(|row| is_event[usize::from(panel.state[row])]);
         let has_no_limit = amounts.ever(|row| amounts.limit(row) <= 0.0);
         let mut rows = self.steps(true)?;
@@ -63,7 +66,7 @@ impl<'a> Fitter<'a> {
         for (row, (column, lag)) in rows
             .iter()
             .filter_map(|&row| Some((row as usize, gap(row as usize)?)))
-            .filter(|_| self.spec.missing == OnFault::Stop)
+            .filter(|_| self.spec.rules.missing == OnFault::Stop)
         {
             faults.add(|| {
                 panel.place(
@@ -78,15 +81,63 @@ impl<'a> Fitter<'a> {
     }
 }
 
-pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
-    let spec = fitter.spec;
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct ExposureSpec {
+    event: Vec<String>,
+    overstretched: OwnTerms,
+    limit: OwnTerms,
+    balance: OwnTerms,
+    balance_floor: Option<f64>,
+    clock: ClockCaps,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct OwnTerms {
+    pub terms: Option<Vec<String>>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct ClockCaps {
+    pub max_since: u32,
+    pub max_count: u32,
+}
+
+impl Default for ClockCaps {
+    fn default() -> Self {
+        Self { max_since: 24, max_count: 6 }
+    }
+}
+
+impl Estimator for ExposureSpec {
+    fn declare(&self, spec: &mut CommonSpec) -> Result<()> {
+        spec.declare_event(&self.event);
+        for part in [&self.overstretched, &self.limit, &self.balance] {
+            spec.declare_predictor(part.terms.as_ref());
+        }
+        let clock = [SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED];
+        if spec.inputs()?.iter().any(|input| clock.contains(&input.name.as_str())) {
+            spec.implied_inputs.extend(clock);
+        }
+        spec.responses.extend(["balance", "limit"]);
+        Ok(())
+    }
+
+    fn estimate(&self, fitter: &mut Fitter) -> Result<Estimated> {
+        fit(self, fitter)
+    }
+}
+
+fn fit(own: &ExposureSpec, fitter: &mut Fitter) -> Result<Estimated> {
     let (amounts, mut rows) = fitter.defaulters_steps()?;
     let names = [SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED];
     let clock = fitter.panel.column(names[0]).is_ok().then(|| Clock {
         since: names[0].into(),
         count: names[1].into(),
-        max_since: spec.clock.max_since,
-        max_count: spec.clock.max_count,
+        max_since: own.clock.max_since,
+        max_count: own.clock.max_count,
     });
     fitter.settle_missing(&mut rows, &[(amounts.balance, 0), (amounts.limit, 0)])?;
     let seen = clock.as_ref().map(|clock| clock_as_seen(fitter.panel, clock)).transpose()?;
@@ -98,7 +149,7 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
         .flat_map(|term| &term.reads)
         .any(|read| names.contains(&prepared.view.inputs[read.slot].name.as_str()))
     {
-        return Err(super::spec::invalid(format!(
+        return Err(invalid(format!(
             "{} and {} are carried forward only in the logit; list them under [overstretched] alone",
             names[0], names[1]
         )));
@@ -114,7 +165,7 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
     let (limit_rows, mut balance_rows): (Vec<u32>, Vec<u32>) =
         rows.iter().partition(|&&row| ever_over[fitter.panel.account[row as usize] as usize]);
     fitter.retain(&mut balance_rows, "below_balance_floor", |row| {
-        spec.balance_floor.is_none_or(|floor| amounts.balance(row) > floor)
+        own.balance_floor.is_none_or(|floor| amounts.balance(row) > floor)
     });
     for (name, terms, rows) in [("limit", limit_terms, limit_rows), ("balance", balance_terms, balance_rows)] {
         (fitter.progress)(name);

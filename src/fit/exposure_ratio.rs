@@ -1,5 +1,9 @@
 //! `exposure_ratio`: one row for each default, with terms read `lag` months before it.
 
+use serde::Deserialize;
+
+use super::Estimator;
+use super::common::{CommonSpec, require};
 use super::design::Design;
 use super::logit::Logit;
 use super::{Estimated, Fitter, least_squares};
@@ -8,13 +12,40 @@ use crate::model::exposure_ratio::{ExposureRatio, Method};
 use crate::model::{Predictor, Stored};
 use crate::numeric::statistics::quantile;
 
-pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct ExposureRatioSpec {
+    event: Vec<String>,
+    method: Option<Method>,
+    lag: Option<u16>,
+    trim: Option<f64>,
+}
+
+impl Estimator for ExposureRatioSpec {
+    fn declare(&self, spec: &mut CommonSpec) -> Result<()> {
+        spec.declare_event(&self.event);
+        spec.declare_predictor(None);
+        spec.implied_inputs.extend(["balance", "limit"]);
+        require(self.method.is_some(), "choose a method: \"eadf\", \"ccf\" or \"leq\"")?;
+        require(
+            self.trim.is_none_or(|trim| trim > 0.0 && trim <= 1.0 && self.method == Some(Method::Ccf)),
+            "trim is the share of ratios that the ccf method keeps, like 0.8",
+        )?;
+        require(self.lag != Some(0), "lag is the months from the observation to the default, 1 or more")
+    }
+
+    fn estimate(&self, fitter: &mut Fitter) -> Result<Estimated> {
+        fit(self, fitter)
+    }
+}
+
+fn fit(own: &ExposureRatioSpec, fitter: &mut Fitter) -> Result<Estimated> {
     let spec = fitter.spec;
     let panel = fitter.panel;
     let (amounts, mut defaults) = fitter.defaulters_steps()?;
-    let method = spec.method.unwrap_or(Method::Eadf);
-    let lag = i32::from(spec.lag.unwrap_or(12));
-    let is_event = panel.state_set(&spec.event)?;
+    let method = own.method.unwrap_or(Method::Eadf);
+    let lag = i32::from(own.lag.unwrap_or(12));
+    let is_event = panel.state_set(spec.event())?;
     fitter.retain(&mut defaults, "not_the_default_month", |row| is_event[usize::from(panel.state[row])]);
     fitter.retain(&mut defaults, "no_history", |row| panel.earlier(row, lag).is_some());
     let balance = panel.column("balance")?;
@@ -39,7 +70,7 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
     if method == Method::Ccf && !rows.is_empty() {
         let mut ratios: Vec<f64> = rows.iter().map(|&row| ratio(row as usize)).collect();
         ratios.sort_by(f64::total_cmp);
-        let highest = quantile(&ratios, spec.trim.unwrap_or(0.8));
+        let highest = quantile(&ratios, own.trim.unwrap_or(0.8));
         fitter.retain(&mut rows, "trimmed", |row| ratio(row) <= highest);
     }
     let prepared = fitter.prepare(&mut rows)?;

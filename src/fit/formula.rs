@@ -4,13 +4,15 @@ use std::collections::BTreeSet;
 
 use rayon::prelude::*;
 
-use super::spec::invalid;
+use super::common::invalid;
 use super::{Fitter, Part};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, listed, quoted};
+use crate::history::OnFault;
 use crate::limits;
 use crate::numeric::{LANES, Lanes};
-use crate::panel::{Column, Faults, Grain, MISSING_CURE, OnFault, View, count_left_out};
+use crate::panel::ColumnRequest;
+use crate::panel::{Column, Faults, Grain, MISSING_CURE, View, count_left_out};
 use crate::terms::{Input, Inputs, Read, Syntax, Term};
 
 /// One predictor's terms.
@@ -23,7 +25,7 @@ pub struct Formula {
 
 pub struct Prepared<'p> {
     pub view: View<'p>,
-    /// In the order of [`super::Spec::term_lists`].
+    /// In the order of the spec's `term_lists`.
     pub formulas: Vec<Formula>,
 }
 
@@ -231,18 +233,21 @@ impl<'a> Fitter<'a> {
         'a: 'c,
     {
         (self.progress)("checking the terms in every row");
-        let declared = self.spec.layout().levels;
-        let input = |name: &String| {
-            let levels = declared.get(name).map(Vec::as_slice).or(self.panel.column(name)?.values.levels());
+        let input = |wanted: &ColumnRequest| {
+            let name = &wanted.name;
+            let levels = if wanted.levels.is_empty() {
+                self.panel.column(name)?.values.levels()
+            } else {
+                Some(&wanted.levels[..])
+            };
             let input = levels.map_or_else(|| Input::number(name), |levels| Input::category(name, levels.to_vec()));
             Ok(Input { description: self.spec.descriptions.get(name).cloned(), ..input })
         };
-        let mut inputs: Vec<Input> =
-            self.spec.inputs()?.iter().map(|wanted| input(&wanted.name)).collect::<Result<_>>()?;
+        let mut inputs: Vec<Input> = self.spec.inputs()?.iter().map(input).collect::<Result<_>>()?;
         let provisional = self.resolve(&inputs, substitutes)?;
         let (kept, no_history, faults) = provisional.sift(rows);
         count_left_out(&mut self.left_out, "no_history", no_history);
-        match self.spec.missing {
+        match self.spec.rules.missing {
             OnFault::Drop => count_left_out(&mut self.left_out, "missing_value", faults.count),
             OnFault::Stop => faults.check(MISSING_CURE)?,
         }
@@ -251,7 +256,7 @@ impl<'a> Fitter<'a> {
         for (slot, input) in inputs
             .iter_mut()
             .enumerate()
-            .filter(|(_, input)| !input.levels.is_empty() && !declared.contains_key(&input.name))
+            .filter(|(_, input)| !input.levels.is_empty() && !self.spec.levels.contains_key(&input.name))
         {
             input.levels = provisional.levels_met(slot, rows);
         }
@@ -262,7 +267,7 @@ impl<'a> Fitter<'a> {
     pub(super) fn has_history(&self) -> Result<impl Fn(usize) -> bool + use<'a>> {
         let mut lags = BTreeSet::new();
         let panel = self.panel;
-        for text in self.spec.term_lists().into_iter().flatten() {
+        for text in self.spec.term_lists.iter().flatten() {
             let is_by_row = |name: &str| panel.column(name).is_ok_and(|column| column.grain == Grain::Row);
             lags.extend(
                 Syntax::parse(text)?.lags().into_iter().filter(|(name, _)| is_by_row(name)).map(|(_, lag)| lag),
@@ -280,7 +285,7 @@ impl<'a> Fitter<'a> {
             *column = substitutes.iter().find(|substitute| substitute.name == column.name).unwrap_or(column);
         }
         let formulas =
-            self.spec.term_lists().iter().map(|texts| Formula::new(texts, &view.inputs)).collect::<Result<_>>()?;
+            self.spec.term_lists.iter().map(|texts| Formula::new(texts, &view.inputs)).collect::<Result<_>>()?;
         Ok(Prepared { view, formulas })
     }
 

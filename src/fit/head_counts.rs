@@ -9,8 +9,9 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use super::Estimated;
+use super::common::{CommonSpec, invalid};
+use super::regime::RegimeSpec;
 use super::regime::{HiddenChain, regime_counts, regime_names, restarts};
-use super::spec::{Spec, invalid};
 use crate::error::{Code, Error, Result};
 use crate::model::States;
 use crate::numeric::{hidden, marquardt};
@@ -27,8 +28,13 @@ struct Problem<'a> {
     heads: &'a [DMatrix<f64>],
 }
 
-pub(super) fn fit(spec: &Spec, counts: &Counts, warnings: &mut Vec<String>) -> Result<Estimated> {
-    let (states, &[regimes]) = (spec.chain()?, &regime_counts(spec)?[..]) else {
+pub(super) fn fit(
+    own: &RegimeSpec,
+    spec: &CommonSpec,
+    counts: &Counts,
+    warnings: &mut Vec<String>,
+) -> Result<Estimated> {
+    let (states, &[regimes]) = (spec.chain()?, &regime_counts(own)?[..]) else {
         return Err(invalid("head counts give no likelihood to choose by; set regimes to one number"));
     };
     if let Some(month) = counts
@@ -51,7 +57,7 @@ pub(super) fn fit(spec: &Spec, counts: &Counts, warnings: &mut Vec<String>) -> R
             problem.parameters()
         )));
     }
-    let runs: Vec<_> = restarts(spec).map(|random| problem.descend(random)).collect();
+    let runs: Vec<_> = restarts(own).map(|random| problem.descend(random)).collect();
     let not_converged = || {
         Error::invalid(
             Code::NotConverged,
@@ -68,7 +74,7 @@ pub(super) fn fit(spec: &Spec, counts: &Counts, warnings: &mut Vec<String>) -> R
         -0.5 * cells as f64 * ((std::f64::consts::TAU * distance.max(1e-12) / cells as f64).ln() + 1.0);
     let mut estimated = problem.chain(&best).worst_first(&states).into_estimated(
         spec,
-        &regime_names(spec, regimes)?,
+        &regime_names(own, regimes)?,
         log_likelihood,
         counts.months.len(),
     );

@@ -6,28 +6,59 @@
 use std::collections::BTreeMap;
 
 use nalgebra::{DMatrix, DVector};
+use serde::Deserialize;
 
+use super::Estimator;
+use super::common::{CommonSpec, Transition};
 use super::design::{Cross, Design, Tile};
 use super::part::Part;
 use super::search::NamedSearch;
-use super::spec::Ties;
 use super::steps::move_name;
 use super::{Estimated, Fitter};
 use crate::error::Code;
 use crate::error::Result;
+use crate::history::OnFault;
 use crate::model::Stored;
 use crate::model::baseline::Baseline;
 use crate::model::intensity::Intensity;
+use crate::model::intensity::Step;
 use crate::numeric;
 use crate::numeric::newton::{Likelihood, Point};
 
-pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct IntensitySpec {
+    transitions: Vec<Transition>,
+    impossible: OnFault,
+    ties: Ties,
+    step: Step,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Ties {
+    #[default]
+    Breslow,
+    Efron,
+}
+
+impl Estimator for IntensitySpec {
+    fn declare(&self, spec: &mut CommonSpec) -> Result<()> {
+        spec.declare_transitions(&self.transitions)
+    }
+
+    fn estimate(&self, fitter: &mut Fitter) -> Result<Estimated> {
+        fit(self, fitter)
+    }
+}
+
+fn fit(own: &IntensitySpec, fitter: &mut Fitter) -> Result<Estimated> {
     let spec = fitter.spec;
     let panel = fitter.panel;
     let scope = fitter.scope;
     let states = fitter.spec.chain()?;
     let mut rows = fitter.steps(true)?;
-    fitter.settle_impossible(&mut rows, |from, to| states.moves.contains(&(from, to)))?;
+    fitter.settle_impossible(own.impossible, &mut rows, |from, to| states.moves.contains(&(from, to)))?;
     let prepared = fitter.prepare(&mut rows)?;
     fitter.warn_of_unlagged(&prepared.view, &prepared.all_terms(), &[]);
     let events = fitter.count_moves(&states, rows.iter().map(|&row| row as usize))?;
@@ -40,15 +71,15 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
         let group =
             |row: usize| group(scope(row).unwrap_or(0), panel.month[row] as u32, usize::from(panel.state[row]) == to);
         let design = Design::new(&prepared.view, &formula.terms, &at_risk, group)?;
-        let (mut part, baseline) = Cox::new(&design, spec.ties).fit(&name, fitter)?;
+        let (mut part, baseline) = Cox::new(&design, own.ties).fit(&name, fitter)?;
         part.figures.insert(1, ("events", events as f64));
         transitions.push(part.transition(&states, (from, to), baseline));
         parts.push(part);
     }
     let stored = Intensity {
-        states: spec.states.clone(),
-        scores: spec.scores.clone(),
-        step: spec.step,
+        states: spec.rules.states.clone(),
+        scores: spec.rules.scores.clone(),
+        step: own.step,
         transitions,
         cutoffs: vec![],
     };

@@ -1,20 +1,62 @@
 //! `logistic`: one observation an account, and a logit for each outcome.
 
+use serde::Deserialize;
+
+use super::Estimator;
+use super::common::{CommonSpec, require};
 use super::design::Design;
-use super::logit::Logit;
+use super::logit::{Logit, Stepwise};
 use super::{Estimated, Fitter};
 use crate::error::Result;
+use crate::history::When;
 use crate::model::logistic::{Logistic, OutcomeLogit};
 use crate::model::{Predictor, Stored};
 use crate::panel::Fate;
 
-pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct LogisticSpec {
+    outcomes: Vec<OutcomeSpec>,
+    observe: Option<When>,
+    pub stepwise: Option<Stepwise>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct OutcomeSpec {
+    pub score: String,
+    pub horizon: u32,
+    pub terms: Option<Vec<String>>,
+}
+
+impl Estimator for LogisticSpec {
+    fn declare(&self, spec: &mut CommonSpec) -> Result<()> {
+        require(
+            !self.outcomes.is_empty(),
+            "list what to predict, like outcomes = [{ score = \"default\", horizon = 12 }]",
+        )?;
+        for outcome in &self.outcomes {
+            require((1..=600).contains(&outcome.horizon), "an outcome's horizon is 1 to 600 months")?;
+            // A score that is not defined is the state of the same name.
+            spec.rules.scores.entry(outcome.score.clone()).or_insert_with(|| vec![outcome.score.clone()]);
+            spec.declare_predictor(outcome.terms.as_ref());
+        }
+        spec.rules.complete(&[], &[]);
+        Stepwise::check(self.stepwise)
+    }
+
+    fn estimate(&self, fitter: &mut Fitter) -> Result<Estimated> {
+        fit(self, fitter)
+    }
+}
+
+fn fit(own: &LogisticSpec, fitter: &mut Fitter) -> Result<Estimated> {
     let spec = fitter.spec;
     let panel = fitter.panel;
     let scope = fitter.scope;
     fitter.require_whole_months()?;
     let has_history = fitter.has_history()?;
-    let mut observed = match spec.observe {
+    let mut observed = match own.observe {
         Some(month) => month.rows(panel)?,
         None => panel
             .histories()
@@ -27,9 +69,9 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
     let prepared = fitter.prepare(&mut observed)?;
     let mut parts = Vec::new();
     let mut outcomes = Vec::new();
-    for (outcome, formula) in spec.outcomes.iter().zip(&prepared.formulas) {
+    for (outcome, formula) in own.outcomes.iter().zip(&prepared.formulas) {
         let name = format!("{} at {} months", outcome.score, outcome.horizon);
-        let is_event = panel.state_set(&spec.scores[&outcome.score])?;
+        let is_event = panel.state_set(&spec.rules.scores[&outcome.score])?;
         let fate = |row| panel.fate(row, outcome.horizon.into());
         let mut rows = observed.clone();
         fitter.retain(&mut rows, &format!("too_recent_for_{}_{}", outcome.score, outcome.horizon), |row| {
@@ -42,7 +84,7 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
         let design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;
         let response = |row| f64::from(matches!(fate(row), Fate::Seen(state) if is_event[usize::from(state)]));
         let logit = Logit { name: &name, design: &design, response, progress: fitter.progress };
-        let part = logit.fit(&rows, spec.stepwise.map(|thresholds| (thresholds, &formula.origins[..])), false)?;
+        let part = logit.fit(&rows, own.stepwise.map(|thresholds| (thresholds, &formula.origins[..])), false)?;
         let Predictor { intercept, coefficients, standard_errors } = part.predictor();
         outcomes.push(OutcomeLogit {
             score: outcome.score.clone(),

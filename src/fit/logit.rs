@@ -1,16 +1,34 @@
 //! Logistic regression, with stepwise selection. The response may be a fraction.
 
 use nalgebra::DVector;
+use serde::Deserialize;
 
 use super::Progress;
+use super::common::require;
 use super::design::{Cross, Design, Strip, Tile, pick};
 use super::part::Part;
 use super::search::NamedSearch;
-use super::spec::Stepwise;
 use crate::error::{Code, Error, Result};
 use crate::numeric::newton::{Likelihood, Maximum, Point};
 use crate::numeric::statistics::{chi_square_p, quadratic_form, submatrix};
 use crate::numeric::{self, Lanes};
+
+/// The p-values below which a term enters, and stays.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Stepwise {
+    pub enter: f64,
+    pub stay: f64,
+}
+
+impl Stepwise {
+    pub(super) fn check(stated: Option<Self>) -> Result<()> {
+        require(
+            stated.is_none_or(|Self { enter, stay }| 0.0 < enter && enter <= stay && stay <= 1.0),
+            "stepwise needs 0 < enter <= stay <= 1",
+        )
+    }
+}
 
 pub struct Logit<'a, R> {
     pub name: &'a str,

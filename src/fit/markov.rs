@@ -5,13 +5,17 @@
 //! coefficients, so the exponentials cost the same however many terms there are.
 
 use nalgebra::{DMatrix, DVector};
+use serde::Deserialize;
 
+use super::Estimator;
+use super::common::{CommonSpec, Transition};
 use super::design::{Cross, Design, Strip, TILE_BLOCKS, Tile};
 use super::part::Part;
 use super::search::NamedSearch;
 use super::steps::move_name;
 use super::{Estimated, Fitter, Progress};
 use crate::error::Result;
+use crate::history::OnFault;
 use crate::model::markov::Markov;
 use crate::model::{KernelOrder, States, Stored};
 use crate::numeric::newton::{Likelihood, Point};
@@ -22,12 +26,29 @@ use crate::numeric::{self, Lanes, chain, passage};
 const NUDGE: f64 = 1e-6;
 const WARM_START_ROWS: usize = 200_000;
 
-pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct MarkovSpec {
+    transitions: Vec<Transition>,
+    impossible: OnFault,
+}
+
+impl Estimator for MarkovSpec {
+    fn declare(&self, spec: &mut CommonSpec) -> Result<()> {
+        spec.declare_transitions(&self.transitions)
+    }
+
+    fn estimate(&self, fitter: &mut Fitter) -> Result<Estimated> {
+        fit(self, fitter)
+    }
+}
+
+fn fit(own: &MarkovSpec, fitter: &mut Fitter) -> Result<Estimated> {
     let spec = fitter.spec;
     let panel = fitter.panel;
     let states = fitter.spec.chain()?;
     let mut rows = fitter.steps(false)?;
-    fitter.settle_impossible(&mut rows, |from, to| can_reach(&states, from, to))?;
+    fitter.settle_impossible(own.impossible, &mut rows, |from, to| can_reach(&states, from, to))?;
     // Terms are read where each step starts.
     rows.iter_mut().for_each(|row| *row -= 1);
     let prepared = fitter.prepare(&mut rows)?;
@@ -87,8 +108,8 @@ pub(super) fn fit(fitter: &mut Fitter) -> Result<Estimated> {
         });
     }
     let stored = Stored::Markov(Markov {
-        states: spec.states.clone(),
-        scores: spec.scores.clone(),
+        states: spec.rules.states.clone(),
+        scores: spec.rules.scores.clone(),
         transitions,
         cutoffs: vec![],
     });

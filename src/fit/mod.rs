@@ -1,5 +1,10 @@
 //! From a panel to an artefact.
+//!
+//! [`run`] loads the panel, has the spec's kind estimate a model, and records it. Each kind has a file with its own
+//! keys and an [`Estimator`]: it chooses rows (`steps.rs`), resolves terms (`formula.rs`), and maximises over a
+//! `Design`. A new kind is such a file and a line in `spec.rs`.
 
+mod common;
 mod design;
 mod exposure;
 mod exposure_ratio;
@@ -14,7 +19,7 @@ mod part;
 mod record;
 mod regime;
 mod search;
-pub mod spec;
+mod spec;
 mod steps;
 mod summary;
 mod survival;
@@ -22,13 +27,14 @@ mod survival;
 use serde_json::{Map, Value};
 
 pub use part::Part;
-pub use spec::Spec;
+pub use spec::{KindSpec, Spec};
 
 use crate::error::Result;
-use crate::model::{Document, Model, Stored};
+use crate::model::Stored;
 use crate::panel::{self, Files, LeftOut, Panel, counts::Counts};
 use crate::terms::Input;
-use spec::{Kind, RegimeData};
+use common::CommonSpec;
+use regime::RegimeData;
 
 pub type Progress<'a> = &'a dyn Fn(&str);
 
@@ -36,9 +42,18 @@ pub type Progress<'a> = &'a dyn Fn(&str);
 /// giving each its own baseline.
 pub type Scope<'a> = &'a (dyn Fn(usize) -> Option<u8> + Sync);
 
+/// A kind's own keys of a spec.
+trait Estimator {
+    /// Checks the keys, and says what the kind reads: its predictors, its moves or its event, and any other columns.
+    fn declare(&self, spec: &mut CommonSpec) -> Result<()>;
+
+    /// Builds the design and estimates the model.
+    fn estimate(&self, fitter: &mut Fitter) -> Result<Estimated>;
+}
+
 /// What a fit works from, and what it notes on the way.
 struct Fitter<'a> {
-    spec: &'a Spec,
+    spec: &'a CommonSpec,
     panel: &'a Panel,
     scope: Scope<'a>,
     progress: Progress<'a>,
@@ -85,49 +100,53 @@ pub struct Fitted {
 
 /// The training part of the files.
 pub fn load(spec: &Spec, files: &Files, progress: Progress) -> Result<Panel> {
-    let mut panel = panel::load(files, &spec.layout(), &spec.wanted()?, progress)?;
-    spec.holdout.remove_from(&mut panel)?;
+    let mut panel = panel::load(files, &spec.common.rules, &spec.common.wanted()?, progress)?;
+    spec.common.holdout.remove_from(&mut panel)?;
     Ok(panel)
 }
 
 pub fn estimate(spec: &Spec, panel: &Panel, scope: Scope, progress: Progress) -> Result<Fitted> {
-    let mut fitter =
-        Fitter { spec, panel, scope, progress, left_out: panel.left_out.clone(), warnings: panel.notices.clone() };
-    let estimated = match spec.kind {
-        Kind::Markov => markov::fit(&mut fitter),
-        Kind::Intensity => intensity::fit(&mut fitter),
-        Kind::Survival => survival::fit(&mut fitter),
-        Kind::Logistic => logistic::fit(&mut fitter),
-        Kind::Exposure => exposure::fit(&mut fitter),
-        Kind::ExposureRatio => exposure_ratio::fit(&mut fitter),
-        Kind::Regime => regime::fit_panel(&mut fitter),
-    }?;
+    let mut fitter = Fitter {
+        spec: &spec.common,
+        panel,
+        scope,
+        progress,
+        left_out: panel.left_out.clone(),
+        warnings: panel.notices.clone(),
+    };
+    let estimated = spec.kind.estimator().estimate(&mut fitter)?;
     Ok(Fitted { estimated, left_out: fitter.left_out, warnings: fitter.warnings })
+}
+
+/// None unless the spec is of a regime model on monthly totals, which has no panel.
+fn estimate_from_totals(spec: &Spec, files: &Files) -> Result<Option<Fitted>> {
+    let KindSpec::Regime(own) = &spec.kind else { return Ok(None) };
+    let common = &spec.common;
+    let mut warnings = Vec::new();
+    let estimated = match own.data {
+        RegimeData::Accounts => return Ok(None),
+        RegimeData::HeadCounts => {
+            head_counts::fit(own, common, &Counts::read_heads(files, &common.rules)?, &mut warnings)?
+        }
+        RegimeData::TransitionCounts => {
+            regime::fit_counts(own, common, &Counts::read_moves(files, &common.rules)?, &mut warnings)?
+        }
+    };
+    Ok(Some(Fitted { estimated, left_out: LeftOut::new(), warnings }))
 }
 
 /// Fits the spec to the files. The artefact is in reading order, and has passed the checks of loading.
 pub fn run(spec: &Spec, files: &Files, progress: Progress) -> Result<(Fitted, Value)> {
     std::thread::scope(|threads| {
-        let hashes = threads.spawn(|| record::hash_files(files));
-        let panel = if spec.data == RegimeData::Accounts { Some(load(spec, files, progress)?) } else { None };
-        let mut warnings = Vec::new();
-        let mut fitted = match &panel {
-            Some(panel) => estimate(spec, panel, &|_| Some(0), progress)?,
-            None => {
-                let estimated = match spec.data {
-                    RegimeData::HeadCounts => {
-                        head_counts::fit(spec, &Counts::read_heads(files, &spec.layout())?, &mut warnings)?
-                    }
-                    _ => regime::fit_counts(spec, &Counts::read_moves(files, &spec.layout())?, &mut warnings)?,
-                };
-                Fitted { estimated, left_out: LeftOut::new(), warnings }
-            }
-        };
+        let hashing = threads.spawn(|| record::hash_files(files));
+        let hashes = || hashing.join().map_err(|_| crate::error::Error::internal("hashing the data failed"))?;
+        if let Some(fitted) = estimate_from_totals(spec, files)? {
+            return record::finish(spec, fitted, None, hashes()?);
+        }
+        let panel = load(spec, files, progress)?;
+        let fitted = estimate(spec, &panel, &|_| Some(0), progress)?;
         progress("recording the distributions");
-        let hashes = hashes.join().map_err(|_| crate::error::Error::internal("hashing the data failed"))??;
-        let artefact = record::artefact(spec, &mut fitted, panel.as_ref(), hashes)?.to_value();
-        Model::alone(Document::from_value(&artefact)?)?;
-        Ok((fitted, artefact))
+        record::finish(spec, fitted, Some(&panel), hashes()?)
     })
 }
 

@@ -50,9 +50,11 @@ impl Fitted {
     /// The model alone, with no record.
     pub fn artefact(&self, spec: &Spec) -> Artefact {
         let common = Common {
-            description: spec.description.clone(),
+            description: spec.common.description.clone(),
             inputs: self.estimated.inputs.clone(),
-            points: spec.points,
+            points: spec.common.points,
+            statements: Some(spec.common.rules.clone()),
+            holdout: Some(spec.common.holdout.clone()),
             ..Common::default()
         };
         Artefact { common, stored: self.estimated.stored.clone() }
@@ -67,7 +69,14 @@ impl Fitted {
     }
 }
 
-pub fn artefact(spec: &Spec, fitted: &mut Fitted, panel: Option<&Panel>, hashes: Value) -> Result<Artefact> {
+/// The artefact with its record, checked as loading it would.
+pub fn finish(spec: &Spec, mut fitted: Fitted, panel: Option<&Panel>, hashes: Value) -> Result<(Fitted, Value)> {
+    let artefact = recorded(spec, &mut fitted, panel, hashes)?.to_value();
+    Model::alone(Document::from_value(&artefact)?)?;
+    Ok((fitted, artefact))
+}
+
+fn recorded(spec: &Spec, fitted: &mut Fitted, panel: Option<&Panel>, hashes: Value) -> Result<Artefact> {
     let estimated = &fitted.estimated;
     let mut record = json!({"converged": true, "log_likelihood": estimated.log_likelihood, "rows": estimated.rows, "left_out": fitted.left_out});
     if !estimated.parts.is_empty() {

@@ -4,12 +4,16 @@ use nalgebra::{DMatrix, RowDVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
+use serde::Deserialize;
 use serde_json::json;
 
-use super::spec::{Regimes, Spec, invalid};
+use super::Estimator;
+use super::common::{CommonSpec, Transition, invalid, require};
 use super::steps::move_name;
 use super::{Estimated, Fitter};
 use crate::error::{Code, Error, Result, quoted};
+use crate::history::Holdout;
+use crate::history::OnFault;
 use crate::limits;
 use crate::model::regime::{NamedMatrix, Recursion, Regime};
 use crate::model::{States, Stored};
@@ -33,20 +37,68 @@ struct Candidate {
     parameters: usize,
 }
 
-pub(super) fn fit_panel(fitter: &mut Fitter) -> Result<Estimated> {
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct RegimeSpec {
+    transitions: Vec<Transition>,
+    impossible: OnFault,
+    pub data: RegimeData,
+    regimes: Option<Regimes>,
+    regime_names: Vec<String>,
+    restarts: Option<u16>,
+    seed: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RegimeData {
+    #[default]
+    Accounts,
+    TransitionCounts,
+    HeadCounts,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "give a number of regimes, or a list of numbers to choose among")]
+pub enum Regimes {
+    Exactly(usize),
+    BestOf(Vec<usize>),
+}
+
+impl Estimator for RegimeSpec {
+    fn declare(&self, spec: &mut CommonSpec) -> Result<()> {
+        require(spec.terms.is_empty(), "`terms` does not apply to a regime model, which reads no inputs; remove it")?;
+        spec.declare_states(&self.transitions)?;
+        if self.data == RegimeData::HeadCounts {
+            spec.require_moves()?;
+        }
+        require(
+            self.data == RegimeData::Accounts || spec.holdout == Holdout::default(),
+            "a holdout needs account rows; remove those months from the counts instead",
+        )
+    }
+
+    fn estimate(&self, fitter: &mut Fitter) -> Result<Estimated> {
+        fit_panel(self, fitter)
+    }
+}
+
+fn fit_panel(own: &RegimeSpec, fitter: &mut Fitter) -> Result<Estimated> {
     let states = fitter.spec.chain()?;
     let mut rows = fitter.steps(true)?;
-    fitter.settle_impossible(&mut rows, |from, to| states.moves.is_empty() || states.moves.contains(&(from, to)))?;
+    fitter.settle_impossible(own.impossible, &mut rows, |from, to| {
+        states.moves.is_empty() || states.moves.contains(&(from, to))
+    })?;
     fitter.require_rows(&rows)?;
     if fitter.panel.calendar.is_empty() {
         fitter.warnings.push("the data has no dates, so all accounts are taken to share their months; if cohorts opened at different times, add `as_of`".into());
     }
     (fitter.progress)("searching for regimes");
-    fit_counts(fitter.spec, &Counts::of_steps(fitter.panel, &rows)?, &mut fitter.warnings)
+    fit_counts(own, fitter.spec, &Counts::of_steps(fitter.panel, &rows)?, &mut fitter.warnings)
 }
 
-pub(super) fn regime_counts(spec: &Spec) -> Result<Vec<usize>> {
-    let counts = match spec.regimes.clone() {
+pub(super) fn regime_counts(own: &RegimeSpec) -> Result<Vec<usize>> {
+    let counts = match own.regimes.clone() {
         None => vec![2],
         Some(Regimes::Exactly(count)) => vec![count],
         Some(Regimes::BestOf(counts)) => counts,
@@ -60,17 +112,22 @@ pub(super) fn regime_counts(spec: &Spec) -> Result<Vec<usize>> {
 }
 
 /// A seeded start for each restart.
-pub(super) fn restarts(spec: &Spec) -> impl IndexedParallelIterator<Item = ChaCha8Rng> {
-    (0..spec.restarts.unwrap_or(20).max(1)).into_par_iter().map(|restart| {
-        let mut random = ChaCha8Rng::seed_from_u64(spec.seed);
+pub(super) fn restarts(own: &RegimeSpec) -> impl IndexedParallelIterator<Item = ChaCha8Rng> {
+    (0..own.restarts.unwrap_or(20).max(1)).into_par_iter().map(|restart| {
+        let mut random = ChaCha8Rng::seed_from_u64(own.seed);
         random.set_stream(restart.into());
         random
     })
 }
 
-pub(super) fn fit_counts(spec: &Spec, counts: &Counts, warnings: &mut Vec<String>) -> Result<Estimated> {
+pub(super) fn fit_counts(
+    own: &RegimeSpec,
+    spec: &CommonSpec,
+    counts: &Counts,
+    warnings: &mut Vec<String>,
+) -> Result<Estimated> {
     let states = spec.chain()?;
-    let asked = regime_counts(spec)?;
+    let asked = regime_counts(own)?;
     let pooled: DMatrix<f64> = counts.months.iter().sum();
     let free_chances = check_moves(spec, &states, &pooled)?;
     let months = counts.months.iter().filter(|month| month.sum() > 0.0).count();
@@ -81,7 +138,7 @@ pub(super) fn fit_counts(spec: &Spec, counts: &Counts, warnings: &mut Vec<String
         )));
     }
     let best_with = |regimes: usize| {
-        let runs: Vec<_> = restarts(spec).map(|random| baum_welch(counts, &pooled, regimes, random)).collect();
+        let runs: Vec<_> = restarts(own).map(|random| baum_welch(counts, &pooled, regimes, random)).collect();
         let (chain, log_likelihood) =
             runs.into_iter().flatten().max_by(|a, b| a.1.total_cmp(&b.1)).ok_or_else(|| {
                 Error::invalid(
@@ -105,7 +162,7 @@ pub(super) fn fit_counts(spec: &Spec, counts: &Counts, warnings: &mut Vec<String
     }
 
     let mut chain = candidates[chosen - 1].chain.clone().worst_first(&states);
-    let names = regime_names(spec, chosen)?;
+    let names = regime_names(own, chosen)?;
     let filtered = hidden::filter(&chain.initial, &chain.switching, &counts.evidence(&chain.matrices))
         .map_err(|_| Error::internal("the fitted regimes do not explain the counts"))?;
     for regime in (0..chosen).filter(|&regime| chosen > 1 && chain.switching[(regime, regime)] > 1.0 - 1e-6) {
@@ -136,9 +193,9 @@ pub(super) fn fit_counts(spec: &Spec, counts: &Counts, warnings: &mut Vec<String
 }
 
 /// Checks the moves seen against the spec, and returns the number of free probabilities in one matrix.
-fn check_moves(spec: &Spec, states: &States, pooled: &DMatrix<f64>) -> Result<usize> {
+fn check_moves(spec: &CommonSpec, states: &States, pooled: &DMatrix<f64>) -> Result<usize> {
     let n = states.len();
-    let absorbing = spec.layout().absorbing;
+    let absorbing = &spec.rules.absorbing;
     let seen: Vec<(usize, usize)> = (0..n * n)
         .map(|cell| (cell / n, cell % n))
         .filter(|&(from, to)| from != to && pooled[(from, to)] > 0.0)
@@ -223,12 +280,12 @@ fn baum_welch(
     None
 }
 
-pub(super) fn regime_names(spec: &Spec, regimes: usize) -> Result<Vec<String>> {
-    match (regimes, spec.regime_names.len()) {
+pub(super) fn regime_names(own: &RegimeSpec, regimes: usize) -> Result<Vec<String>> {
+    match (regimes, own.regime_names.len()) {
         (1, 0) => Ok(vec!["only".into()]),
         (2, 0) => Ok(vec!["bad".into(), "good".into()]),
         (_, 0) => Ok((1..=regimes).map(|rank| format!("regime_{rank}")).collect()),
-        (_, named) if named == regimes => Ok(spec.regime_names.clone()),
+        (_, named) if named == regimes => Ok(own.regime_names.clone()),
         _ => Err(invalid(format!("regime_names must name the {regimes} regimes, worst first"))),
     }
 }
@@ -250,7 +307,7 @@ impl HiddenChain {
         Self { initial, switching: self.switching.select_rows(&order).select_columns(&order), matrices }
     }
 
-    pub fn into_estimated(self, spec: &Spec, names: &[String], log_likelihood: f64, rows: usize) -> Estimated {
+    pub fn into_estimated(self, spec: &CommonSpec, names: &[String], log_likelihood: f64, rows: usize) -> Estimated {
         let rows_of = |matrix: &DMatrix<f64>| {
             matrix.row_iter().map(|row| row.iter().copied().collect()).collect::<Vec<Vec<f64>>>()
         };
@@ -266,8 +323,10 @@ impl HiddenChain {
             .zip(&self.matrices)
             .map(|(name, matrix)| NamedMatrix { name: name.clone(), matrix: rows_of(matrix) })
             .collect();
-        let mut summary: String =
-            regimes.iter().map(|regime| shown(&regime.name, &spec.states, &spec.states, &regime.matrix)).collect();
+        let mut summary: String = regimes
+            .iter()
+            .map(|regime| shown(&regime.name, &spec.rules.states, &spec.rules.states, &regime.matrix))
+            .collect();
         let switching = rows_of(&self.switching);
         summary += &shown(
             "switching",
@@ -276,8 +335,8 @@ impl HiddenChain {
             &[&switching[..], std::slice::from_ref(&self.initial)].concat(),
         );
         let stored = Regime {
-            states: spec.states.clone(),
-            scores: spec.scores.clone(),
+            states: spec.rules.states.clone(),
+            scores: spec.rules.scores.clone(),
             regimes,
             switching,
             initial: self.initial,

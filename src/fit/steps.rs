@@ -1,21 +1,11 @@
 //! Which rows are observed steps.
 
 use super::Fitter;
-use super::spec::{Spec, invalid};
-use crate::error::{Code, Error, Place, Result, quoted};
+use super::common::invalid;
+use crate::error::{Code, Error, Result, quoted};
+use crate::history::OnFault;
 use crate::model::States;
-use crate::panel::{Faults, OnFault, count_left_out};
-
-impl Spec {
-    /// The states, with the moves that the spec allows.
-    pub(super) fn chain(&self) -> Result<States> {
-        let mut states = States::new(&self.states, &self.scores, &[])?;
-        for (index, [from, to]) in self.transitions.iter().map(|transition| transition.states()).enumerate() {
-            states.allow(from, to).map_err(Error::without_pointer).at(index).at("transitions")?;
-        }
-        Ok(states)
-    }
-}
+use crate::panel::{Faults, count_left_out};
 
 pub fn move_name(states: &States, (from, to): (usize, usize)) -> String {
     format!("{} -> {}", states.names[from], states.names[to])
@@ -56,6 +46,7 @@ impl Fitter<'_> {
     /// Reports the steps that `is_possible` refuses, or leaves them out if the spec says so.
     pub(super) fn settle_impossible(
         &mut self,
+        impossible: OnFault,
         rows: &mut Vec<u32>,
         is_possible: impl Fn(usize, usize) -> bool,
     ) -> Result<()> {
@@ -64,7 +55,7 @@ impl Fitter<'_> {
         let possible: Vec<bool> =
             (0..n * n).map(|cell| cell / n == cell % n || is_possible(cell / n, cell % n)).collect();
         let is_sound = |row: usize| possible[usize::from(panel.state[row - 1]) * n + usize::from(panel.state[row])];
-        if self.spec.impossible == OnFault::Drop {
+        if impossible == OnFault::Drop {
             self.retain(rows, "impossible_move", is_sound);
             return Ok(());
         }

@@ -11,6 +11,7 @@ use super::scale::{Band, Points};
 use super::states::Cutoff;
 use super::{Reference, exposure, exposure_ratio, intensity, logistic, markov, regime, suite, survival};
 use crate::error::{Code, Error, Place, Result, choices, quoted};
+use crate::history::{Holdout, Rules};
 use crate::json::{self, Json};
 use crate::terms::{Input, Inputs};
 
@@ -33,12 +34,18 @@ pub struct Common {
     pub points: Option<Points>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub bands: BTreeMap<String, Vec<Band>>,
-    /// A record of the fit. It never changes a score, so other tools may write their own keys here.
+    /// How statements are read. See [`super::Model::rules`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub statements: Option<Rules>,
+    /// What the fit did not see.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub holdout: Option<Holdout>,
+    /// A record of the fit. Other tools may write their own keys here.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fit: Option<Map<String, Value>>,
 }
 
-const COMMON_FIELDS: [&str; 5] = ["description", "inputs", "points", "bands", "fit"];
+const COMMON_FIELDS: [&str; 7] = ["description", "inputs", "points", "bands", "statements", "holdout", "fit"];
 
 macro_rules! kinds {
     ($($name:literal => $module:ident::$kind:ident),* $(,)?) => {
@@ -122,8 +129,10 @@ impl Artefact {
                 fields.extend(part);
             }
         }
-        if let Some(fit) = fields.shift_remove("fit") {
-            fields.insert("fit".into(), fit);
+        for name in ["statements", "holdout", "fit"] {
+            if let Some(last) = fields.shift_remove(name) {
+                fields.insert(name.into(), last);
+            }
         }
         fields.into()
     }

@@ -20,6 +20,7 @@ mod predictor;
 pub mod provenance;
 mod reference;
 pub mod regime;
+mod rules;
 pub mod scale;
 pub mod states;
 pub mod suite;

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use nalgebra::DMatrix;
 
 use super::read::{self, Reading};
-use super::{Faults, Files, Layout, Panel, Values};
+use super::{Faults, Files, Panel, Values};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
+use crate::history::Rules;
 use crate::names::fold;
 use crate::table::{self};
 
@@ -64,11 +65,11 @@ impl Counts {
     }
 
     /// A file with the columns month, from, to and count.
-    pub fn read_moves(files: &Files, layout: &Layout) -> Result<Self> {
-        let states = Reading::Levels { known: layout.states.clone(), is_closed: true };
-        let n = layout.states.len();
+    pub fn read_moves(files: &Files, rules: &Rules) -> Result<Self> {
+        let states = Reading::Levels { known: rules.states.clone(), is_closed: true };
+        let n = rules.states.len();
         let (is_calendar, rows) =
-            read_rows(files, layout, &[("from", states.clone()), ("to", states), ("count", Reading::Numbers)])?;
+            read_rows(files, rules, &[("from", states.clone()), ("to", states), ("count", Reading::Numbers)])?;
         Self::from_cells(
             (n, n),
             is_calendar,
@@ -77,9 +78,9 @@ impl Counts {
     }
 
     /// A file with a month column and a column for each state.
-    pub fn read_heads(files: &Files, layout: &Layout) -> Result<Self> {
-        let columns: Vec<_> = layout.states.iter().map(|state| (state.as_str(), Reading::Numbers)).collect();
-        let (is_calendar, rows) = read_rows(files, layout, &columns)?;
+    pub fn read_heads(files: &Files, rules: &Rules) -> Result<Self> {
+        let columns: Vec<_> = rules.states.iter().map(|state| (state.as_str(), Reading::Numbers)).collect();
+        let (is_calendar, rows) = read_rows(files, rules, &columns)?;
         let cells = rows
             .iter()
             .flat_map(|row| row[1..].iter().enumerate().map(|(state, count)| (row[0] as i32, 0, state, *count)));
@@ -106,13 +107,10 @@ impl Counts {
 }
 
 /// Whether the months are dates, and each row's month and other values.
-fn read_rows(files: &Files, layout: &Layout, columns: &[(&str, Reading)]) -> Result<(bool, Vec<Vec<f64>>)> {
+fn read_rows(files: &Files, rules: &Rules, columns: &[(&str, Reading)]) -> Result<(bool, Vec<Vec<f64>>)> {
     let read = || {
-        let names: Vec<&str> = ["month"]
-            .into_iter()
-            .chain(columns.iter().map(|column| column.0))
-            .map(|name| layout.header(name))
-            .collect();
+        let names: Vec<&str> =
+            ["month"].into_iter().chain(columns.iter().map(|column| column.0)).map(|name| rules.header(name)).collect();
         let table = table::open(&files.data, &files.options, &|header| names.iter().any(|name| fold(name) == header))?
             .content
             .into_table()?;

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::read::{self, Parsed, Reading};
-use super::{Column, Faults, Grain, Layout, OnFault, Panel, StateRule, Values, behaviour, states};
+use super::{Column, Faults, Grain, Panel, Values};
 use crate::calendar::YearMonth;
 use crate::error::{Class, Code, Error, Result, quoted};
+use crate::history::{OnFault, Recipe, Rules, StateReader};
 use crate::limits;
 use crate::names::fold;
 use crate::table::{self, Notices, Options, Table};
@@ -27,11 +28,26 @@ pub struct ColumnRequest {
     pub name: String,
     /// None leaves it to what the column holds.
     pub is_category: Option<bool>,
+    /// The only levels that may occur, if any are listed.
+    pub levels: Vec<String>,
 }
 
 impl ColumnRequest {
+    pub fn new(name: &str, is_category: Option<bool>) -> Self {
+        Self { name: name.to_owned(), is_category, levels: vec![] }
+    }
+
     pub fn number(name: &str) -> Self {
-        Self { name: name.to_owned(), is_category: Some(false) }
+        Self::new(name, Some(false))
+    }
+
+    fn reading(&self, table: &Table, column: usize) -> Reading {
+        match self.is_category {
+            _ if !self.levels.is_empty() => Reading::Levels { known: self.levels.clone(), is_closed: true },
+            Some(true) => Reading::Levels { known: vec![], is_closed: false },
+            Some(false) => Reading::Numbers,
+            None => Reading::guess(table, column),
+        }
     }
 }
 
@@ -62,8 +78,8 @@ impl<'a> PanelFile<'a> {
     }
 
     /// Says whether the file has the column.
-    fn take(&mut self, name: &str, layout: &Layout, reading: impl FnOnce(&Table, usize) -> Reading) -> Result<bool> {
-        let Some(column) = self.table.find(layout.header(name)).map_err(in_file(self.path))? else { return Ok(false) };
+    fn take(&mut self, name: &str, rules: &Rules, reading: impl FnOnce(&Table, usize) -> Reading) -> Result<bool> {
+        let Some(column) = self.table.find(rules.header(name)).map_err(in_file(self.path))? else { return Ok(false) };
         if !self.names.iter().any(|taken| taken == name) {
             self.names.push(name.to_owned());
             self.readings.push((column, reading(&self.table, column)));
@@ -71,14 +87,14 @@ impl<'a> PanelFile<'a> {
         Ok(true)
     }
 
-    fn require(&mut self, name: &str, layout: &Layout, reading: impl FnOnce(&Table, usize) -> Reading) -> Result<()> {
-        if self.take(name, layout, reading)? { Ok(()) } else { Err(self.lacks(name, layout)) }
+    fn require(&mut self, name: &str, rules: &Rules, reading: impl FnOnce(&Table, usize) -> Reading) -> Result<()> {
+        if self.take(name, rules, reading)? { Ok(()) } else { Err(self.lacks(name, rules)) }
     }
 
-    fn lacks(&self, name: &str, layout: &Layout) -> Error {
+    fn lacks(&self, name: &str, rules: &Rules) -> Error {
         let detail = format!(
             "{}. A spec's [columns] can map {} to another header",
-            self.table.missing_column(layout.header(name)).detail,
+            self.table.missing_column(rules.header(name)).detail,
             quoted(name)
         );
         in_file(self.path)(Error::invalid(Code::MissingColumn, detail))
@@ -86,12 +102,12 @@ impl<'a> PanelFile<'a> {
 
     fn parse(
         self,
-        layout: &Layout,
+        rules: &Rules,
         grain: Grain,
         notices: &mut Vec<String>,
         progress: &dyn Fn(&str),
     ) -> Result<(Parsed, Vec<Column>)> {
-        let id = self.table.find(layout.header("id"))?.ok_or_else(|| self.lacks("id", layout))?;
+        let id = self.table.find(rules.header("id"))?.ok_or_else(|| self.lacks("id", rules))?;
         let report = |rows| progress(&format!("reading {}: {rows} rows", self.path.display()));
         let mut parsed = read::parse(self.table, Some(id), &self.readings, &report).map_err(in_file(self.path))?;
         notices.extend(self.notices.take());
@@ -105,9 +121,9 @@ impl<'a> PanelFile<'a> {
     }
 }
 
-pub fn load(files: &Files, layout: &Layout, wanted: &[ColumnRequest], progress: &dyn Fn(&str)) -> Result<Panel> {
+pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &dyn Fn(&str)) -> Result<Panel> {
     let names = wanted.iter().map(|wanted| wanted.name.as_str()).chain(["id", "month", "state", "as_of"]);
-    let expected: Vec<String> = names.map(|name| fold(layout.header(name))).collect();
+    let expected: Vec<String> = names.map(|name| fold(rules.header(name))).collect();
     let mut data = PanelFile::open(&files.data, &files.options, &expected)?;
     let mut applications = files
         .applications
@@ -115,49 +131,24 @@ pub fn load(files: &Files, layout: &Layout, wanted: &[ColumnRequest], progress: 
         .map(|path| PanelFile::open(path, &Options { sheet: None, ..files.options.clone() }, &expected))
         .transpose()?;
 
-    data.require("month", layout, Reading::months_or_numbers)?;
+    data.require("month", rules, Reading::months_or_numbers)?;
     let month_is_date = matches!(data.readings[0].1, Reading::Months);
     if month_is_date {
         for source in [&mut data].into_iter().chain(&mut applications) {
-            source.take("opened", layout, |_, _| Reading::Months)?;
+            source.take("opened", rules, |_, _| Reading::Months)?;
         }
-    } else if !data.take("as_of", layout, |_, _| Reading::Months)? && layout.columns.contains_key("as_of") {
-        return Err(data.lacks("as_of", layout));
+    } else if !data.take("as_of", rules, |_, _| Reading::Months)? && rules.columns.contains_key("as_of") {
+        return Err(data.lacks("as_of", rules));
     }
-    match &layout.state_rule {
-        Some(StateRule::Payments { .. }) => {
-            ["balance", "payment"].iter().try_for_each(|name| data.require(name, layout, |_, _| Reading::Numbers))?
-        }
-        Some(StateRule::DaysPastDue { .. }) => data.require("days_past_due", layout, |_, _| Reading::Numbers)?,
-        _ => data.require("state", layout, |_, _| states::reading(layout))?,
+    let states = StateReader::new(rules)?;
+    for &name in states.sources() {
+        let codes = Reading::Levels { known: states.spellings.clone(), is_closed: !states.names.is_empty() };
+        data.require(name, rules, |_, _| if name == "state" { codes } else { Reading::Numbers })?;
     }
-    let mut queue = wanted.to_vec();
-    let mut derived = Vec::new();
-    let mut series = Vec::new();
-    while let Some(ColumnRequest { name, is_category }) = queue.pop() {
-        let reading = |table: &Table, column| match (layout.levels.get(&name), is_category) {
-            (Some(known), _) => Reading::Levels { known: known.clone(), is_closed: true },
-            (None, Some(true)) => Reading::Levels { known: vec![], is_closed: false },
-            (None, Some(false)) => Reading::Numbers,
-            (None, None) => Reading::guess(table, column),
-        };
-        if let Some(given) = files.series.0.get(&name) {
-            series.push(series_column(&name, given)?);
-        } else if name == "state"
-            || data.take(&name, layout, reading)?
-            || applications.as_mut().map_or(Ok(false), |source| source.take(&name, layout, reading))?
-        {
-        } else if let Some(ingredients) = behaviour::ingredients(&name) {
-            queue.extend(ingredients.iter().map(|name| ColumnRequest::number(name)));
-            derived.push(name);
-        } else {
-            let cure = ". Application data comes by --applications, and a macro series by --series";
-            return Err(Error::invalid(Code::MissingColumn, data.lacks(&name, layout).detail.clone() + cure));
-        }
-    }
+    let series = take_wanted(&mut data, applications.as_mut(), &files.series, rules, wanted)?;
 
     let mut notices = Vec::new();
-    let (parsed, columns) = data.parse(layout, Grain::Row, &mut notices, progress)?;
+    let (parsed, columns) = data.parse(rules, Grain::Row, &mut notices, progress)?;
     let Parsed { ids, account, source_row, .. } = parsed;
     let mut panel = Panel {
         ids: ids.into_iter().collect(),
@@ -170,17 +161,18 @@ pub fn load(files: &Files, layout: &Layout, wanted: &[ColumnRequest], progress: 
     };
     let in_data = in_file(&files.data);
     progress("putting the rows in order");
-    set_months(&mut panel, layout, month_is_date).and_then(|()| panel.sort()).map_err(&in_data)?;
+    set_months(&mut panel, rules, month_is_date).and_then(|()| panel.sort()).map_err(&in_data)?;
     if let Some(source) = applications {
-        join_applications(&mut panel, source, layout, progress)?;
+        join_applications(&mut panel, source, rules, progress)?;
     }
     if month_is_date {
         count_from_opening(&mut panel).map_err(&in_data)?;
     }
     panel.mark_end();
-    states::assign(&mut panel, layout).map_err(&in_data)?;
+    panel.assign_states(rules, &states).map_err(&in_data)?;
     panel.cut_after_absorbing();
-    derived.iter().try_for_each(|name| behaviour::derive(&mut panel, name, layout))?;
+    let own = wanted.iter().map(|wanted| wanted.name.as_str()).filter(|name| !files.series.0.contains_key(*name));
+    panel.derive(&own.collect::<Vec<_>>(), rules)?;
     if wanted.iter().any(|wanted| wanted.name == "state") {
         let values = Values::Levels(panel.state.iter().map(|&state| state.into()).collect(), panel.state_names.clone());
         panel.columns.push(Column { name: "state".into(), grain: Grain::Row, values });
@@ -195,6 +187,50 @@ pub fn load(files: &Files, layout: &Layout, wanted: &[ColumnRequest], progress: 
     Ok(panel)
 }
 
+/// Takes each wanted column, or what it is made from, from the first file that has it. Returns the series.
+fn take_wanted<'a>(
+    data: &mut PanelFile<'a>,
+    mut applications: Option<&mut PanelFile<'a>>,
+    series: &Scenario,
+    rules: &Rules,
+    wanted: &[ColumnRequest],
+) -> Result<Vec<Column>> {
+    let mut recipe = Recipe::default();
+    let mut queue = wanted.to_vec();
+    let mut joined: Vec<Column> = Vec::new();
+    let mut made = Vec::new();
+    while let Some(request) = queue.pop() {
+        let name = request.name.as_str();
+        let reading = |table: &Table, column| request.reading(table, column);
+        if let Some(given) = series.0.get(name) {
+            joined.push(series_column(name, given)?);
+            continue;
+        }
+        let is_taken = name == "state"
+            || data.take(name, rules, reading)?
+            || applications.as_mut().map_or(Ok(false), |file| file.take(name, rules, reading))?;
+        if is_taken || made.contains(&request.name) {
+            continue;
+        }
+        let position = recipe.add(name, rules)?;
+        if !recipe.ingredients[position].can_be_made() {
+            let cure = ". Application data comes by --applications, and a macro series by --series";
+            return Err(Error::invalid(Code::MissingColumn, data.lacks(name, rules).detail.clone() + cure));
+        }
+        let needed = recipe.needed([position], |other| other != position)?;
+        for (ingredient, _) in recipe.ingredients[..position].iter().zip(needed).filter(|(_, needed)| *needed) {
+            let listed =
+                wanted.iter().find(|wanted| wanted.name == ingredient.name).map(|wanted| wanted.levels.clone());
+            queue.push(ColumnRequest {
+                levels: listed.unwrap_or_default(),
+                ..ColumnRequest::new(&ingredient.name, Some(ingredient.is.is_some()))
+            });
+        }
+        made.push(request.name);
+    }
+    Ok(joined)
+}
+
 impl Panel {
     pub(super) fn remove_column(&mut self, name: &str) -> Option<Values> {
         Some(self.columns.remove(self.columns.iter().position(|column| column.name == name)?).values)
@@ -203,7 +239,7 @@ impl Panel {
     /// Reports the rows where `is_missing` holds, or leaves them out if the spec says so.
     pub(super) fn settle_missing(
         &mut self,
-        layout: &Layout,
+        rules: &Rules,
         name: &str,
         is_missing: impl Fn(&Panel, usize) -> bool,
     ) -> Result<()> {
@@ -212,11 +248,11 @@ impl Panel {
             faults.add(|| {
                 self.place(
                     row,
-                    Error::invalid(Code::MissingValue, "the value is missing").in_column(layout.header(name)),
+                    Error::invalid(Code::MissingValue, "the value is missing").in_column(rules.header(name)),
                 )
             });
         }
-        if layout.missing == OnFault::Stop || faults.count == 0 {
+        if rules.missing == OnFault::Stop || faults.count == 0 {
             return faults.check(MISSING_CURE);
         }
         self.keep(
@@ -229,7 +265,7 @@ impl Panel {
 
 pub const MISSING_CURE: &str = "fill them in, or leave them out with missing = \"drop\" in the spec";
 
-fn set_months(panel: &mut Panel, layout: &Layout, month_is_date: bool) -> Result<()> {
+fn set_months(panel: &mut Panel, rules: &Rules, month_is_date: bool) -> Result<()> {
     const NO_DATE: i32 = i32::MIN;
     if let Some(Values::Numbers(months)) = panel.remove_column("month") {
         panel.month = months;
@@ -241,9 +277,9 @@ fn set_months(panel: &mut Panel, layout: &Layout, month_is_date: bool) -> Result
         _ if month_is_date => panel.calendar = as_calendar(&panel.month),
         _ => {}
     }
-    panel.settle_missing(layout, "month", |panel, row| panel.month[row].is_nan())?;
-    panel.settle_missing(layout, "as_of", |panel, row| panel.calendar.get(row) == Some(&NO_DATE))?;
-    if month_is_date { Ok(()) } else { check_months_on_book(panel, layout.header("month")) }
+    panel.settle_missing(rules, "month", |panel, row| panel.month[row].is_nan())?;
+    panel.settle_missing(rules, "as_of", |panel, row| panel.calendar.get(row) == Some(&NO_DATE))?;
+    if month_is_date { Ok(()) } else { check_months_on_book(panel, rules.header("month")) }
 }
 
 fn check_months_on_book(panel: &Panel, column: &str) -> Result<()> {
@@ -278,9 +314,9 @@ fn count_from_opening(panel: &mut Panel) -> Result<()> {
     check_months_on_book(panel, "opened")
 }
 
-fn join_applications(panel: &mut Panel, source: PanelFile, layout: &Layout, progress: &dyn Fn(&str)) -> Result<()> {
+fn join_applications(panel: &mut Panel, source: PanelFile, rules: &Rules, progress: &dyn Fn(&str)) -> Result<()> {
     let path = source.path;
-    let (parsed, mut columns) = source.parse(layout, Grain::Account, &mut panel.notices, progress)?;
+    let (parsed, mut columns) = source.parse(rules, Grain::Account, &mut panel.notices, progress)?;
     let mut rows = HashMap::new();
     let mut faults = Faults::default();
     for (row, &account) in parsed.account.iter().enumerate() {

@@ -1,20 +1,20 @@
 //! Account histories: one row an account-month, in order, with what is joined to them and derived from them.
+//!
+//! `load.rs` finds the columns and `read.rs` parses them. `assemble.rs` puts the rows in order, and `derive.rs` hands each
+//! account to `history`. A [`View`] shows the columns as a model's inputs.
 
 mod assemble;
-mod behaviour;
 pub mod counts;
-mod layout;
+mod derive;
 mod load;
 mod read;
+mod selection;
 pub mod simulate;
-mod states;
 mod view;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-pub use behaviour::{SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED};
-pub use layout::{Holdout, Layout, OnFault, StateRule, When};
 pub use load::{ColumnRequest, Files, MISSING_CURE, load};
 pub use view::View;
 

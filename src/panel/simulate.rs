@@ -10,9 +10,9 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::states::minimum_payment;
 use crate::calendar::YearMonth;
 use crate::error::Result;
+use crate::history::minimum_payment;
 use crate::parallel;
 
 pub const FILES: [&str; 4] = ["panel.csv", "applications.csv", "accounts.csv", "economy.csv"];

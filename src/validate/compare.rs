@@ -4,11 +4,12 @@ use serde::Serialize;
 
 use super::study::plan;
 use crate::error::{Code, Error, Result};
-use crate::fit::spec::Kind;
+use crate::fit::KindSpec;
 use crate::fit::{self, Fitted, Part, Progress, Spec};
+use crate::history::When;
 use crate::model::Version;
 use crate::numeric::statistics::{chi_square_p, mean, normal_p, quadratic_form};
-use crate::panel::{Grain, Panel, When};
+use crate::panel::{Grain, Panel};
 use crate::report::{Chart, Exhibit, Report, Series, fixed, percent};
 use crate::score::read::panel::{Economy, score_rows};
 use crate::terms::Scalar;
@@ -68,7 +69,13 @@ pub struct Shift {
 }
 
 pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> Result<Comparison> {
-    if spec.kind == Kind::Regime || spec.stepwise.is_some() {
+    let has_fixed_terms = match &spec.kind {
+        KindSpec::Regime(_) => false,
+        KindSpec::Survival(own) => own.stepwise.is_none(),
+        KindSpec::Logistic(own) => own.stepwise.is_none(),
+        _ => true,
+    };
+    if !has_fixed_terms {
         return Err(Error::invalid(
             Code::InvalidSpec,
             "both groups need the same coefficients to compare; use a kind that has terms, without stepwise selection",
@@ -84,7 +91,7 @@ pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> 
     // Each group would otherwise choose its own base levels.
     let mut spec = spec.clone();
     let categories = pooled.estimated.inputs.iter().filter(|input| !input.levels.is_empty());
-    spec.levels = categories
+    spec.common.levels = categories
         .map(|input| (input.name.clone(), input.levels.iter().cloned().map(Scalar::Text).collect()))
         .collect();
     let fit_group = |own: u8| {
@@ -97,7 +104,7 @@ pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> 
     let coefficients: Vec<Change> = pairs()
         .flat_map(|(first, second)| (0..first.terms.len()).map(move |term| Change::new([first, second], term)))
         .collect();
-    let (method, statistic) = if matches!(spec.kind, Kind::Exposure | Kind::ExposureRatio) {
+    let (method, statistic) = if matches!(spec.kind, KindSpec::Exposure(_) | KindSpec::ExposureRatio(_)) {
         let wald = |(first, second): (&Part, &Part)| {
             quadratic_form(&first.covariance + &second.covariance, &(&second.estimates - &first.estimates))
         };
@@ -124,7 +131,7 @@ pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> 
 
     let mut notes = pooled.warnings;
     notes.extend(
-        (spec.kind == Kind::Intensity)
+        matches!(spec.kind, KindSpec::Intensity(_))
             .then(|| "Each group keeps its own baselines, so the test is of the coefficients alone.".to_owned()),
     );
     progress("splitting the shift in PD");

@@ -2,8 +2,8 @@
 
 use super::study::{Study, plan};
 use crate::error::{Code, Error, Result};
+use crate::history::When;
 use crate::model::Version;
-use crate::panel::When;
 use crate::score::Scored;
 use crate::score::read::panel::{Economy, score_rows};
 

@@ -9,7 +9,8 @@ use super::ranking::{Group, Ranking};
 use super::study::plan;
 use super::term_structure::TermStructure;
 use crate::error::Result;
-use crate::panel::{Fate, When};
+use crate::history::When;
+use crate::panel::Fate;
 use crate::score::read::panel::{Economy, score_rows};
 
 #[derive(Serialize)]

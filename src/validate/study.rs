@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 
 use crate::error::{Code, Error, Result, quoted};
 use crate::fit::{Progress, Spec};
+use crate::history::Rules;
+use crate::history::{Holdout, When};
 use crate::model::outputs;
 use crate::model::{Model, Version};
-use crate::panel::{self, ColumnRequest, Fate, Files, Holdout, Panel, When};
+use crate::panel::{self, ColumnRequest, Fate, Files, Panel};
 use crate::score::{Plan, Question};
 use crate::terms::InputType;
 
@@ -56,24 +58,10 @@ pub(super) fn needs_observation() -> Error {
     Error::invalid(Code::InvalidOption, "say which month to score from, like --observe 12 or --observe 2025-06")
 }
 
-fn recorded_spec(model: &Model) -> Option<Spec> {
-    Spec::from_value(model.document.artefact.common.fit.as_ref()?.get("spec")?.clone()).ok()
-}
-
-/// A model's scores, each with the states that it stands for.
-fn definitions(model: &Model) -> Vec<(String, Vec<String>)> {
-    let spec = recorded_spec(model.pd_part()).unwrap_or_default();
-    let event = model.event_states();
-    let members = |name: &String| match model.states() {
-        Some(states) => {
-            states.score(name).unwrap_or_default().iter().map(|state| states.names[state].clone()).collect()
-        }
-        None if !event.is_empty() => event.iter().map(|state| state.to_string()).collect(),
-        None => spec.scores.get(name).cloned().unwrap_or_default(),
-    };
-    let of_exposure =
-        (model.scores.is_empty() && model.gives(&outputs::EAD)).then(|| ("default".to_owned(), spec.event.clone()));
-    model.scores.iter().map(|name| (name.clone(), members(name))).chain(of_exposure).collect()
+/// A model's scores, each with the states that it stands for. An exposure model needs to know the default states too.
+fn definitions(model: &Model, rules: &Rules) -> Vec<(String, Vec<String>)> {
+    let names = if model.scores.is_empty() { vec!["default".to_owned()] } else { model.scores.clone() };
+    names.into_iter().map(|name| (name.clone(), rules.scores.get(&name).cloned().unwrap_or_default())).collect()
 }
 
 impl Study {
@@ -83,19 +71,19 @@ impl Study {
         {
             return Err(needs_observation());
         }
-        let parts = |model: &'_ Model| model.parts().into_iter().map(recorded_spec).collect::<Vec<_>>();
-        let specs: Vec<Spec> = settings
-            .spec
-            .clone()
-            .into_iter()
-            .chain(models.iter().flat_map(|(_, version)| parts(&version.model)).flatten())
-            .collect();
-        let mut scores: BTreeMap<String, Vec<String>> =
-            settings.spec.iter().flat_map(|spec| spec.scores.clone()).collect();
-        for (label, (name, states)) in models
-            .iter()
-            .flat_map(|(label, version)| definitions(&version.model).into_iter().map(move |score| (label, score)))
-        {
+        let mut own_rules = Vec::new();
+        let mut holdouts: Vec<Holdout> = settings.spec.iter().map(|spec| spec.common.holdout.clone()).collect();
+        for (label, version) in &models {
+            own_rules.push(version.model.rules().map_err(|error| error.about(label))?);
+            for part in version.model.parts() {
+                holdouts.extend(part.holdout().map_err(|error| error.about(label))?);
+            }
+        }
+        let stated = settings.spec.as_ref().map(|spec| &spec.common.rules);
+        let mut scores: BTreeMap<String, Vec<String>> = stated.map(|rules| rules.scores.clone()).unwrap_or_default();
+        for (label, (name, states)) in models.iter().zip(&own_rules).flat_map(|((label, version), rules)| {
+            definitions(&version.model, rules).into_iter().map(move |score| (label, score))
+        }) {
             let known = scores.entry(name.clone()).or_default();
             if !known.is_empty()
                 && !states.is_empty()
@@ -115,33 +103,30 @@ impl Study {
         }
         scores.iter_mut().filter(|(_, states)| states.is_empty()).for_each(|(name, states)| states.push(name.clone()));
 
-        let mut layout = specs.first().map(Spec::layout).unwrap_or_default();
-        // A level that a model lacks fails its own account, not the file.
-        layout.levels.clear();
-        layout.columns = specs.iter().rev().flat_map(|spec| spec.columns.clone()).collect();
-        layout.named_states.extend(scores.values().flatten().cloned());
-        layout.absorbing.extend(specs.iter().flat_map(|spec| spec.layout().absorbing));
-        let with_states: Vec<_> = models.iter().filter_map(|(_, version)| version.model.states()).collect();
-        layout.absorbing.extend(with_states.iter().flat_map(|states| {
-            (0..states.len()).filter(|&state| states.absorbs(state)).map(|state| states.names[state].clone())
-        }));
-        layout
-            .absorbing
-            .extend(scores.get("default").filter(|_| with_states.is_empty()).into_iter().flatten().cloned());
+        let mut fitted = models
+            .iter()
+            .zip(&own_rules)
+            .filter(|((_, version), _)| matches!(version.model.pd_part().holdout(), Ok(Some(_))));
+        let mut rules = stated.or(fitted.next().map(|(_, rules)| rules)).cloned().unwrap_or_default();
+        for own in &own_rules {
+            rules.columns = own.columns.clone().into_iter().chain(rules.columns).collect();
+            rules.absorbing.extend(own.absorbing.iter().cloned());
+        }
+        if models.iter().all(|(_, version)| version.model.states().is_none()) {
+            rules.absorbing.extend(scores.get("default").into_iter().flatten().cloned());
+        }
+        rules.scores.clone_from(&scores);
+        // No levels are listed: one that a model lacks fails its own account, not the file.
         let inputs = models.iter().flat_map(|(_, version)| version.model.inputs.iter());
-        let mut wanted: Vec<ColumnRequest> = inputs
-            .map(|input| ColumnRequest {
-                name: input.name.clone(),
-                is_category: Some(input.kind == InputType::Category),
-            })
-            .collect();
+        let mut wanted: Vec<ColumnRequest> =
+            inputs.map(|input| ColumnRequest::new(&input.name, Some(input.kind == InputType::Category))).collect();
         wanted.extend(
             models
                 .iter()
                 .any(|(_, version)| version.model.gives(&outputs::EAD))
                 .then(|| ColumnRequest::number("balance")),
         );
-        let panel = panel::load(files, &layout, &wanted, progress)?;
+        let panel = panel::load(files, &rules, &wanted, progress)?;
         progress("scoring");
 
         let events =
@@ -156,12 +141,12 @@ impl Study {
             settings,
             events,
         };
-        study.split(&specs.iter().map(|spec| &spec.holdout).collect::<Vec<_>>())?;
+        study.split(&holdouts)?;
         Ok(study)
     }
 
     /// Only an account that every model held out is tested.
-    fn split(&mut self, holdouts: &[&Holdout]) -> Result<()> {
+    fn split(&mut self, holdouts: &[Holdout]) -> Result<()> {
         let by_account: Vec<_> =
             holdouts.iter().filter(|holdout| holdout.splits_accounts() && !self.settings.all_accounts).collect();
         for holdout in &by_account {

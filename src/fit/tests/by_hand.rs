@@ -3,8 +3,8 @@
 use nalgebra::DVector;
 
 use super::super::design::Design;
+use super::super::intensity::Ties;
 use super::super::logit::{Logit, Within};
-use super::super::spec::Ties;
 use super::super::{intensity, load, markov};
 use super::*;
 use crate::numeric::newton::Likelihood;
@@ -113,7 +113,11 @@ fn analytic_derivatives_match_numeric_ones() {
         Design::new(&view, &terms, &rows, |row| markov::group(panel.state[row], panel.state[row + 1])).unwrap();
     let columns = [vec![0, 1, 2], vec![0], vec![0, 2], vec![0, 1], vec![0, 1]];
     assert_derivatives(
-        &markov::StepLikelihood { design: &design, order: spec.chain().unwrap().kernel_order(), columns: &columns },
+        &markov::StepLikelihood {
+            design: &design,
+            order: spec.common.chain().unwrap().kernel_order(),
+            columns: &columns,
+        },
         10,
     );
     let design = Design::new(&view, &terms, &rows, |row| {

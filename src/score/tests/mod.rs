@@ -2,6 +2,7 @@ pub mod examples;
 mod kinds;
 mod papers;
 mod properties;
+mod readers;
 mod requests;
 
 use std::sync::Arc;

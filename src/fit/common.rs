@@ -1,0 +1,177 @@
+//! The keys that a spec of any kind has. `docs/fitting.md` gives their meanings.
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+
+use crate::error::{Code, Error, Place, Result, choices, quoted};
+use crate::history::{Holdout, Rules};
+use crate::limits;
+use crate::model::States;
+use crate::model::scale::Points;
+use crate::panel::ColumnRequest;
+use crate::terms::{Scalar, Syntax, check_names};
+
+/// Names that [`Rules::columns`] may map although no term reads them.
+const ROLES: [&str; 12] =
+    ["id", "month", "state", "as_of", "opened", "balance", "limit", "payment", "days_past_due", "from", "to", "count"];
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct CommonSpec {
+    pub description: String,
+    pub terms: Vec<String>,
+    pub levels: BTreeMap<String, Vec<Scalar>>,
+    pub descriptions: BTreeMap<String, String>,
+    pub points: Option<Points>,
+    pub holdout: Holdout,
+
+    /// Its keys stand beside the others.
+    #[serde(skip)]
+    pub rules: Rules,
+    /// The kind declares the rest. Each predictor's terms, in the order of the model's transitions, outcomes or parts.
+    #[serde(skip)]
+    pub term_lists: Vec<Vec<String>>,
+    /// The moves allowed, if they are listed.
+    #[serde(skip)]
+    pub moves: Vec<[String; 2]>,
+    /// Numbers that the model reads although no term names them.
+    #[serde(skip)]
+    pub implied_inputs: Vec<&'static str>,
+    /// Numbers that only the fit reads.
+    #[serde(skip)]
+    pub responses: Vec<&'static str>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(
+    untagged,
+    deny_unknown_fields,
+    expecting = "write a transition as [\"from\", \"to\"] or { from = \"...\", to = \"...\", terms = [...] }"
+)]
+pub enum Transition {
+    Pair([String; 2]),
+    Table { from: String, to: String, terms: Option<Vec<String>> },
+}
+
+impl Transition {
+    pub fn states(&self) -> [&String; 2] {
+        let (Self::Pair([from, to]) | Self::Table { from, to, .. }) = self;
+        [from, to]
+    }
+}
+
+pub fn invalid(detail: impl Into<String>) -> Error {
+    Error::invalid(Code::InvalidSpec, detail)
+}
+
+pub fn require(holds: bool, cure: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(invalid(cure)) }
+}
+
+impl CommonSpec {
+    /// Adds a predictor, with its own terms or else the spec's.
+    pub(super) fn declare_predictor(&mut self, own_terms: Option<&Vec<String>>) {
+        self.term_lists.push(own_terms.unwrap_or(&self.terms).clone());
+    }
+
+    /// For a kind with states.
+    pub(super) fn declare_states(&mut self, transitions: &[Transition]) -> Result<()> {
+        check_names(&self.rules.states, limits::STATES).map_err(|error| error.without_pointer().about("`states`"))?;
+        if self.rules.scores.is_empty() && self.rules.states.iter().any(|state| state == "default") {
+            self.rules.scores.insert("default".into(), vec!["default".into()]);
+        }
+        require(
+            !self.rules.scores.is_empty(),
+            "say which states are default, under [scores], like default = [\"written_off\"]",
+        )?;
+        self.moves = transitions.iter().map(|transition| transition.states().map(String::clone)).collect();
+        self.rules.complete(&self.moves.iter().map(|[from, _]| from).collect::<Vec<_>>(), &[]);
+        Ok(())
+    }
+
+    /// For a kind with a predictor for each of its listed transitions.
+    pub(super) fn declare_transitions(&mut self, transitions: &[Transition]) -> Result<()> {
+        self.declare_states(transitions)?;
+        self.require_moves()?;
+        for transition in transitions {
+            self.declare_predictor(if let Transition::Table { terms, .. } = transition {
+                terms.as_ref()
+            } else {
+                None
+            });
+        }
+        Ok(())
+    }
+
+    pub(super) fn require_moves(&self) -> Result<()> {
+        require(!self.moves.is_empty(), "list the allowed moves, like transitions = [[\"current\", \"late\"]]")
+    }
+
+    /// For a kind that predicts one event. With none listed, it is the `default` score or else the state of that name.
+    pub(super) fn declare_event(&mut self, listed: &[String]) {
+        let usual = self.rules.scores.get("default").cloned().unwrap_or(vec!["default".into()]);
+        self.rules.complete(&[], if listed.is_empty() { &usual } else { listed });
+    }
+
+    /// The states that mean default.
+    pub(super) fn event(&self) -> &[String] {
+        self.rules.scores.get("default").map_or(&[], Vec::as_slice)
+    }
+
+    /// The states, with the moves that the spec allows.
+    pub(super) fn chain(&self) -> Result<States> {
+        let mut states = States::new(&self.rules.states, &self.rules.scores, &[])?;
+        for (index, [from, to]) in self.moves.iter().enumerate() {
+            states.allow(from, to).map_err(Error::without_pointer).at(index).at("transitions")?;
+        }
+        Ok(states)
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        if !self.rules.states.is_empty() {
+            check_names(&self.rules.states, limits::STATES)
+                .map_err(|error| error.without_pointer().about("`states`"))?;
+        }
+        let read: Vec<String> = self.wanted()?.into_iter().map(|wanted| wanted.name).collect();
+        let mapped = self
+            .rules
+            .columns
+            .keys()
+            .filter(|name| !ROLES.contains(&name.as_str()) && !self.rules.states.contains(name));
+        match self.levels.keys().chain(self.descriptions.keys()).chain(mapped).find(|name| !read.contains(name)) {
+            Some(name) => Err(invalid(format!(
+                "no term reads {}, which stands under [levels], [descriptions] or [columns]; remove it, or add the term. Of those read, {}",
+                quoted(name),
+                choices(name, &read)
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// The model's inputs, in the order that the terms first name them.
+    pub fn inputs(&self) -> Result<Vec<ColumnRequest>> {
+        let mut inputs: IndexMap<String, Option<bool>> = IndexMap::new();
+        for text in self.term_lists.iter().flatten() {
+            Syntax::parse(text)?.visit_leaves(&mut |leaf| match leaf {
+                Syntax::Name(name) if name != "month" && !inputs.contains_key(name) => {
+                    inputs.extend([(name.clone(), None)])
+                }
+                Syntax::Level(name, _) => inputs.extend([(name.clone(), Some(true))]),
+                _ => {}
+            });
+        }
+        inputs.extend(self.implied_inputs.iter().map(|name| (name.to_string(), Some(false))));
+        let request = |(name, is_category): (String, Option<bool>)| {
+            let levels = self.levels.get(&name).into_iter().flatten().map(Scalar::to_string).collect();
+            ColumnRequest { name, is_category, levels }
+        };
+        Ok(inputs.into_iter().map(request).collect())
+    }
+
+    /// The columns to read.
+    pub fn wanted(&self) -> Result<Vec<ColumnRequest>> {
+        Ok(self.inputs()?.into_iter().chain(self.responses.iter().map(|name| ColumnRequest::number(name))).collect())
+    }
+}

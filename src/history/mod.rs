@@ -1,0 +1,19 @@
+//! One account's statements, into its states and its derived inputs. Nothing here knows a file or another account.
+//!
+//! [`Rules`] is what a spec says and an artefact stores. A [`StateReader`] turns each row's code, days or payments into
+//! a state, and a [`Recipe`] adds the derived columns to a [`History`]. Every value uses its own row and those before
+//! it. Fitting and scoring both come here, so they cannot differ. A new built-in input goes in `behaviour.rs`.
+
+mod behaviour;
+mod holdout;
+mod recipe;
+mod rows;
+mod rules;
+mod states;
+
+pub use behaviour::{SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED};
+pub use holdout::{Holdout, When};
+pub use recipe::{Ingredient, Recipe};
+pub use rows::History;
+pub use rules::{OnFault, Rules, StateRule};
+pub use states::{StateReader, minimum_payment};

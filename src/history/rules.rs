@@ -1,0 +1,91 @@
+//! How a lender's statements are read: the part of a spec that an artefact keeps, as `statements`.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::terms::Scalar;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Rules {
+    /// From a name that a spec uses to the file's header, where the two differ.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub columns: BTreeMap<String, String>,
+    /// The only states that may occur. If empty, those in the file.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub states: Vec<String>,
+    /// The states that each score stands for.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub scores: BTreeMap<String, Vec<String>>,
+    /// An account that reaches one of these stays in it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub absorbing: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub arrears: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub state_rule: Option<StateRule>,
+    /// What a row without a month or a state does.
+    pub missing: OnFault,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum OnFault {
+    #[default]
+    Stop,
+    Drop,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "from", rename_all = "snake_case", deny_unknown_fields)]
+pub enum StateRule {
+    /// The minimum payment is the larger of `rate` · last month's balance and `floor`.
+    Payments {
+        rate: f64,
+        floor: f64,
+        /// The minimum never passes the balance.
+        #[serde(default)]
+        cap: bool,
+    },
+    /// The days at which the second state, the third and so on begin.
+    DaysPastDue { days: Vec<f64> },
+    /// The file's own status codes for each state.
+    Codes { codes: BTreeMap<String, Vec<Scalar>> },
+}
+
+impl Rules {
+    pub fn header<'a>(&'a self, name: &'a str) -> &'a str {
+        self.columns.get(name).map_or(name, String::as_str)
+    }
+
+    /// Fills in what a spec leaves implied. `left` are the states that its transitions leave, and `event` those that a
+    /// kind without states predicts.
+    pub fn complete(&mut self, left: &[&String], event: &[String]) {
+        if left.is_empty() {
+            let endings = ["default", "attrition"].into_iter().filter_map(|score| self.scores.get(score));
+            self.absorbing.extend(endings.flatten().cloned());
+        } else {
+            self.absorbing.extend(self.states.iter().filter(|state| !left.contains(state)).cloned());
+        }
+        if !event.is_empty() {
+            self.absorbing.splice(..0, event.iter().cloned());
+            self.scores.insert("default".into(), event.to_vec());
+        }
+        self.absorbing = distinct(&self.absorbing);
+        if self.arrears.is_empty() {
+            let is_ladder = matches!(self.state_rule, Some(StateRule::Payments { .. } | StateRule::DaysPastDue { .. }));
+            let past_the_first = self.states.get(1..).filter(|_| is_ladder);
+            self.arrears = self.scores.get("delay").map(Vec::as_slice).or(past_the_first).unwrap_or_default().to_vec();
+        }
+    }
+
+    /// Every state that the rules name, and so spell.
+    pub fn named_states(&self) -> Vec<String> {
+        distinct(self.absorbing.iter().chain(self.scores.values().flatten()).chain(&self.arrears))
+    }
+}
+
+fn distinct<'a>(names: impl IntoIterator<Item = &'a String>) -> Vec<String> {
+    names.into_iter().collect::<indexmap::IndexSet<_>>().into_iter().cloned().collect()
+}

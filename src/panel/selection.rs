@@ -1,0 +1,66 @@
+//! Months and holdouts, as rows of a panel.
+
+use super::Panel;
+use crate::error::{Code, Error, Result};
+use crate::history::{Holdout, When};
+
+impl When {
+    /// Gives how many months after this one a row lies.
+    pub fn offsets(self, panel: &Panel) -> Result<impl Fn(usize) -> f64 + Sync> {
+        if matches!(self, Self::Calendar(_)) && panel.calendar.len() < panel.len() {
+            return Err(Error::invalid(
+                Code::MissingColumn,
+                format!(
+                    "{self} is a calendar month and the data has no dates; add an `as_of` column, or give a month on book"
+                ),
+            ));
+        }
+        Ok(move |row: usize| match self {
+            Self::OnBook(month) => panel.month[row] - month,
+            Self::Calendar(month) => f64::from(panel.calendar[row] - month.0),
+        })
+    }
+
+    /// The rows of this month.
+    pub fn rows(self, panel: &Panel) -> Result<Vec<u32>> {
+        let offset = self.offsets(panel)?;
+        Ok(panel
+            .histories()
+            .filter_map(|mut rows| rows.find(|&row| offset(row) == 0.0))
+            .map(|row| row as u32)
+            .collect())
+    }
+}
+
+impl Holdout {
+    /// For each account.
+    pub fn accounts(&self, panel: &Panel) -> Result<Vec<bool>> {
+        panel.ids.iter().map(|id| self.holds(id)).collect()
+    }
+
+    /// Removes all that is held out, so that a fit cannot see it even through a lag or an outcome.
+    pub fn remove_from(&self, panel: &mut Panel) -> Result<()> {
+        if *self == Self::default() {
+            return Ok(());
+        }
+        let accounts = self.accounts(panel)?;
+        let kept: Vec<u32> = {
+            let from = self.from.map(|from| from.offsets(panel)).transpose()?;
+            let to = self.to.map(|to| to.offsets(panel)).transpose()?;
+            let in_window = |row| {
+                self.from.or(self.to).is_some()
+                    && from.iter().all(|from| from(row) >= 0.0)
+                    && to.iter().all(|to| to(row) <= 0.0)
+            };
+            (0..panel.len())
+                .filter(|&row| !accounts[panel.account[row] as usize] && !in_window(row))
+                .map(|row| row as u32)
+                .collect()
+        };
+        panel.keep(&kept, "held_out");
+        if self.from.is_some() {
+            panel.mark_end();
+        }
+        Ok(())
+    }
+}
