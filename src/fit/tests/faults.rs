@@ -142,7 +142,7 @@ fn behaviour_without_a_lag_draws_a_warning() {
 #[test]
 fn a_slip_in_a_spec_is_refused() {
     let cases = [
-        ("kind = 'survival'\nterm = ['x']", "unknown field `term`"),
+        ("kind = 'survival'\nterm = ['x']", "did you mean `terms`"),
         ("kind = 'survival'\nties = 'efron'", "`ties` does not apply to a survival model"),
         ("terms = []", "needs a kind"),
         ("kind = 'survival'\nterms = ['x']\n[levels]\ny = ['a']", "no term reads `y`"),

@@ -66,7 +66,7 @@ fn each_refusal_names_its_place_and_never_a_number_that_was_sent() {
     let cases = [
         (json!({"state": "late", "month": 3}), "missing_input", "/inputs/x", "`x` is missing"),
         (json!({"month": 3, "inputs": {"x": 1}}), "missing_state", "/state", "`current`, `late`"),
-        (json!({"state": "Late"}), "unknown_state", "/state", "did you mean `late`"),
+        (json!({"state": "lates"}), "unknown_state", "/state", "did you mean `late`"),
         (json!({"state": "late", "inputs": {"x": 1}}), "missing_month", "/month", "months on book"),
         (json!({"state": "late", "month": 77777}), "invalid_month", "/month", "`as_of`"),
         (json!({"state": "late", "x": 77777}), "unknown_field", "/x", "move it into `inputs`"),
