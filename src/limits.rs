@@ -17,3 +17,4 @@ pub const SERIES_POINTS: usize = 5000;
 pub const NAME_LENGTH: usize = 200;
 pub const COLUMNS: usize = 10_000;
 pub const LINE_BYTES: usize = 1 << 20;
+pub const FORMULA_NESTING: usize = 16;

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use serde::Deserialize;
 
 use crate::error::{Code, Error, Place, Result, choices, quoted};
-use crate::history::{Holdout, Rules};
+use crate::history::{Holdout, Recipe, Rules};
 use crate::limits;
 use crate::model::States;
 use crate::model::scale::Points;
@@ -134,13 +134,14 @@ impl CommonSpec {
             check_names(&self.rules.states, limits::STATES)
                 .map_err(|error| error.without_pointer().about("`states`"))?;
         }
-        let read: Vec<String> = self.wanted()?.into_iter().map(|wanted| wanted.name).collect();
+        let ingredients = Recipe::of_all(&self.rules)?.ingredients.into_iter().map(|ingredient| ingredient.name);
+        let read: IndexSet<String> = self.wanted()?.into_iter().map(|wanted| wanted.name).chain(ingredients).collect();
         let mapped = self
             .rules
             .columns
             .keys()
             .filter(|name| !ROLES.contains(&name.as_str()) && !self.rules.states.contains(name));
-        match self.levels.keys().chain(self.descriptions.keys()).chain(mapped).find(|name| !read.contains(name)) {
+        match self.levels.keys().chain(self.descriptions.keys()).chain(mapped).find(|name| !read.contains(*name)) {
             Some(name) => Err(invalid(format!(
                 "no term reads {}, which stands under [levels], [descriptions] or [columns]; remove it, or add the term. Of those read, {}",
                 quoted(name),

@@ -29,39 +29,47 @@ impl BuiltIn {
     }
 
     /// `reads` are positions among the history's columns.
-    pub fn evaluate(self, history: &History, reads: &[usize], out: &mut Vec<f64>) {
+    pub fn evaluate(self, history: &History, reads: &[usize]) -> Vec<f64> {
         let state = &history.state;
         match self {
-            Self::JumpRate => running_share(history.len(), |row| row > 0 && state[row] != state[row - 1], out),
+            Self::JumpRate => running_share(history.len(), |row| row > 0 && state[row] != state[row - 1]),
             Self::ArrearsShare => {
-                running_share(history.len(), |row| reads.iter().any(|&test| history.columns[test][row] == 1.0), out);
+                running_share(history.len(), |row| reads.iter().any(|&test| history.columns[test][row] == 1.0))
             }
-            Self::SinceOverstretched | Self::TimesOverstretched => self.overstretched(history, reads, out),
+            Self::SinceOverstretched | Self::TimesOverstretched => self.overstretched(history, reads),
         }
     }
 
     /// A month with no balance or limit leaves the count unknown from then on, and the time unknown until the next event.
-    fn overstretched(self, history: &History, reads: &[usize], out: &mut Vec<f64>) {
+    fn overstretched(self, history: &History, reads: &[usize]) -> Vec<f64> {
         let amounts = history.columns[reads[0]].iter().zip(&history.columns[reads[1]]);
+        let mut out = Vec::with_capacity(history.len());
         let mut last_event = 0.0;
         let mut count = 0.0;
         for (month, (balance, limit)) in history.month.iter().zip(amounts) {
             if balance.is_nan() || limit.is_nan() {
                 last_event = f64::NAN;
                 count = f64::NAN;
-            } else if balance >= limit {
+            } else if is_overstretched(*balance, *limit) {
                 last_event = *month;
                 count += 1.0;
             }
             out.push(if self == Self::SinceOverstretched { month - last_event } else { count });
         }
+        out
     }
 }
 
-fn running_share(rows: usize, counts: impl Fn(usize) -> bool, out: &mut Vec<f64>) {
+/// A card with no limit that owes nothing is not.
+fn is_overstretched(balance: f64, limit: f64) -> bool {
+    balance >= limit && balance > 0.0
+}
+
+fn running_share(rows: usize, counts: impl Fn(usize) -> bool) -> Vec<f64> {
     let mut total = 0;
-    for row in 0..rows {
+    let share = |row| {
         total += u32::from(counts(row));
-        out.push(f64::from(total) / (row + 1) as f64);
-    }
+        f64::from(total) / (row + 1) as f64
+    };
+    (0..rows).map(share).collect()
 }

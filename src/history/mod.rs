@@ -2,9 +2,12 @@
 //!
 //! [`Rules`] is what a spec says and an artefact stores. A [`StateReader`] turns each row's code, days or payments into
 //! a state, and a [`Recipe`] adds the derived columns to a [`History`]. Every value uses its own row and those before
-//! it. Fitting and scoring both come here, so they cannot differ. A new built-in input goes in `behaviour.rs`.
+//! it. Fitting and scoring both come here, so they cannot differ. A new function of the `derive` language goes in `formula.rs`
+//! and `evaluate.rs`.
 
 mod behaviour;
+mod evaluate;
+mod formula;
 mod holdout;
 mod recipe;
 mod rows;
@@ -14,6 +17,9 @@ mod states;
 pub use behaviour::{SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED};
 pub use holdout::{Holdout, When};
 pub use recipe::{Ingredient, Recipe};
-pub use rows::History;
+pub use rows::{History, find_month};
 pub use rules::{OnFault, Rules, StateRule};
 pub use states::{StateReader, minimum_payment};
+
+#[cfg(test)]
+mod tests;

@@ -1,9 +1,12 @@
 //! Which columns a set of inputs is made from, and in what order.
 
 use super::behaviour::BuiltIn;
+use super::formula::Formula;
 use super::rows::History;
 use super::rules::Rules;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, quoted};
+use crate::limits;
+use crate::terms::check_name;
 
 /// A column of a [`History`].
 #[derive(Clone, Debug)]
@@ -17,8 +20,16 @@ pub struct Ingredient {
 
 #[derive(Clone, Debug)]
 struct Step {
-    built_in: BuiltIn,
+    method: Method,
     reads: Vec<usize>,
+    /// How many months before its own a value can depend on. None is all of them.
+    reach: Option<u32>,
+}
+
+#[derive(Clone, Debug)]
+enum Method {
+    BuiltIn(BuiltIn),
+    Formula(Formula),
 }
 
 /// Each ingredient comes after those that it is made from.
@@ -31,25 +42,90 @@ impl Ingredient {
     pub fn can_be_made(&self) -> bool {
         self.made.is_some()
     }
+
+    /// How many months before its own a value can depend on. None is all of them.
+    pub fn reach(&self) -> Option<u32> {
+        self.made.as_ref().map_or(Some(0), |step| step.reach)
+    }
+
+    /// Making it takes the months on book.
+    pub fn reads_month(&self) -> bool {
+        self.made.as_ref().is_some_and(|step| match &step.method {
+            Method::BuiltIn(built_in) => *built_in == BuiltIn::SinceOverstretched,
+            Method::Formula(formula) => formula.reads_month(),
+        })
+    }
 }
 
 impl Recipe {
+    /// Every formula of the rules, checked.
+    pub fn of_all(rules: &Rules) -> Result<Self> {
+        let mut recipe = Self::default();
+        if rules.derive.len() > limits::INPUTS {
+            return Err(Error::too_large(format!("at most {} inputs are derived; remove some", limits::INPUTS)));
+        }
+        for name in rules.derive.keys() {
+            check_name(name)?;
+            if ["id", "state", "month", "as_of", "opened", "in_arrears"].contains(&name.as_str()) {
+                return Err(Error::invalid(
+                    Code::InvalidName,
+                    format!("{} cannot be derived; choose another name", quoted(name)),
+                ));
+            }
+            recipe.add(name, rules)?;
+        }
+        Ok(recipe)
+    }
+
     /// Adds the number `name` and all that it is made from, and returns its position.
     pub fn add(&mut self, name: &str, rules: &Rules) -> Result<usize> {
+        self.add_within(name, rules, &mut vec![])
+    }
+
+    /// `making` are the inputs that wait for this one.
+    fn add_within(&mut self, name: &str, rules: &Rules, making: &mut Vec<String>) -> Result<usize> {
         if let Some(position) = self.position(name, None) {
             return Ok(position);
         }
-        let made = match BuiltIn::named(name) {
-            None => None,
-            Some(built_in) => {
-                let reads = match built_in {
-                    BuiltIn::JumpRate => vec![],
-                    BuiltIn::ArrearsShare => rules.arrears.iter().map(|state| self.add_test("state", state)).collect(),
-                    _ => vec![self.add("balance", rules)?, self.add("limit", rules)?],
-                };
-                Some(Step { built_in, reads })
+        if making.iter().any(|waiting| waiting == name) || making.len() > limits::FORMULA_NESTING {
+            let detail = format!(
+                "{} is derived from itself, or through over {} others; give the result a name of its own",
+                quoted(name),
+                limits::FORMULA_NESTING
+            );
+            return Err(Error::invalid(Code::InvalidTerm, detail));
+        }
+        making.push(name.to_owned());
+        let mut reads = Vec::new();
+        let mut resolve = |name: &str, is: Option<&str>| {
+            reads.push(match is {
+                Some(value) => self.add_test(name, value),
+                None => self.add_within(name, rules, making)?,
+            });
+            Ok(reads[reads.len() - 1])
+        };
+        let method = match (rules.derive.get(name), BuiltIn::named(name)) {
+            (Some(text), _) => Some(Method::Formula(Formula::parse(text, &rules.arrears, &mut resolve)?)),
+            (None, None) => None,
+            (None, Some(built_in)) => {
+                match built_in {
+                    BuiltIn::JumpRate => {}
+                    BuiltIn::ArrearsShare => {
+                        rules.arrears.iter().try_for_each(|state| resolve("state", Some(state)).map(drop))?
+                    }
+                    _ => ["balance", "limit"].iter().try_for_each(|name| resolve(name, None).map(drop))?,
+                }
+                Some(Method::BuiltIn(built_in))
             }
         };
+        making.pop();
+        let made = method.map(|method| {
+            let reach = match &method {
+                Method::BuiltIn(_) => None,
+                Method::Formula(formula) => formula.reach(&|column| self.ingredients[column].reach()),
+            };
+            Step { method, reads, reach }
+        });
         self.ingredients.push(Ingredient { name: name.to_owned(), is: None, made });
         Ok(self.ingredients.len() - 1)
     }
@@ -77,7 +153,7 @@ impl Recipe {
             let Some(step) = ingredient.made.as_ref().filter(|_| needed[position] && !is_given(position)) else {
                 continue;
             };
-            if step.built_in == BuiltIn::ArrearsShare && step.reads.is_empty() {
+            if matches!(step.method, Method::BuiltIn(BuiltIn::ArrearsShare)) && step.reads.is_empty() {
                 let detail =
                     "arrears_share needs to know the states that are in arrears; list them as `arrears` in the spec";
                 return Err(Error::invalid(Code::InvalidSpec, detail));
@@ -93,9 +169,10 @@ impl Recipe {
             if let Some(step) =
                 ingredient.made.as_ref().filter(|_| needed[position] && history.columns[position].is_empty())
             {
-                let mut values = std::mem::take(&mut history.columns[position]);
-                step.built_in.evaluate(history, &step.reads, &mut values);
-                history.columns[position] = values;
+                history.columns[position] = match &step.method {
+                    Method::BuiltIn(built_in) => built_in.evaluate(history, &step.reads),
+                    Method::Formula(formula) => formula.evaluate(history),
+                };
             }
         }
     }

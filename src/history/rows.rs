@@ -1,5 +1,14 @@
 //! One account's rows.
 
+/// Times nearer than this are one.
+pub const SAME_MONTH: f64 = 1e-9;
+
+/// The position of `wanted` among the ascending `months`, or else that of the first month after it.
+pub fn find_month(months: &[f64], wanted: f64) -> Result<usize, usize> {
+    let found = months.partition_point(|month| *month < wanted - SAME_MONTH);
+    if months.get(found).is_some_and(|month| *month <= wanted + SAME_MONTH) { Ok(found) } else { Err(found) }
+}
+
 /// In month order. It is reused from account to account.
 #[derive(Clone, Debug, Default)]
 pub struct History {
@@ -14,6 +23,11 @@ pub struct History {
 impl History {
     pub fn len(&self) -> usize {
         self.month.len()
+    }
+
+    /// The row exactly `lag` months before `row`.
+    pub fn earlier(&self, row: usize, lag: i32) -> Option<usize> {
+        if lag == 0 { Some(row) } else { find_month(&self.month, self.month[row] - f64::from(lag)).ok() }
     }
 
     pub fn clear(&mut self, columns: usize) {

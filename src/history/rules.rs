@@ -25,6 +25,9 @@ pub struct Rules {
     pub arrears: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub state_rule: Option<StateRule>,
+    /// From an input's name to its formula.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub derive: BTreeMap<String, String>,
     /// What a row without a month or a state does.
     pub missing: OnFault,
 }

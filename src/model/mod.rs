@@ -38,6 +38,7 @@ pub use reference::{Identity, Reference, Selector, check_alias, check_registry_n
 pub use states::States;
 
 use crate::error::{Code, Error, Place, Result};
+use crate::history::{Recipe, StateReader};
 use crate::names::{Vocabulary, is_missing};
 use crate::terms::Inputs;
 use forecaster::Forecaster;
@@ -86,6 +87,9 @@ impl Model {
             }
             (stored, _) => stored.compile(&inputs)?,
         };
+        if let Some(rules) = &artefact.common.statements {
+            StateReader::new(rules).and_then(|_| Recipe::of_all(rules)).at("statements")?;
+        }
         let scores = kind.scores();
         let mut declared = kind.outputs();
         declared.extend((!inputs.is_empty()).then_some(&outputs::REASONS));

@@ -64,6 +64,7 @@ impl Model {
         for part in &self.parts()[1..] {
             let other = part.own_rules()?;
             merge(&mut rules.columns, other.columns, "take the column")?;
+            merge(&mut rules.derive, other.derive, "derive")?;
             if rules.arrears.is_empty() {
                 rules.arrears = other.arrears;
             }
@@ -121,7 +122,8 @@ impl RecordedSpec {
             transitions,
             ..
         } = self;
-        let mut rules = Rules { columns, states, scores: defined, absorbing, arrears, state_rule, missing };
+        let mut rules =
+            Rules { columns, states, scores: defined, absorbing, arrears, state_rule, missing, ..Rules::default() };
         for score in scores.iter().filter(|_| kind == "logistic") {
             rules.scores.entry(score.clone()).or_insert_with(|| vec![score.clone()]);
         }

@@ -209,6 +209,12 @@ fn take_wanted<'a>(
         let is_taken = name == "state"
             || data.take(name, rules, reading)?
             || applications.as_mut().map_or(Ok(false), |file| file.take(name, rules, reading))?;
+        if is_taken && rules.derive.contains_key(name) {
+            data.notices.add(format!(
+                "the files have a column {}, so it is used and the formula of that name is not",
+                quoted(name)
+            ));
+        }
         if is_taken || made.contains(&request.name) {
             continue;
         }
@@ -219,6 +225,14 @@ fn take_wanted<'a>(
         }
         let needed = recipe.needed([position], |other| other != position)?;
         for (ingredient, _) in recipe.ingredients[..position].iter().zip(needed).filter(|(_, needed)| *needed) {
+            if series.0.contains_key(&ingredient.name) {
+                let detail = format!(
+                    "{} is derived from the series {}, whose future a formula cannot read; use the series in `terms`",
+                    quoted(name),
+                    quoted(&ingredient.name)
+                );
+                return Err(Error::invalid(Code::InvalidSpec, detail));
+            }
             let listed =
                 wanted.iter().find(|wanted| wanted.name == ingredient.name).map(|wanted| wanted.levels.clone());
             queue.push(ColumnRequest {

@@ -19,6 +19,7 @@ pub use load::{ColumnRequest, Files, MISSING_CURE, load};
 pub use view::View;
 
 use crate::error::{Class, Code, Error, Result, choices, quoted};
+use crate::history;
 
 const NO_LEVEL: u16 = u16::MAX;
 
@@ -187,11 +188,9 @@ impl Panel {
 
     /// The same account's row `months` later, or else its first row after that month.
     fn row_at(&self, row: usize, months: f64) -> Result<usize, usize> {
-        const SAME_MONTH: f64 = 1e-9;
         let rows = self.rows_of(self.account[row] as usize);
-        let wanted = self.month[row] + months;
-        let found = rows.start + self.month[rows.clone()].partition_point(|month| *month < wanted - SAME_MONTH);
-        if found < rows.end && self.month[found] <= wanted + SAME_MONTH { Ok(found) } else { Err(found) }
+        let found = history::find_month(&self.month[rows.clone()], self.month[row] + months);
+        found.map(|found| rows.start + found).map_err(|after| rows.start + after)
     }
 
     pub fn fate(&self, row: usize, months: f64) -> Fate {

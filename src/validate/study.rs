@@ -110,6 +110,15 @@ impl Study {
         let mut rules = stated.or(fitted.next().map(|(_, rules)| rules)).cloned().unwrap_or_default();
         for own in &own_rules {
             rules.columns = own.columns.clone().into_iter().chain(rules.columns).collect();
+            for (name, formula) in &own.derive {
+                if rules.derive.entry(name.clone()).or_insert_with(|| formula.clone()) != formula {
+                    let detail = format!("the models derive {} in two ways; validate them one at a time", quoted(name));
+                    return Err(Error::invalid(Code::InvalidOption, detail));
+                }
+            }
+            if rules.arrears.is_empty() {
+                rules.arrears.clone_from(&own.arrears);
+            }
             rules.absorbing.extend(own.absorbing.iter().cloned());
         }
         if models.iter().all(|(_, version)| version.model.states().is_none()) {
