@@ -127,6 +127,7 @@ codes! {
         Extrapolated "extrapolated" "Some months lie outside those that the model was fitted on",
         HeldConstant "held_constant" "A series ended before the horizon, and its last value was held",
         HistoryGap "history_gap" "A month of an input's history is empty, and the value before it was held",
+        MissingValue "missing_value" "An input is missing, and the model's effect for that was used",
         NotConverged "not_converged" "The artefact says that its fit did not converge",
         OutOfRange "out_of_range" "An input is outside its declared `range`",
         ReasonUnavailable "reason_unavailable" "The account cannot be scored with an input at its reference value",

@@ -26,6 +26,9 @@ pub struct CommonSpec {
     pub descriptions: BTreeMap<String, String>,
     pub points: Option<Points>,
     pub holdout: Holdout,
+    pub missing_effect: Vec<String>,
+    pub pool: BTreeMap<String, f64>,
+    pub weight: Option<String>,
 
     /// Its keys stand beside the others.
     #[serde(skip)]
@@ -134,6 +137,10 @@ impl CommonSpec {
             check_names(&self.rules.states, limits::STATES)
                 .map_err(|error| error.without_pointer().about("`states`"))?;
         }
+        require(
+            self.pool.values().all(|share| 0.0 < *share && *share < 1.0),
+            "pool gives the share of rows below which a level is rare, like pool = { channel = 0.02 }",
+        )?;
         let ingredients = Recipe::of_all(&self.rules)?.ingredients.into_iter().map(|ingredient| ingredient.name);
         let read: IndexSet<String> = self.wanted()?.into_iter().map(|wanted| wanted.name).chain(ingredients).collect();
         let mapped = self
@@ -141,9 +148,17 @@ impl CommonSpec {
             .columns
             .keys()
             .filter(|name| !ROLES.contains(&name.as_str()) && !self.rules.states.contains(name));
-        match self.levels.keys().chain(self.descriptions.keys()).chain(mapped).find(|name| !read.contains(*name)) {
+        match self
+            .levels
+            .keys()
+            .chain(self.descriptions.keys())
+            .chain(self.pool.keys())
+            .chain(&self.missing_effect)
+            .chain(mapped)
+            .find(|name| !read.contains(*name))
+        {
             Some(name) => Err(invalid(format!(
-                "no term reads {}, which stands under [levels], [descriptions] or [columns]; remove it, or add the term. Of those read, {}",
+                "no term reads {}, which stands under [levels], [descriptions], [columns], [pool] or missing_effect; remove it, or add the term. Of those read, {}",
                 quoted(name),
                 choices(name, &read)
             ))),
@@ -166,6 +181,7 @@ impl CommonSpec {
         inputs.extend(self.implied_inputs.iter().map(|name| (name.to_string(), Some(false))));
         let request = |(name, is_category): (String, Option<bool>)| {
             let levels = self.levels.get(&name).into_iter().flatten().map(Scalar::to_string).collect();
+            let is_category = is_category.or(self.pool.contains_key(&name).then_some(true));
             ColumnRequest { name, is_category, levels }
         };
         Ok(inputs.into_iter().map(request).collect())
@@ -173,6 +189,10 @@ impl CommonSpec {
 
     /// The columns to read.
     pub fn wanted(&self) -> Result<Vec<ColumnRequest>> {
-        Ok(self.inputs()?.into_iter().chain(self.responses.iter().map(|name| ColumnRequest::number(name))).collect())
+        Ok(self
+            .inputs()?
+            .into_iter()
+            .chain(self.responses.iter().copied().chain(self.weight.as_deref()).map(ColumnRequest::number))
+            .collect())
     }
 }

@@ -11,7 +11,7 @@ use crate::error::{Code, Error, Result, listed, quoted};
 use crate::numeric::products::{self, COLUMN_GROUP};
 use crate::numeric::statistics::{independent_columns, submatrix};
 use crate::numeric::{LANES, Lanes};
-use crate::panel::View;
+use crate::panel::{Panel, View};
 use crate::terms::Term;
 
 pub const INTERCEPT: &str = "(intercept)";
@@ -47,6 +47,7 @@ pub struct Tile<'a> {
     pub rows: &'a [u32],
     pub blocks: usize,
     pub x: &'a [Lanes],
+    panel: &'a Panel,
 }
 
 /// A value for each row of a tile.
@@ -55,6 +56,29 @@ pub type Strip = [Lanes; TILE_BLOCKS];
 impl Tile<'_> {
     pub fn live(&self) -> &[Lanes] {
         &self.x[..self.blocks]
+    }
+
+    /// Multiplies each row's values by the row's weight.
+    pub fn weigh<'s>(&self, strips: impl IntoIterator<Item = &'s mut Strip>) {
+        if self.panel.is_weighted() {
+            let weights = self.gather(|row| self.panel.weight(row));
+            strips
+                .into_iter()
+                .flat_map(|strip| strip.iter_mut().zip(weights))
+                .for_each(|(value, weight)| *value = *value * weight);
+        }
+    }
+
+    /// Each row's weight.
+    pub fn weights(&self) -> Strip {
+        let mut weights = [Lanes::ZERO; TILE_BLOCKS];
+        weights[..self.blocks].copy_from_slice(self.live());
+        self.weigh([&mut weights]);
+        weights
+    }
+
+    pub fn is_weighted(&self) -> bool {
+        self.panel.is_weighted()
     }
 
     /// X · β.
@@ -283,7 +307,10 @@ impl<'a> Design<'a> {
             for &(group, count) in &shard.groups {
                 for rows in rest[..count].chunks(TILE_BLOCKS * LANES) {
                     self.fill(rows, &mut x);
-                    visit(&mut sum, &Tile { group, rows, blocks: rows.len().div_ceil(LANES), x: &x });
+                    visit(
+                        &mut sum,
+                        &Tile { group, rows, blocks: rows.len().div_ceil(LANES), x: &x, panel: self.view.panel },
+                    );
                 }
                 rest = &rest[count..];
             }

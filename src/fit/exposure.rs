@@ -5,6 +5,7 @@ use serde::Deserialize;
 use super::Estimator;
 use super::common::{CommonSpec, invalid};
 use super::design::Design;
+use super::formula::Case;
 use super::logit::Logit;
 use super::{Estimated, Fitter, least_squares};
 use crate::error::{Code, Error, Result};
@@ -55,6 +56,11 @@ impl<'a> Fitter<'a> {
         let mut rows = self.steps(true)?;
         self.retain(&mut rows, "never_defaults", |row| defaults[panel.account[row] as usize]);
         self.retain(&mut rows, "zero_limit", |row| !has_no_limit[panel.account[row] as usize]);
+        if rows.iter().any(|&row| panel.weight(row as usize) != 1.0) {
+            return Err(invalid(
+                "this kind is fitted on the accounts that default, unweighted, and some have a weight other than 1; remove `weight`, or use landmark_exposure",
+            ));
+        }
         Ok((amounts, rows))
     }
 
@@ -142,10 +148,9 @@ fn fit(own: &ExposureSpec, fitter: &mut Fitter) -> Result<Estimated> {
     fitter.settle_missing(&mut rows, &[(amounts.balance, 0), (amounts.limit, 0)])?;
     let seen = clock.as_ref().map(|clock| clock_as_seen(fitter.panel, clock)).transpose()?;
     let prepared = fitter.prepare_with(&mut rows, seen.as_ref().map_or(&[], |columns| &columns[..]))?;
-    let [logit_terms, limit_terms, balance_terms] = [0, 1, 2].map(|part| &prepared.formulas[part].terms);
-    if limit_terms
+    if prepared.formulas[1..]
         .iter()
-        .chain(balance_terms)
+        .flat_map(|formula| &formula.terms)
         .flat_map(|term| &term.reads)
         .any(|read| names.contains(&prepared.view.inputs[read.slot].name.as_str()))
     {
@@ -156,7 +161,8 @@ fn fit(own: &ExposureSpec, fitter: &mut Fitter) -> Result<Estimated> {
     }
     fitter.warn_of_unlagged(&prepared.view, &prepared.all_terms(), &names);
 
-    let design = Design::new(&prepared.view, logit_terms, &rows, |_| 0)?;
+    let logit = prepared.formulas[0].estimable(&prepared.view, &rows, |row| Case::event(amounts.is_over(row)))?;
+    let design = Design::new(&prepared.view, &logit.terms, &rows, |_| 0)?;
     let response = |row| f64::from(amounts.is_over(row));
     let mut parts = vec![
         Logit { name: "overstretched", design: &design, response, progress: fitter.progress }.fit(&rows, None, true)?,
@@ -167,11 +173,18 @@ fn fit(own: &ExposureSpec, fitter: &mut Fitter) -> Result<Estimated> {
     fitter.retain(&mut balance_rows, "below_balance_floor", |row| {
         own.balance_floor.is_none_or(|floor| amounts.balance(row) > floor)
     });
-    for (name, terms, rows) in [("limit", limit_terms, limit_rows), ("balance", balance_terms, balance_rows)] {
+    for ((name, rows), formula) in
+        [("limit", limit_rows), ("balance", balance_rows)].into_iter().zip(&prepared.formulas[1..])
+    {
         (fitter.progress)(name);
         fitter.require_rows(&rows).map_err(|error| error.about(format_args!("the {name} model")))?;
         let response = |row| if name == "limit" { amounts.limit(row) } else { amounts.balance(row) };
-        parts.push(least_squares::random_effects(name, &Design::new(&prepared.view, terms, &rows, |_| 0)?, response)?);
+        let formula = formula.estimable(&prepared.view, &rows, |_| Case::default())?;
+        parts.push(least_squares::random_effects(
+            name,
+            &Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?,
+            response,
+        )?);
     }
     let [overstretched, limit, balance] = [0, 1, 2].map(|part| parts[part].predictor());
     rows.iter_mut().for_each(|row| *row -= 1);

@@ -5,6 +5,7 @@ use serde::Deserialize;
 use super::Estimator;
 use super::common::{CommonSpec, require};
 use super::design::Design;
+use super::formula::Case;
 use super::logit::Logit;
 use super::{Estimated, Fitter, least_squares};
 use crate::error::Result;
@@ -74,7 +75,8 @@ fn fit(own: &ExposureRatioSpec, fitter: &mut Fitter) -> Result<Estimated> {
         fitter.retain(&mut rows, "trimmed", |row| ratio(row) <= highest);
     }
     let prepared = fitter.prepare(&mut rows)?;
-    let design = Design::new(&prepared.view, &prepared.formulas[0].terms, &rows, |_| 0)?;
+    let formula = prepared.formulas[0].estimable(&prepared.view, &rows, |_| Case::default())?;
+    let design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;
     let part = match method {
         Method::Eadf => least_squares::ordinary("eadf", &design, ratio)?,
         Method::Ccf => least_squares::ordinary("log ccf", &design, ratio)?,

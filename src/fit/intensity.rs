@@ -9,8 +9,9 @@ use nalgebra::{DMatrix, DVector};
 use serde::Deserialize;
 
 use super::Estimator;
-use super::common::{CommonSpec, Transition};
+use super::common::{CommonSpec, Transition, require};
 use super::design::{Cross, Design, Tile};
+use super::formula::Case;
 use super::part::Part;
 use super::search::NamedSearch;
 use super::steps::move_name;
@@ -44,6 +45,7 @@ pub enum Ties {
 
 impl Estimator for IntensitySpec {
     fn declare(&self, spec: &mut CommonSpec) -> Result<()> {
+        require(spec.weight.is_none() || self.ties == Ties::Breslow, "weights need ties = \"breslow\"")?;
         spec.declare_transitions(&self.transitions)
     }
 
@@ -70,6 +72,8 @@ fn fit(own: &IntensitySpec, fitter: &mut Fitter) -> Result<Estimated> {
             rows.iter().copied().filter(|&row| usize::from(panel.state[row as usize - 1]) == from).collect();
         let group =
             |row: usize| group(scope(row).unwrap_or(0), panel.month[row] as u32, usize::from(panel.state[row]) == to);
+        let case = |row: usize| Case { stratum: group(row) / 2, is_event: Some(group(row) % 2 == 1) };
+        let formula = formula.estimable(&prepared.view, &at_risk, case)?;
         let design = Design::new(&prepared.view, &formula.terms, &at_risk, group)?;
         let (mut part, baseline) = Cox::new(&design, own.ties).fit(&name, fitter)?;
         part.figures.insert(1, ("events", events as f64));
@@ -118,9 +122,10 @@ impl<'a> Cox<'a> {
             let sums = groups.entry(tile.group).or_insert_with(|| zero.clone());
             let mut weights = tile.combine(beta);
             numeric::exp(&mut weights[..tile.blocks]);
+            tile.weigh([&mut weights]);
             sums.weighted.add(tile, &weights);
             if tile.group & 1 == 1 {
-                tile.project(tile.live(), sums.plain.as_mut_slice());
+                tile.project(&tile.weights(), sums.plain.as_mut_slice());
             }
         };
         self.design.sum(BTreeMap::new, visit, |total, piece| {

@@ -5,6 +5,7 @@ use serde::Deserialize;
 use super::Estimator;
 use super::common::{CommonSpec, require};
 use super::design::Design;
+use super::formula::Case;
 use super::logit::{Logit, Stepwise};
 use super::{Estimated, Fitter};
 use crate::error::Result;
@@ -81,8 +82,9 @@ fn fit(own: &LogisticSpec, fitter: &mut Fitter) -> Result<Estimated> {
             matches!(fate(row), Fate::Seen(_))
         });
         fitter.require_rows(&rows)?;
-        let design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;
         let response = |row| f64::from(matches!(fate(row), Fate::Seen(state) if is_event[usize::from(state)]));
+        let formula = formula.estimable(&prepared.view, &rows, |row| Case::event(response(row) == 1.0))?;
+        let design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;
         let logit = Logit { name: &name, design: &design, response, progress: fitter.progress };
         let part = logit.fit(&rows, own.stepwise.map(|thresholds| (thresholds, &formula.origins[..])), false)?;
         let Predictor { intercept, coefficients, standard_errors } = part.predictor();

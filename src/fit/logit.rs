@@ -1,5 +1,7 @@
 //! Logistic regression, with stepwise selection. The response may be a fraction.
 
+use std::collections::BTreeMap;
+
 use nalgebra::DVector;
 use serde::Deserialize;
 
@@ -56,20 +58,25 @@ fn contributions(tile: &Tile, beta: &[f64], response: &impl Fn(usize) -> f64) ->
     let mut value = Lanes::ZERO;
     let mut weights = logits.map(|logit| logit.map(|logit| -logit.abs()));
     numeric::exp(&mut weights[..tile.blocks]);
-    // Each factor is at most 2, so one logarithm serves the tile.
+    // Each factor is at most 2, so one logarithm serves a tile without weights.
     let mut product = Lanes::ONE;
-    for (block, live) in tile.live().iter().enumerate() {
+    for (block, &count) in tile.weights()[..tile.blocks].iter().enumerate() {
         let small = weights[block];
         let logit = logits[block];
         let y = residuals[block];
         let is_positive = Lanes::indicator(|lane| logit[lane] > 0.0);
         let likelier = Lanes::ONE / (small + 1.0);
         let rarer = small * likelier;
-        value += (y - is_positive) * logit;
-        product = product * (small * *live + 1.0);
+        value += (y - is_positive) * logit * count;
+        if tile.is_weighted() {
+            value -= numeric::ln(&(small + 1.0)) * count;
+        } else {
+            product = product * (small * count + 1.0);
+        }
         residuals[block] = y - is_positive + (is_positive * 2.0 - 1.0) * rarer;
         weights[block] = rarer * likelier;
     }
+    tile.weigh([&mut residuals, &mut weights]);
     (value - numeric::ln(&product), residuals, weights)
 }
 
@@ -144,10 +151,9 @@ impl<R: Fn(usize) -> f64 + Sync> Logit<'_, R> {
         origins: &[usize],
         start: &[f64],
     ) -> Result<(Vec<usize>, Maximum)> {
-        let groups: Vec<Vec<usize>> = self.design.all_columns()[1..]
-            .chunk_by(|a, b| origins[a - 1] == origins[b - 1])
-            .map(<[_]>::to_vec)
-            .collect();
+        let mut by_origin: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        (1..).zip(origins).for_each(|(column, origin)| by_origin.entry(*origin).or_default().push(column));
+        let groups: Vec<Vec<usize>> = by_origin.into_values().collect();
         let mut columns = vec![0];
         let mut beta = start.to_vec();
         let mut tried = Vec::new();

@@ -10,6 +10,7 @@ use serde::Deserialize;
 use super::Estimator;
 use super::common::{CommonSpec, Transition};
 use super::design::{Cross, Design, Strip, TILE_BLOCKS, Tile};
+use super::formula::Case;
 use super::part::Part;
 use super::search::NamedSearch;
 use super::steps::move_name;
@@ -51,7 +52,15 @@ fn fit(own: &MarkovSpec, fitter: &mut Fitter) -> Result<Estimated> {
     fitter.settle_impossible(own.impossible, &mut rows, |from, to| can_reach(&states, from, to))?;
     // Terms are read where each step starts.
     rows.iter_mut().for_each(|row| *row -= 1);
-    let prepared = fitter.prepare(&mut rows)?;
+    let mut prepared = fitter.prepare(&mut rows)?;
+    for (formula, &(from, to)) in
+        prepared.formulas.iter_mut().zip(&states.moves).filter(|_| !spec.missing_effect.is_empty())
+    {
+        let at_risk: Vec<u32> =
+            rows.iter().copied().filter(|&row| usize::from(panel.state[row as usize]) == from).collect();
+        *formula =
+            formula.estimable(&prepared.view, &at_risk, |row| Case::event(usize::from(panel.state[row + 1]) == to))?;
+    }
     let events = fitter.count_moves(&states, rows.iter().map(|&row| row as usize + 1))?;
     let terms = prepared.all_terms();
     let design = Design::new(&prepared.view, &terms, &rows, |row| group(panel.state[row], panel.state[row + 1]))?;
@@ -204,13 +213,14 @@ impl StepLikelihood<'_> {
     fn add_tile(&self, betas: &[Vec<f64>], sums: &mut Sums, tile: &Tile) {
         let KernelOrder { shape, cells, .. } = &self.order;
         let empty = [Lanes::ZERO; TILE_BLOCKS];
+        let weights = tile.weights();
         let mut slopes = vec![Lanes::ZERO; shape.cells()];
         let mut nudged = vec![Lanes::ZERO; shape.cells()];
         let mut gradients = vec![empty; cells.len()];
         let mut curvatures = vec![empty; sums.crosses.len()];
         self.for_each_block(tile, betas, |block, rates, from, to| {
             sums.value +=
-                (numeric::ln(&passage::with_slopes(*shape, rates, from, to, &mut slopes)) * tile.live()[block]).sum();
+                (numeric::ln(&passage::with_slopes(*shape, rates, from, to, &mut slopes)) * weights[block]).sum();
             for (t, &cell) in cells.iter().enumerate() {
                 gradients[t][block] = slopes[cell];
                 let rate = rates[cell];
@@ -222,6 +232,7 @@ impl StepLikelihood<'_> {
                 }
             }
         });
+        tile.weigh(gradients.iter_mut().chain(&mut curvatures));
         gradients
             .iter()
             .zip(&mut sums.gradients)
@@ -235,10 +246,11 @@ impl Likelihood for StepLikelihood<'_> {
         let betas = self.spread(at);
         let shape = self.order.shape;
         let visit = |value: &mut f64, tile: &Tile| {
+            let weights = tile.weights();
             let mut step = vec![Lanes::ZERO; shape.cells()];
             self.for_each_block(tile, &betas, |block, rates, from, to| {
                 chain::exponential(shape, rates, 1.0, &mut step);
-                *value += (numeric::ln(&step[from * shape.states + to]) * tile.live()[block]).sum();
+                *value += (numeric::ln(&step[from * shape.states + to]) * weights[block]).sum();
             });
         };
         Some(self.design.sum(|| 0.0, visit, |total, piece| *total += piece))

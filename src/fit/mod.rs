@@ -1,7 +1,7 @@
 //! From a panel to an artefact.
 //!
 //! [`run`] loads the panel, has the spec's kind estimate a model, and records it. Each kind has a file with its own
-//! keys and an [`Estimator`]: it chooses rows (`steps.rs`), resolves terms (`formula.rs`), and maximises over a
+//! keys and an [`Estimator`]: it chooses rows (`steps.rs`), resolves terms (`prepare.rs`), and maximises over a
 //! `Design`. A new kind is such a file and a line in `spec.rs`.
 
 mod common;
@@ -10,12 +10,14 @@ mod exposure;
 mod exposure_ratio;
 mod formula;
 mod head_counts;
+mod inputs;
 mod intensity;
 mod least_squares;
 mod logistic;
 mod logit;
 mod markov;
 mod part;
+mod prepare;
 mod record;
 mod regime;
 mod search;
@@ -34,6 +36,7 @@ use crate::model::Stored;
 use crate::panel::{self, Files, LeftOut, Panel, counts::Counts};
 use crate::terms::Input;
 use common::CommonSpec;
+use prepare::Settled;
 use regime::RegimeData;
 
 pub type Progress<'a> = &'a dyn Fn(&str);
@@ -56,6 +59,9 @@ struct Fitter<'a> {
     spec: &'a CommonSpec,
     panel: &'a Panel,
     scope: Scope<'a>,
+    /// Another fit's choices, to be kept to.
+    frozen: Option<&'a Settled>,
+    settled: Settled,
     progress: Progress<'a>,
     left_out: LeftOut,
     warnings: Vec<String>,
@@ -94,6 +100,7 @@ impl Estimated {
 
 pub struct Fitted {
     pub estimated: Estimated,
+    settled: Settled,
     pub left_out: LeftOut,
     pub warnings: Vec<String>,
 }
@@ -101,21 +108,27 @@ pub struct Fitted {
 /// The training part of the files.
 pub fn load(spec: &Spec, files: &Files, progress: Progress) -> Result<Panel> {
     let mut panel = panel::load(files, &spec.common.rules, &spec.common.wanted()?, progress)?;
+    if let Some(name) = &spec.common.weight {
+        panel.weigh_by(name)?;
+    }
     spec.common.holdout.remove_from(&mut panel)?;
     Ok(panel)
 }
 
-pub fn estimate(spec: &Spec, panel: &Panel, scope: Scope, progress: Progress) -> Result<Fitted> {
+/// With `like`, the model has the levels and cuts of that fit.
+pub fn estimate(spec: &Spec, panel: &Panel, scope: Scope, like: Option<&Fitted>, progress: Progress) -> Result<Fitted> {
     let mut fitter = Fitter {
         spec: &spec.common,
         panel,
         scope,
+        frozen: like.map(|fitted| &fitted.settled),
+        settled: Settled::default(),
         progress,
         left_out: panel.left_out.clone(),
         warnings: panel.notices.clone(),
     };
     let estimated = spec.kind.estimator().estimate(&mut fitter)?;
-    Ok(Fitted { estimated, left_out: fitter.left_out, warnings: fitter.warnings })
+    Ok(Fitted { estimated, settled: fitter.settled, left_out: fitter.left_out, warnings: fitter.warnings })
 }
 
 /// None unless the spec is of a regime model on monthly totals, which has no panel.
@@ -132,7 +145,7 @@ fn estimate_from_totals(spec: &Spec, files: &Files) -> Result<Option<Fitted>> {
             regime::fit_counts(own, common, &Counts::read_moves(files, &common.rules)?, &mut warnings)?
         }
     };
-    Ok(Some(Fitted { estimated, left_out: LeftOut::new(), warnings }))
+    Ok(Some(Fitted { estimated, settled: Settled::default(), left_out: LeftOut::new(), warnings }))
 }
 
 /// Fits the spec to the files. The artefact is in reading order, and has passed the checks of loading.
@@ -144,7 +157,7 @@ pub fn run(spec: &Spec, files: &Files, progress: Progress) -> Result<(Fitted, Va
             return record::finish(spec, fitted, None, hashes()?);
         }
         let panel = load(spec, files, progress)?;
-        let fitted = estimate(spec, &panel, &|_| Some(0), progress)?;
+        let fitted = estimate(spec, &panel, &|_| Some(0), None, progress)?;
         progress("recording the distributions");
         record::finish(spec, fitted, Some(&panel), hashes()?)
     })

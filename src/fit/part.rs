@@ -6,6 +6,7 @@ use serde_json::{Map, Value, json};
 use super::design::{Design, INTERCEPT};
 use crate::error::{Code, Error, Result};
 use crate::model::{Coefficients, Predictor, States, Transition};
+use crate::numeric::statistics::submatrix;
 
 /// On the raw scale.
 #[derive(Clone, Debug)]
@@ -39,6 +40,17 @@ impl Part {
             covariance: &raw * covariance * raw.transpose(),
             log_likelihood: None,
             figures: vec![("rows", design.rows as f64)],
+        }
+    }
+
+    /// With only the terms that `other` has too. One group may lack an indicator of missing values that another has.
+    pub fn within(&self, other: &Part) -> Self {
+        let kept: Vec<usize> = (0..self.terms.len()).filter(|&term| other.terms.contains(&self.terms[term])).collect();
+        Self {
+            terms: kept.iter().map(|&term| self.terms[term].clone()).collect(),
+            estimates: self.estimates.select_rows(&kept),
+            covariance: submatrix(&self.covariance, &kept),
+            ..self.clone()
         }
     }
 

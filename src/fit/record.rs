@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::model::artefact::{Common, canonical_form};
 use crate::model::provenance::Distribution;
 use crate::model::{Artefact, Document, Model, Version};
-use crate::numeric::statistics::quantile;
+use crate::numeric::statistics::{golden_fraction, quantile};
 use crate::panel::{Column, Files, Grain, Panel, Values, View};
 use crate::score::read::panel::{Economy, score_rows};
 use crate::score::{Plan, Question};
@@ -92,12 +92,12 @@ fn recorded(spec: &Spec, fitted: &mut Fitted, panel: Option<&Panel>, hashes: Val
             rows.chunk_by(|a, b| panel.account[*a as usize] == panel.account[*b as usize]).count() as u64
         };
         record["accounts"] = accounts(&estimated.starts).into();
-        // The golden ratio's multiples spread evenly, and never fall into step with the months.
-        let share = SAMPLE_ROWS as f64 / estimated.starts.len() as f64;
+        // Rows are drawn by their weights, so that the sample stands for the whole book.
+        let heaviest = estimated.starts.iter().map(|&row| panel.weight(row as usize)).fold(0.0, f64::max);
+        let share = (SAMPLE_ROWS as f64 / estimated.starts.len() as f64).min(1.0);
         let is_drawn =
-            |index: &u64| (index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 11) as f64 / ((1u64 << 53) as f64) < share;
-        let sample: Vec<u32> =
-            (0..).zip(&estimated.starts).filter(|(index, _)| is_drawn(index)).map(|(_, row)| *row).collect();
+            |(index, row): &(usize, &u32)| golden_fraction(*index) < share * panel.weight(**row as usize) / heaviest;
+        let sample: Vec<u32> = estimated.starts.iter().enumerate().filter(is_drawn).map(|(_, row)| *row).collect();
         let view = View::new(panel, Inputs::new(estimated.inputs.clone())?)?;
         let mut distributions = Map::new();
         for (slot, input) in fitted.estimated.inputs.iter_mut().enumerate() {

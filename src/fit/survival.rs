@@ -5,6 +5,7 @@ use serde::Deserialize;
 use super::Estimator;
 use super::common::CommonSpec;
 use super::design::Design;
+use super::formula::Case;
 use super::logit::{Logit, Stepwise};
 use super::{Estimated, Fitter};
 use crate::error::Result;
@@ -35,7 +36,8 @@ fn fit(own: &SurvivalSpec, fitter: &mut Fitter) -> Result<Estimated> {
     let mut rows = fitter.steps(true)?;
     let prepared = fitter.prepare(&mut rows)?;
     let is_event = panel.state_set(spec.event())?;
-    let formula = &prepared.formulas[0];
+    let formula = prepared.formulas[0]
+        .estimable(&prepared.view, &rows, |row| Case::event(is_event[usize::from(panel.state[row])]))?;
     fitter.warn_of_unlagged(&prepared.view, &formula.terms, &[]);
     let design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;
     let response = |row: usize| f64::from(is_event[usize::from(panel.state[row])]);

@@ -12,6 +12,7 @@ pub enum Warning {
     OutOfRange(usize),
     DefaultUsed(usize),
     HistoryGap(usize),
+    MissingValue(usize),
     ScenarioOverridden(usize),
     NoReason(usize),
     Extrapolated,
@@ -26,6 +27,7 @@ impl Warning {
         | Self::OutOfRange(slot)
         | Self::DefaultUsed(slot)
         | Self::HistoryGap(slot)
+        | Self::MissingValue(slot)
         | Self::ScenarioOverridden(slot) = &mut self
         {
             let first = inputs.slots(&inputs[*slot].name)[0];
@@ -43,6 +45,7 @@ impl Warning {
             Self::DefaultUsed(_) => WarningCode::DefaultUsed,
             Self::ScenarioOverridden(_) => WarningCode::ScenarioOverridden,
             Self::HistoryGap(_) => WarningCode::HistoryGap,
+            Self::MissingValue(_) => WarningCode::MissingValue,
             Self::NoReason(_) => WarningCode::ReasonUnavailable,
             Self::Extrapolated => WarningCode::Extrapolated,
             Self::ExitsCapped => WarningCode::ExitsCapped,

@@ -50,3 +50,14 @@ pub fn independent_columns(cross: &DMatrix<f64>, columns: &[usize], least: f64) 
     }
     kept
 }
+
+/// The fraction of the golden ratio's multiple. These spread evenly from 0 to 1, and never fall into step with the months.
+pub fn golden_fraction(index: usize) -> f64 {
+    ((index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 11) as f64 / (1u64 << 53) as f64
+}
+
+/// About `count` of the items, in order, or all of them if they are fewer.
+pub fn evenly_drawn<T: Copy>(items: &[T], count: usize) -> Vec<T> {
+    let share = count as f64 / items.len() as f64;
+    items.iter().enumerate().filter(|(index, _)| golden_fraction(*index) < share).map(|(_, item)| *item).collect()
+}

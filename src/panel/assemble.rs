@@ -44,6 +44,7 @@ impl Panel {
         pick(&mut self.month, order);
         pick(&mut self.calendar, order);
         pick(&mut self.state, order);
+        pick(&mut self.weights, order);
         pick(&mut self.source_row, order);
         self.columns
             .iter_mut()

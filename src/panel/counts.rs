@@ -60,7 +60,7 @@ impl Counts {
         let cells = rows
             .iter()
             .map(|&row| row as usize)
-            .map(|row| (month(row), panel.state[row - 1].into(), panel.state[row].into(), 1.0));
+            .map(|row| (month(row), panel.state[row - 1].into(), panel.state[row].into(), panel.weight(row)));
         Self::from_cells((panel.state_names.len(), panel.state_names.len()), !panel.calendar.is_empty(), cells)
     }
 

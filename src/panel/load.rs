@@ -277,7 +277,8 @@ impl Panel {
     }
 }
 
-pub const MISSING_CURE: &str = "fill them in, or leave them out with missing = \"drop\" in the spec";
+pub const MISSING_CURE: &str =
+    "fill them in, leave them out with missing = \"drop\" in the spec, or list an input under missing_effect";
 
 fn set_months(panel: &mut Panel, rules: &Rules, month_is_date: bool) -> Result<()> {
     const NO_DATE: i32 = i32::MIN;

@@ -72,6 +72,8 @@ pub struct Panel {
     pub state_names: Vec<String>,
     /// For each state: it ends a history.
     pub absorbing: Vec<bool>,
+    /// How many such rows each stands for. Empty if all stand for one.
+    weights: Vec<f64>,
     /// The row of the file.
     pub source_row: Vec<u32>,
     /// How many of the rows just before each are the months just before it.
@@ -165,6 +167,31 @@ impl Panel {
     pub fn state_set<S: AsRef<str>>(&self, names: &[S]) -> Result<Vec<bool>> {
         let members: Vec<u8> = names.iter().map(|name| self.state_index(name.as_ref())).collect::<Result<_>>()?;
         Ok((0..self.state_names.len()).map(|state| members.contains(&(state as u8))).collect())
+    }
+
+    #[inline]
+    pub fn weight(&self, row: usize) -> f64 {
+        self.weights.get(row).copied().unwrap_or(1.0)
+    }
+
+    pub fn is_weighted(&self) -> bool {
+        !self.weights.is_empty()
+    }
+
+    pub fn weigh_by(&mut self, name: &str) -> Result<()> {
+        let column = self.column(name)?;
+        let weights: Vec<f64> = (0..self.len()).map(|row| self.value(column, row, 0)).collect();
+        let mut faults = Faults::default();
+        for row in (0..self.len()).filter(|&row| !(1e-9..1e9).contains(&weights[row])) {
+            faults.add(|| {
+                self.place(
+                    row,
+                    Error::invalid(Code::MissingValue, "the weight is missing, or not above 0").in_column(name),
+                )
+            });
+        }
+        self.weights = weights;
+        faults.check("give each account the number of accounts that it stands for")
     }
 
     pub fn is_absorbed(&self, row: usize) -> bool {

@@ -71,7 +71,11 @@ impl Account {
             Value::Constant(value) => Some(*value),
             Value::Series(keys, range) => {
                 let now = if *keys == Keys::Calendar { self.as_of?.0 } else { 0 };
-                self.points[range.clone()].iter().rfind(|point| point.0 <= now).map(|point| point.1)
+                self.points[range.clone()]
+                    .iter()
+                    .rfind(|point| point.0 <= now)
+                    .map(|point| point.1)
+                    .filter(|value| !value.is_nan())
             }
         }
     }

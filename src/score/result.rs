@@ -33,6 +33,7 @@ impl Notice {
             Warning::DefaultUsed(slot) => format!("{} was not given, so the model's default was used", name(slot)),
             Warning::ScenarioOverridden(slot) => format!("the account gives its own {}, so the scenario's was not used", name(slot)),
             Warning::HistoryGap(slot) => format!("the history of {} has an empty cell, so the value before it was held", name(slot)),
+            Warning::MissingValue(slot) => format!("{} is missing, so the model's effect for a missing value was used", name(slot)),
             Warning::NoReason(slot) => format!("the account cannot be scored with {} at its reference value, so that input is not ranked", name(slot)),
             Warning::Extrapolated => "some months lie outside the fitted baseline: its first step serves before it, and the mean of its last twelve after".into(),
             Warning::ExitsCapped => "the chances of leaving a state in one month summed to more than 1, and were scaled down to 1".into(),

@@ -153,6 +153,7 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
                 block.warn(lane, Warning::DefaultUsed(slot));
                 *value
             }
+            (Value::Absent, Fallback::Nothing) if input.if_missing.is_some() => f64::NAN,
             (Value::Absent, Fallback::Nothing) => {
                 let detail = format!("the input {} is missing and has no default; give it", quoted(&input.name));
                 return Err(Error::invalid(Code::MissingInput, detail).at(&input.name).at("inputs"));
@@ -169,6 +170,9 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
             }
         };
         block.frame.set_constant(slot, lane, constant);
+        if constant.is_nan() {
+            block.warn(lane, Warning::MissingValue(slot));
+        }
         if input.range.is_some_and(|[low, high]| constant < low || constant > high) {
             block.warn(lane, Warning::OutOfRange(slot));
         }
@@ -216,6 +220,9 @@ fn load_series(
     let is_held = last > points[points.len() - 1].0;
     if input.range.is_some_and(|[low, high]| points[used.clone()].iter().any(|point| point.1 < low || point.1 > high)) {
         block.warn(lane, Warning::OutOfRange(slot));
+    }
+    if block.frame.points[range.clone()][used.clone()].iter().any(|point| point.1.is_nan()) {
+        block.warn(lane, Warning::MissingValue(slot));
     }
     if is_held {
         block.warn(lane, Warning::HeldConstant(slot));

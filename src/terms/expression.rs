@@ -1,6 +1,6 @@
 //! Terms resolved against a model's inputs. Fitting and scoring both evaluate them here.
 
-use super::{InputType, Inputs, Syntax, written_level};
+use super::{InputType, Inputs, Syntax, Transform, written_level};
 use crate::error::{Code, Error, Result, quoted};
 use crate::numeric::{self, Lanes};
 
@@ -30,8 +30,14 @@ pub struct Term {
 #[derive(Clone, Debug)]
 enum Node {
     Input(Read),
-    Level(Read, f64),
-    Month { lag: i32 },
+    /// With the value that stands in where it is missing.
+    Filled(Read, f64),
+    Level(Box<Node>, f64),
+    AnyMissing(Vec<Read>),
+    Transformed(Box<Node>, Transform),
+    Month {
+        lag: i32,
+    },
     Log(Box<Node>),
     Power(Box<Node>, i32),
     Difference(Box<[Node; 2]>),
@@ -70,14 +76,18 @@ impl Term {
                 let read = Read { slot: inputs.slot(name)?, lag };
                 let input = &inputs[read.slot];
                 self.reads.push(read);
+                let value = match &input.if_missing {
+                    Some(stand_in) => Node::Filled(read, input.encode(stand_in)?),
+                    None => Node::Input(read),
+                };
                 match (syntax, input.kind) {
                     (Syntax::Level(_, level), InputType::Category) => {
-                        Node::Level(read, input.encode(&super::Scalar::Text(level.clone()))?)
+                        Node::Level(value.into(), input.encode(&super::Scalar::Text(level.clone()))?)
                     }
                     (Syntax::Level(..), InputType::Number) => {
                         return invalid(format!("{} is a number and has no levels; drop the `=`", quoted(name)));
                     }
-                    (_, InputType::Number) => Node::Input(read),
+                    (_, InputType::Number) => value,
                     (_, InputType::Category) => {
                         let example = format!("{name}={}", written_level(&input.levels[input.levels.len() - 1]));
                         return invalid(format!(
@@ -87,6 +97,28 @@ impl Term {
                         ));
                     }
                 }
+            }
+            Syntax::Missing(inner) => {
+                let read = |(name, months): (&str, i32)| Ok(Read { slot: inputs.slot(name)?, lag: lag + months });
+                let reads: Vec<Read> = inner.lags().into_iter().map(read).collect::<Result<_>>()?;
+                if !reads.iter().any(|read| inputs[read.slot].if_missing.is_some()) {
+                    return invalid(format!(
+                        "no input of {} may be missing; list it under `missing_effect` in the spec, or give it `if_missing`",
+                        quoted(&self.text)
+                    ));
+                }
+                self.size += reads.len();
+                self.reads.extend(&reads);
+                Node::AnyMissing(reads)
+            }
+            Syntax::Transformed(_, transform) if transform.stands_for_several() => {
+                return invalid(format!(
+                    "{} stands for several terms; in an artefact, write each as between(...) or as a spline's part",
+                    quoted(&self.text)
+                ));
+            }
+            Syntax::Transformed(inner, transform) => {
+                Node::Transformed(self.node(inner, inputs, lag)?.into(), transform.clone())
             }
             Syntax::Log(inner) => Node::Log(self.node(inner, inputs, lag)?.into()),
             Syntax::Power(inner, power) => Node::Power(self.node(inner, inputs, lag)?.into(), *power),
@@ -113,8 +145,17 @@ impl Node {
     fn evaluate(&self, source: &impl TermValues) -> Lanes {
         match self {
             Self::Input(read) => source.input(read.slot, read.lag),
-            Self::Level(read, level) => {
-                let value = source.input(read.slot, read.lag);
+            Self::Filled(read, stand_in) => {
+                source.input(read.slot, read.lag).map(|value| if value.is_nan() { *stand_in } else { value })
+            }
+            Self::AnyMissing(reads) => {
+                let probe =
+                    reads.iter().fold(Lanes::ZERO, |probe, read| probe + source.input(read.slot, read.lag) * 0.0);
+                Lanes::indicator(|lane| probe[lane].is_nan())
+            }
+            Self::Transformed(inner, transform) => transform.apply(inner.evaluate(source)),
+            Self::Level(inner, level) => {
+                let value = inner.evaluate(source);
                 // A missing value in a panel is NaN, and must stay so.
                 Lanes::indicator(|lane| value[lane] == *level) + value * 0.0
             }

@@ -11,6 +11,8 @@ use crate::json::Json;
 use crate::limits;
 use crate::names::{Vocabulary, is_missing};
 
+pub const POOLED_LEVEL: &str = "other";
+
 /// An account's own fields, which stand beside its inputs in a flat file.
 const RESERVED: [&str; 3] = ["id", "month", "as_of"];
 
@@ -46,6 +48,12 @@ pub struct Input {
     pub kind: InputType,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<String>,
+    /// Rare levels, which count as the level `other`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pooled: Vec<String>,
+    /// The input may be missing. Terms then read this value, and a `missing(...)` term is 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub if_missing: Option<Scalar>,
     /// Used, with a warning, when the input is not given.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub default: Option<Scalar>,
@@ -66,6 +74,8 @@ impl Input {
             name,
             kind: InputType::Number,
             levels: vec![],
+            pooled: vec![],
+            if_missing: None,
             default: None,
             range: None,
             reference: None,
@@ -137,7 +147,17 @@ impl Input {
             (InputType::Category, Some(_)) => return wrong("a category has no range; remove it").at("range"),
             (InputType::Category, None) => check_names(&self.levels, limits::LEVELS).at("levels")?,
         }
-        for (field, value) in [("default", &self.default), ("reference", &self.reference)] {
+        if !self.pooled.is_empty() {
+            if !self.levels.iter().any(|level| level == POOLED_LEVEL) {
+                return wrong("pooled levels count as the level `other`; add it to `levels`").at("pooled");
+            }
+            check_names(&[&self.levels[..], &self.pooled].concat(), limits::LEVELS + 1)
+                .map_err(Error::without_pointer)
+                .at("pooled")?;
+        }
+        for (field, value) in
+            [("default", &self.default), ("if_missing", &self.if_missing), ("reference", &self.reference)]
+        {
             value.as_ref().map(|value| self.encode(value)).transpose().at(field)?;
         }
         Ok(())
@@ -175,7 +195,7 @@ pub fn check_names<S: AsRef<str>>(names: &[S], most: usize) -> Result<()> {
 pub struct Inputs {
     list: Vec<Input>,
     slots: IndexMap<String, Vec<usize>>,
-    /// For each slot.
+    /// For each slot: its levels, then the pooled ones.
     levels: Vec<Vocabulary>,
 }
 
@@ -195,7 +215,7 @@ impl Inputs {
         for (slot, input) in list.iter().enumerate() {
             slots.entry(input.name.clone()).or_default().push(slot);
         }
-        let levels = list.iter().map(|input| Vocabulary::new(&input.levels)).collect();
+        let levels = list.iter().map(|input| Vocabulary::new(&[&input.levels[..], &input.pooled].concat())).collect();
         Self { list, slots, levels }
     }
 
@@ -226,6 +246,7 @@ impl Inputs {
     pub fn read_level(&self, slot: usize, text: &str) -> Result<Option<f64>> {
         match self.levels[slot].find(text) {
             None if !is_missing(text) => Err(self.list[slot].unknown_level(text)),
+            Some(level) if level >= self.list[slot].levels.len() => self.list[slot].encode_text(POOLED_LEVEL).map(Some),
             found => Ok(found.map(|level| level as f64)),
         }
     }

@@ -1,16 +1,22 @@
 //! Inputs, their values through time, and the term language over them.
+//!
+//! `parser.rs` reads a term into its [`Syntax`], and `expression.rs` resolves that against [`Inputs`] and evaluates it
+//! for eight accounts. A new function with fixed numbers is a [`Transform`] and a line in the parser.
 
 mod expression;
 mod frame;
 mod input;
 mod parser;
 mod scenario;
+mod transform;
 
 pub use expression::{Read, Term, TermValues};
 pub use frame::{Frame, Path};
-pub use input::{Input, InputType, Inputs, Scalar, check_name, check_names};
+pub use input::{Input, InputType, Inputs, POOLED_LEVEL, Scalar, check_name, check_names};
 pub use parser::{Syntax, written_level};
 pub use scenario::{Given, Keys, Scenario, read_series};
+
+pub use transform::{Cuts, Transform};
 
 #[cfg(test)]
 mod tests;

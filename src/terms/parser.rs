@@ -4,10 +4,14 @@
 //! term   = factor { ":" factor }
 //! factor = atom [ "^" integer ]
 //! atom   = name [ "=" level ] | "log(" term ")" | ("lag(" | "diff(") term "," integer ")" | "(" term ")"
+//!        | "missing(" term ")" | ("clip(" | "between(") term "," number "," number ")"
+//!        | "bins(" term [ "," cuts ] ")" | "spline(" term [ "," cuts [ "," integer ] ] ")"
+//! cuts   = integer | "[" number { "," number } "]"
 //! ```
 
 use std::fmt;
 
+use super::transform::{Cuts, Transform};
 use crate::error::{Code, Error, Result, quoted};
 use crate::limits;
 
@@ -20,6 +24,9 @@ pub enum Syntax {
     Lag(Box<Syntax>, i32),
     Diff(Box<Syntax>, i32),
     Product(Vec<Syntax>),
+    /// 1 where an input of the term is missing.
+    Missing(Box<Syntax>),
+    Transformed(Box<Syntax>, Transform),
 }
 
 impl Syntax {
@@ -37,7 +44,9 @@ impl Syntax {
         let later = |(name, lag): (_, i32), months: &i32| (name, lag + months);
         match self {
             Self::Name(name) | Self::Level(name, _) => vec![(name, 0)],
-            Self::Log(inner) | Self::Power(inner, _) => inner.lags(),
+            Self::Log(inner) | Self::Power(inner, _) | Self::Missing(inner) | Self::Transformed(inner, _) => {
+                inner.lags()
+            }
             Self::Lag(inner, months) => inner.lags().into_iter().map(|read| later(read, months)).collect(),
             Self::Diff(inner, months) => {
                 inner.lags().into_iter().flat_map(|read| [read, later(read, months)]).collect()
@@ -50,9 +59,12 @@ impl Syntax {
     pub fn visit_leaves(&mut self, visit: &mut impl FnMut(&mut Syntax)) {
         match self {
             Self::Name(_) | Self::Level(..) => visit(self),
-            Self::Log(inner) | Self::Power(inner, _) | Self::Lag(inner, _) | Self::Diff(inner, _) => {
-                inner.visit_leaves(visit)
-            }
+            Self::Log(inner)
+            | Self::Power(inner, _)
+            | Self::Lag(inner, _)
+            | Self::Diff(inner, _)
+            | Self::Missing(inner)
+            | Self::Transformed(inner, _) => inner.visit_leaves(visit),
             Self::Product(factors) => factors.iter_mut().for_each(|factor| factor.visit_leaves(visit)),
         }
     }
@@ -68,6 +80,8 @@ impl fmt::Display for Syntax {
                 write!(f, "({inner})^{power}")
             }
             Self::Power(inner, power) => write!(f, "{inner}^{power}"),
+            Self::Missing(inner) => write!(f, "missing({inner})"),
+            Self::Transformed(inner, transform) => write!(f, "{}({inner},{transform})", transform.name()),
             Self::Lag(inner, months) => write!(f, "lag({inner},{months})"),
             Self::Diff(inner, months) => write!(f, "diff({inner},{months})"),
             Self::Product(factors) => f.write_str(&factors.iter().map(Self::to_string).collect::<Vec<_>>().join(":")),
@@ -178,17 +192,67 @@ impl<'a> Parser<'a> {
         if !self.eat('(') {
             return Ok(Syntax::Name(name.to_owned()));
         }
-        if !matches!(name, "log" | "lag" | "diff") {
+        if !matches!(name, "log" | "lag" | "diff" | "missing" | "clip" | "between" | "bins" | "spline") {
             self.rest = start;
-            return Err(self.error("one of the functions log, lag and diff"));
+            return Err(self.error("one of the functions log, lag, diff, missing, clip, between, bins and spline"));
         }
         let inner = Box::new(self.term(depth + 1)?);
         let call = match name {
             "log" => Syntax::Log(inner),
             "lag" => Syntax::Lag(inner, self.months(0)?),
-            _ => Syntax::Diff(inner, self.months(1)?),
+            "diff" => Syntax::Diff(inner, self.months(1)?),
+            "missing" => Syntax::Missing(inner),
+            _ => Syntax::Transformed(inner, self.transform(name)?),
         };
         self.expect(')').map(|()| call)
+    }
+
+    fn transform(&mut self, name: &str) -> Result<Transform> {
+        if name == "bins" {
+            return self.cuts(5, 2, 1).map(Transform::Bins);
+        }
+        if name == "spline" {
+            return match self.cuts(4, 3, 3)? {
+                Cuts::Given(knots) if self.eat(',') => {
+                    let parts = knots.len() as i32 - 2;
+                    let part =
+                        self.integer(|part| (1..=parts).contains(&part), &format!("a part from 1 to {parts}"))?;
+                    Ok(Transform::SplinePart { knots, part: part as usize })
+                }
+                cuts => Ok(Transform::Spline(cuts)),
+            };
+        }
+        self.expect(',')?;
+        let [low, high] = self.rising_numbers()?[..] else { return Err(self.error("two numbers, the lower first")) };
+        Ok(if name == "clip" { Transform::Clip { low, high } } else { Transform::Between { low, high } })
+    }
+
+    fn cuts(&mut self, usual: usize, fewest_chosen: i32, fewest_given: usize) -> Result<Cuts> {
+        if !self.eat(',') {
+            return Ok(Cuts::Chosen(usual));
+        }
+        if !self.eat('[') {
+            let expected = format!("a count from {fewest_chosen} to 20, or a list like [0.2,0.5,0.9]");
+            return Ok(Cuts::Chosen(self.integer(|count| (fewest_chosen..=20).contains(&count), &expected)? as usize));
+        }
+        let cuts = self.rising_numbers()?;
+        if cuts.len() < fewest_given || cuts.iter().any(|cut| cut.is_infinite()) {
+            return Err(self.error(&format!("at least {fewest_given} finite numbers")));
+        }
+        self.expect(']').map(|()| Cuts::Given(cuts))
+    }
+
+    fn rising_numbers(&mut self) -> Result<Vec<f64>> {
+        let mut numbers: Vec<f64> = Vec::new();
+        while numbers.is_empty() || self.eat(',') {
+            self.rest = self.rest.trim_start();
+            let rises = |(number, _): &(f64, usize)| numbers.last().map_or(!number.is_nan(), |last| number > last);
+            let parsed = fast_float2::parse_partial(self.rest).ok().filter(rises);
+            let (number, length) = parsed.ok_or_else(|| self.error("a number, above the one before it"))?;
+            self.rest = &self.rest[length..];
+            numbers.push(number);
+        }
+        Ok(numbers)
     }
 
     fn months(&mut self, least: i32) -> Result<i32> {

@@ -51,7 +51,7 @@ fn a_bad_term_says_where_and_what() {
     let deep = format!("{}x{}", "(".repeat(30), ")".repeat(30));
     let doubling = format!("{}x{}", "diff(".repeat(8), ",1)".repeat(8));
     let cases = [
-        ("sqrt(x)", "character 1: expected one of the functions log, lag and diff"),
+        ("sqrt(x)", "character 1: expected one of the functions log, lag, diff,"),
         ("lag(x,-1)", "character 7: expected whole months from 0"),
         ("x^0.5", "a whole power"),
         ("x*month", "character 2: expected `:`"),

@@ -12,7 +12,7 @@ use crate::numeric::statistics::{chi_square_p, mean, normal_p, quadratic_form};
 use crate::panel::{Grain, Panel};
 use crate::report::{Chart, Exhibit, Report, Series, fixed, percent};
 use crate::score::read::panel::{Economy, score_rows};
-use crate::terms::Scalar;
+
 use crate::text_table::{p_value, significant};
 
 #[derive(Clone, Copy, Debug)]
@@ -87,20 +87,22 @@ pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> 
     };
     let groups = if split.by_cohort { ["first seen before", "first seen from"] } else { ["before", "from"] }
         .map(|when| format!("{when} {}", split.at));
-    let pooled = fit::estimate(spec, panel, &|row| Some(group(row)), progress)?;
-    // Each group would otherwise choose its own base levels.
-    let mut spec = spec.clone();
-    let categories = pooled.estimated.inputs.iter().filter(|input| !input.levels.is_empty());
-    spec.common.levels = categories
-        .map(|input| (input.name.clone(), input.levels.iter().cloned().map(Scalar::Text).collect()))
-        .collect();
+    let pooled = fit::estimate(spec, panel, &|row| Some(group(row)), None, progress)?;
+    // Each group would otherwise choose its own base levels and cuts.
     let fit_group = |own: u8| {
-        fit::estimate(&spec, panel, &|row| (group(row) == own).then_some(0), progress)
+        fit::estimate(spec, panel, &|row| (group(row) == own).then_some(0), Some(&pooled), progress)
             .map_err(|error| error.about(&groups[usize::from(own)]))
     };
     let fits: [Fitted; 2] = [fit_group(0)?, fit_group(1)?];
 
-    let pairs = || fits[0].estimated.parts.iter().zip(&fits[1].estimated.parts);
+    let shared: Vec<(Part, Part)> = fits[0]
+        .estimated
+        .parts
+        .iter()
+        .zip(&fits[1].estimated.parts)
+        .map(|(first, second)| (first.within(second), second.within(first)))
+        .collect();
+    let pairs = || shared.iter().map(|(first, second)| (first, second));
     let coefficients: Vec<Change> = pairs()
         .flat_map(|(first, second)| (0..first.terms.len()).map(move |term| Change::new([first, second], term)))
         .collect();
@@ -138,7 +140,7 @@ pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> 
     let starts = starts(panel, &pooled.estimated.starts, &group);
     let mut shifts = Vec::new();
     for (fitted, name) in fits.iter().zip(&groups) {
-        shifts.extend(Shift::new(&fitted.version(&spec, name)?, panel, &starts, split.horizon, &mut notes)?);
+        shifts.extend(Shift::new(&fitted.version(spec, name)?, panel, &starts, split.horizon, &mut notes)?);
     }
     if !shifts.is_empty() && panel.columns.iter().all(|column| !matches!(column.grain, Grain::Calendar { .. })) {
         notes.push("The model reads no macro series, so none of the shift in PD can fall to the economy.".into());

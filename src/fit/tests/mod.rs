@@ -3,6 +3,7 @@ mod faults;
 mod panels;
 mod recovery;
 mod regimes;
+mod shapes;
 
 use serde_json::Value;
 

@@ -180,8 +180,11 @@ fn read_value(model: &Model, slot: usize, value: &Json, account: &mut Account) -
     account.values[slot] = match value {
         Json::Object(series) => {
             let start = account.points.len();
-            let keys = read_series(series, |value| model.inputs.require_json(slot, value), &mut account.points)
-                .at(&input.name)?;
+            let read_point = |value: &Json| match input.if_missing {
+                Some(_) => Ok(model.inputs.read_json(slot, value)?.unwrap_or(f64::NAN)),
+                None => model.inputs.require_json(slot, value),
+            };
+            let keys = read_series(series, read_point, &mut account.points).at(&input.name)?;
             Value::Series(keys, start..account.points.len())
         }
         _ => model.inputs.read_json(slot, value).at(&input.name)?.map_or(Value::Absent, Value::Constant),

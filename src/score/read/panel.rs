@@ -100,6 +100,8 @@ fn read_input(
             column.values.levels().map(|levels| (levels, view.panel.value(column, row, -month - shift)))
         {
             return Err(view.inputs[slot].unknown_level(&levels[code as usize]));
+        } else if view.inputs[slot].if_missing.is_some() {
+            account.points.push((month, f64::NAN));
         } else if month <= last && months.clone().count() > 1 {
             let detail = format!("{} has no value for month {month} from the observation", quoted(&column.name));
             return Err(Error::invalid(Code::HistoryTooShort, detail));

@@ -180,18 +180,24 @@ impl Columns {
     ) -> Result<()> {
         let columns = &self.inputs[slot];
         let start = account.points.len();
+        let may_be_missing = model.inputs[slot].if_missing.is_some();
+        let now = now.or((may_be_missing && columns.plain.is_some()).then_some(f64::NAN));
         let key_now = if columns.keys == Keys::Calendar { account.as_of.map(|month| month.0) } else { Some(0) };
         let mut blanks: Vec<i32> = key_now.filter(|_| columns.plain.is_some() && now.is_none()).into_iter().collect();
         for &(key, column) in &columns.history {
             match self.value(model, Some(slot), rows, row, column)? {
                 Some(value) => account.points.push((key, value)),
+                None if may_be_missing => account.points.push((key, f64::NAN)),
                 None => blanks.push(key),
             }
         }
         if let Some((key, value)) = key_now.zip(now) {
             match account.points[start..].binary_search_by_key(&key, |point| point.0) {
                 Err(position) => account.points.insert(start + position, (key, value)),
-                Ok(position) if account.points[start + position].1 == value => {}
+                Ok(position) if account.points[start + position].1 == value || value.is_nan() => {}
+                Ok(position) if account.points[start + position].1.is_nan() => {
+                    account.points[start + position].1 = value
+                }
                 Ok(_) => {
                     let detail =
                         "this and the history column for the same month differ; make them agree, or remove one";
