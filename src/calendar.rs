@@ -30,6 +30,10 @@ impl YearMonth {
 
 impl fmt::Display for YearMonth {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Months counted back from an extract are a calendar too, with no years.
+        if self.0 <= 0 {
+            return write!(f, "month {}", self.0);
+        }
         write!(f, "{:04}-{:02}", self.0.div_euclid(12), self.0.rem_euclid(12) + 1)
     }
 }

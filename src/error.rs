@@ -122,6 +122,12 @@ impl Error {
         self
     }
 
+    /// Puts words before the message, and keeps the place.
+    pub fn with_context(mut self, context: impl Display) -> Self {
+        self.0.detail = format!("{context}, {}", self.0.detail);
+        self
+    }
+
     /// Says which file or model the error is about, folding the place into the message.
     pub fn about(self, subject: impl Display) -> Self {
         let mut wider = Self::new(self.class, self.code, format!("{subject}: {self}"));

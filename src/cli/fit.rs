@@ -26,9 +26,9 @@ pub struct Arguments {
 /// A panel, and what is joined to it.
 #[derive(Args)]
 pub struct Data {
-    /// One row an account-month, in any order: CSV, .xlsx or Parquet
-    #[arg(long, value_name = "PANEL")]
-    pub data: PathBuf,
+    /// One row an account-month, in any order: CSV, .xlsx or Parquet, or a folder of them. May be repeated
+    #[arg(long, value_name = "PANEL", required = true)]
+    pub data: Vec<PathBuf>,
     /// Application data: one row an account, joined by id
     #[arg(long, value_name = "FILE")]
     applications: Option<PathBuf>,
@@ -47,8 +47,8 @@ impl Data {
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        [&self.data]
-            .into_iter()
+        self.data
+            .iter()
             .chain(&self.applications)
             .chain(self.series.files.iter().map(|series| &series.1))
             .map(PathBuf::as_path)

@@ -88,7 +88,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let regimes = Regimes::new(&version, arguments.regime.as_deref().map(Json::parse).transpose()?.as_ref())?;
     let rules = Rules { states: regimes.model.states.names.clone(), ..Rules::default() };
     let file = |path: &PathBuf, reading: &ReadingFlags| {
-        reading.options().map(|options| Files { data: path.clone(), options, ..Files::default() })
+        reading.options().map(|options| Files { data: vec![path.clone()], options, ..Files::default() })
     };
     let answer = match &arguments.command {
         Command::Filter { counts, reading } => {

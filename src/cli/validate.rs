@@ -48,7 +48,7 @@ pub struct Validate {
     #[arg(long, short, required = true, value_name = "FILE|REF")]
     model: Vec<String>,
     /// The month to score from: on book, like 12, or in the calendar, like 2025-06. Exposure models need none
-    #[arg(long, value_name = "MONTH")]
+    #[arg(long, value_name = "MONTH", allow_negative_numbers = true)]
     observe: Option<When>,
     /// Months from the observation
     #[arg(long, value_delimiter = ',', default_value = "12")]
@@ -109,7 +109,7 @@ pub struct Compare {
     /// What to fit, as TOML
     spec: PathBuf,
     /// The first month of the second group: in the calendar, like 2024-01, or on book, like 6
-    #[arg(long, value_name = "MONTH")]
+    #[arg(long, value_name = "MONTH", allow_negative_numbers = true)]
     split: When,
     /// Split the account-months themselves, or whole accounts by their first month
     #[arg(long, default_value = "period", value_parser = ["period", "cohort"])]

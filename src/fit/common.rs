@@ -14,8 +14,23 @@ use crate::panel::ColumnRequest;
 use crate::terms::{Scalar, Syntax, check_names};
 
 /// Names that [`Rules::columns`] may map although no term reads them.
-const ROLES: [&str; 12] =
-    ["id", "month", "state", "as_of", "opened", "balance", "limit", "payment", "days_past_due", "from", "to", "count"];
+const ROLES: [&str; 15] = [
+    "id",
+    "customer",
+    "year",
+    "minimum_due",
+    "month",
+    "state",
+    "as_of",
+    "opened",
+    "balance",
+    "limit",
+    "payment",
+    "days_past_due",
+    "from",
+    "to",
+    "count",
+];
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
@@ -141,6 +156,7 @@ impl CommonSpec {
             self.pool.values().all(|share| 0.0 < *share && *share < 1.0),
             "pool gives the share of rows below which a level is rare, like pool = { channel = 0.02 }",
         )?;
+        self.rules.wide_headers()?;
         let ingredients = Recipe::of_all(&self.rules)?.ingredients.into_iter().map(|ingredient| ingredient.name);
         let read: IndexSet<String> = self.wanted()?.into_iter().map(|wanted| wanted.name).chain(ingredients).collect();
         let mapped = self

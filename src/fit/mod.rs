@@ -32,6 +32,7 @@ pub use part::Part;
 pub use spec::{KindSpec, Spec};
 
 use crate::error::Result;
+use crate::history::Seen;
 use crate::model::Stored;
 use crate::panel::{self, Files, LeftOut, Panel, counts::Counts};
 use crate::terms::Input;
@@ -101,6 +102,7 @@ impl Estimated {
 pub struct Fitted {
     pub estimated: Estimated,
     settled: Settled,
+    seen: Seen,
     pub left_out: LeftOut,
     pub warnings: Vec<String>,
 }
@@ -128,7 +130,13 @@ pub fn estimate(spec: &Spec, panel: &Panel, scope: Scope, like: Option<&Fitted>,
         warnings: panel.notices.clone(),
     };
     let estimated = spec.kind.estimator().estimate(&mut fitter)?;
-    Ok(Fitted { estimated, settled: fitter.settled, left_out: fitter.left_out, warnings: fitter.warnings })
+    Ok(Fitted {
+        estimated,
+        settled: fitter.settled,
+        seen: panel.seen.clone(),
+        left_out: fitter.left_out,
+        warnings: fitter.warnings,
+    })
 }
 
 /// None unless the spec is of a regime model on monthly totals, which has no panel.
@@ -145,7 +153,13 @@ fn estimate_from_totals(spec: &Spec, files: &Files) -> Result<Option<Fitted>> {
             regime::fit_counts(own, common, &Counts::read_moves(files, &common.rules)?, &mut warnings)?
         }
     };
-    Ok(Some(Fitted { estimated, settled: Settled::default(), left_out: LeftOut::new(), warnings }))
+    Ok(Some(Fitted {
+        estimated,
+        settled: Settled::default(),
+        seen: Seen::default(),
+        left_out: LeftOut::new(),
+        warnings,
+    }))
 }
 
 /// Fits the spec to the files. The artefact is in reading order, and has passed the checks of loading.

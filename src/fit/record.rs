@@ -9,6 +9,7 @@ use sha2::{Digest, Sha256};
 
 use super::{Fitted, Part, Spec};
 use crate::error::{Error, Result};
+use crate::history::Rules;
 use crate::model::artefact::{Common, canonical_form};
 use crate::model::provenance::Distribution;
 use crate::model::{Artefact, Document, Model, Version};
@@ -16,6 +17,7 @@ use crate::numeric::statistics::{golden_fraction, quantile};
 use crate::panel::{Column, Files, Grain, Panel, Values, View};
 use crate::score::read::panel::{Economy, score_rows};
 use crate::score::{Plan, Question};
+use crate::table::files_under;
 use crate::terms::{Input, Inputs, Scalar};
 
 /// Rows behind each frozen distribution.
@@ -36,9 +38,13 @@ pub fn hash_files(files: &Files) -> Result<Value> {
             json!({"file": path.file_name().unwrap_or_default().to_string_lossy(), "digest": format!("sha256:{}", hex::encode(hasher.finalize()))}),
         )
     };
-    let mut hashes = hash(&files.data)?;
+    let hash_all = |paths: &[std::path::PathBuf]| match &files_under(paths)?[..] {
+        [only] => hash(only),
+        several => Ok(json!({"files": several.iter().map(|path| hash(path)).collect::<Result<Vec<_>>>()?})),
+    };
+    let mut hashes = hash_all(&files.data)?;
     if let Some(path) = &files.applications {
-        hashes["applications"] = hash(path)?;
+        hashes["applications"] = hash_all(std::slice::from_ref(path))?;
     }
     if !files.series.0.is_empty() {
         hashes["series_digest"] = canonical_form(&files.series.to_value())?.1.into();
@@ -53,7 +59,7 @@ impl Fitted {
             description: spec.common.description.clone(),
             inputs: self.estimated.inputs.clone(),
             points: spec.common.points,
-            statements: Some(spec.common.rules.clone()),
+            statements: Some(Rules { seen: self.seen.clone(), ..spec.common.rules.clone() }),
             holdout: Some(spec.common.holdout.clone()),
             ..Common::default()
         };

@@ -28,7 +28,10 @@ impl std::str::FromStr for When {
                 .filter(|month| (0.0..=crate::limits::MONTHS_ON_BOOK).contains(month))
                 .map(Self::OnBook)
         };
+        let backwards =
+            || text.trim_start_matches("month ").parse().ok().filter(|month| (-2400..0).contains(month)).map(YearMonth);
         YearMonth::parse(text)
+            .or_else(backwards)
             .map(Self::Calendar)
             .or_else(on_book)
             .ok_or_else(|| "give a month on book, like 12, or a calendar month, like \"2026-03\"".into())

@@ -17,8 +17,8 @@ mod states;
 pub use behaviour::{SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED};
 pub use holdout::{Holdout, When};
 pub use recipe::{Ingredient, Recipe};
-pub use rows::{History, find_month};
-pub use rules::{OnFault, Rules, StateRule};
+pub use rows::{History, filled_forward, find_month, on_book};
+pub use rules::{OnFault, Rules, Seen, StateRule};
 pub use states::{StateReader, minimum_payment};
 
 #[cfg(test)]

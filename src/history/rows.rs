@@ -37,3 +37,16 @@ impl History {
         self.columns.iter_mut().for_each(Vec::clear);
     }
 }
+
+/// For rows that each hold until the next: (row, months after it) for every month, to `after_last` past the last row.
+pub fn filled_forward(months: &[f64], after_last: f64) -> impl Iterator<Item = (usize, f64)> {
+    months.iter().enumerate().flat_map(move |(row, month)| {
+        let span = months.get(row + 1).map_or(after_last + 1.0, |next| next - month);
+        (0..(span.ceil() as u32).max(1)).map(move |later| (row, f64::from(later)))
+    })
+}
+
+/// Months on book in a calendar month. The month of opening is 0; where it is not known, the first row is 1.
+pub fn on_book(month: f64, opened: Option<f64>, first_row: f64) -> f64 {
+    month - opened.unwrap_or(first_row - 1.0)
+}

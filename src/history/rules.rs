@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::{Code, Error, Result, quoted};
 use crate::terms::Scalar;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -30,6 +31,27 @@ pub struct Rules {
     pub derive: BTreeMap<String, String>,
     /// What a row without a month or a state does.
     pub missing: OnFault,
+    /// A row holds until the next, as the file has one only when something changes.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub fill_forward: bool,
+    /// For one row an account: each monthly column's headers, oldest first. `BILL{6..1}` stands for six of them.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub wide: BTreeMap<String, Vec<String>>,
+    pub seen: Seen,
+}
+
+/// What a fit found in its panel, which scoring must read alike.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Seen {
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub states: Vec<String>,
+    /// Nothing said when accounts opened, so each one's first row was its month 1 on book.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub counts_from_first_row: bool,
+    /// Months were counted back from the extract, as -1, -2 and so on.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub counts_backwards: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -51,6 +73,8 @@ pub enum StateRule {
         #[serde(default)]
         cap: bool,
     },
+    /// The minimum payment is last month's `minimum_due`.
+    MinimumDue {},
     /// The days at which the second state, the third and so on begin.
     DaysPastDue { days: Vec<f64> },
     /// The file's own status codes for each state.
@@ -77,10 +101,31 @@ impl Rules {
         }
         self.absorbing = distinct(&self.absorbing);
         if self.arrears.is_empty() {
-            let is_ladder = matches!(self.state_rule, Some(StateRule::Payments { .. } | StateRule::DaysPastDue { .. }));
+            let is_ladder = matches!(
+                self.state_rule,
+                Some(StateRule::Payments { .. } | StateRule::MinimumDue {} | StateRule::DaysPastDue { .. })
+            );
             let past_the_first = self.states.get(1..).filter(|_| is_ladder);
             self.arrears = self.scores.get("delay").map(Vec::as_slice).or(past_the_first).unwrap_or_default().to_vec();
         }
+    }
+
+    /// Each monthly column of a wide file, with its headers written out.
+    pub fn wide_headers(&self) -> Result<Vec<(&str, Vec<String>)>> {
+        let groups: Vec<(&str, Vec<String>)> = self
+            .wide
+            .iter()
+            .map(|(name, patterns)| (name.as_str(), patterns.iter().flat_map(|pattern| written_out(pattern)).collect()))
+            .collect();
+        if groups.iter().any(|(_, headers)| headers.is_empty() || headers.len() != groups[0].1.len()) {
+            let counts: Vec<String> =
+                groups.iter().map(|(name, headers)| format!("{} has {}", quoted(name), headers.len())).collect();
+            return Err(Error::invalid(
+                Code::InvalidSpec,
+                format!("under [wide], give every column one header for each month; {}", counts.join(", ")),
+            ));
+        }
+        Ok(groups)
     }
 
     /// Every state that the rules name, and so spell.
@@ -91,4 +136,19 @@ impl Rules {
 
 fn distinct<'a>(names: impl IntoIterator<Item = &'a String>) -> Vec<String> {
     names.into_iter().collect::<indexmap::IndexSet<_>>().into_iter().cloned().collect()
+}
+
+/// `BILL{3..1}` is `BILL3`, `BILL2` and `BILL1`, and `M{01..03}` keeps its zeros.
+fn written_out(pattern: &str) -> Vec<String> {
+    let range = || {
+        let (before, rest) = pattern.split_once('{')?;
+        let (range, after) = rest.split_once('}')?;
+        let (first, last) = range.split_once("..")?;
+        let width = first.len().min(last.len());
+        let [first, last] = [first, last].map(|end| end.parse::<u32>().ok());
+        let (first, last) = first.zip(last).filter(|(first, last)| first.abs_diff(*last) < 1000)?;
+        let numbers: Vec<u32> = if first <= last { (first..=last).collect() } else { (last..=first).rev().collect() };
+        Some(numbers.iter().map(|number| format!("{before}{number:0width$}{after}")).collect())
+    };
+    range().unwrap_or_else(|| vec![pattern.to_owned()])
 }

@@ -33,7 +33,8 @@ impl StateReader {
             None => reader.spellings = if count == 0 { rules.named_states() } else { rules.states.clone() },
             Some(StateRule::Payments { rate, floor, .. })
                 if count >= 2 && (0.0..=1.0).contains(rate) && *floor >= 0.0 => {}
-            Some(StateRule::Payments { .. }) => {
+            Some(StateRule::MinimumDue {}) if count >= 2 => {}
+            Some(StateRule::Payments { .. } | StateRule::MinimumDue {}) => {
                 return invalid(
                     "states from payments need `states` from up to date to default, a rate from 0 to 1 and a floor of 0 or more",
                 );
@@ -76,9 +77,15 @@ impl StateReader {
     pub fn sources(&self) -> &'static [&'static str] {
         match self.rule {
             Some(StateRule::Payments { .. }) => &["balance", "payment"],
+            Some(StateRule::MinimumDue {}) => &["balance", "payment", "minimum_due"],
             Some(StateRule::DaysPastDue { .. }) => &["days_past_due"],
             Some(StateRule::Codes { .. }) | None => &["state"],
         }
+    }
+
+    /// A state depends on all the rows before it.
+    pub fn counts_over_life(&self) -> bool {
+        self.sources().contains(&"payment")
     }
 
     /// Appends one account's states. `source` gives a row's value of one of [`Self::sources`], none being missing.
@@ -92,10 +99,14 @@ impl StateReader {
             Some(StateRule::DaysPastDue { days }) => {
                 states.extend(rows.map(|row| days.partition_point(|begins| *begins <= source(0, row)) as u32));
             }
-            Some(StateRule::Payments { rate, floor, cap }) => {
+            Some(rule @ (StateRule::Payments { .. } | StateRule::MinimumDue {})) => {
                 let bill = |row: usize| {
                     let owed = source(0, row - 1);
-                    Bill { owed, due: minimum_payment(owed, *rate, *floor, *cap), paid: source(1, row) }
+                    let due = match rule {
+                        StateRule::Payments { rate, floor, cap } => minimum_payment(owed, *rate, *floor, *cap),
+                        _ => source(2, row - 1).max(0.0),
+                    };
+                    Bill { owed, due, paid: source(1, row) }
                 };
                 let bills = rows.map(|row| (row > 0 && month[row] - month[row - 1] == 1.0).then(|| bill(row)));
                 from_payments(bills, self.names.len() as u32 - 1, states);

@@ -80,6 +80,12 @@ impl Model {
             Some(rules) => rules.clone(),
             None => self.recorded_spec()?.map(|spec| spec.into_rules(&self.scores)).unwrap_or_default(),
         };
+        let warnings = self.document.artefact.common.fit.as_ref().and_then(|fit| fit.get("warnings")?.as_array());
+        rules.seen.counts_from_first_row |= warnings
+            .into_iter()
+            .flatten()
+            .filter_map(Value::as_str)
+            .any(|warning| warning.contains("there is no `opened` column"));
         if let Some(states) = self.states() {
             let names =
                 |members: &mut dyn Iterator<Item = usize>| members.map(|state| states.names[state].clone()).collect();

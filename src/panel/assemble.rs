@@ -27,14 +27,18 @@ impl Panel {
         for row in self.histories().flat_map(|rows| rows.skip(1)).filter(|&row| self.month[row] == self.month[row - 1])
         {
             let detail = || {
-                format!("account {} has this month already, in row {}", quoted(self.id(row)), self.source_row[row - 1])
+                format!(
+                    "account {} has this month already, in {}",
+                    quoted(self.id(row)),
+                    self.origins.describe(self.source_row[row - 1].into())
+                )
             };
             faults.add(|| self.place(row, Error::invalid(Code::DuplicateMonth, detail())));
         }
         faults.check("keep one row for each account and month")
     }
 
-    fn select(&mut self, order: &[u32]) {
+    pub(super) fn select(&mut self, order: &[u32]) {
         fn pick<T: Copy>(values: &mut Vec<T>, order: &[u32]) {
             if !values.is_empty() {
                 *values = order.iter().map(|&row| values[row as usize]).collect();

@@ -111,9 +111,10 @@ fn read_rows(files: &Files, rules: &Rules, columns: &[(&str, Reading)]) -> Resul
     let read = || {
         let names: Vec<&str> =
             ["month"].into_iter().chain(columns.iter().map(|column| column.0)).map(|name| rules.header(name)).collect();
-        let table = table::open(&files.data, &files.options, &|header| names.iter().any(|name| fold(name) == header))?
-            .content
-            .into_table()?;
+        let table =
+            table::open_all(&files.data, &files.options, &|header| names.iter().any(|name| fold(name) == header))?
+                .content
+                .into_table()?;
         let positions: Vec<usize> = names.iter().map(|name| table.require(name)).collect::<Result<_>>()?;
         let months = Reading::months_or_numbers(&table, positions[0]);
         let is_calendar = matches!(months, Reading::Months);
@@ -121,7 +122,7 @@ fn read_rows(files: &Files, rules: &Rules, columns: &[(&str, Reading)]) -> Resul
             .into_iter()
             .zip([months].into_iter().chain(columns.iter().map(|column| column.1.clone())))
             .collect();
-        let parsed = read::parse(table, None, &wanted, &|_| {})?;
+        let parsed = read::parse(table, read::Keys::default(), &wanted, &|_| {})?;
         let mut rows = Vec::new();
         let mut faults = Faults::default();
         for (row, number) in parsed.source_row.iter().enumerate() {
@@ -139,5 +140,5 @@ fn read_rows(files: &Files, rules: &Rules, columns: &[(&str, Reading)]) -> Resul
         }
         faults.check("correct them in the file").map(|()| (is_calendar, rows))
     };
-    read().map_err(|error| error.about(files.data.display()))
+    read().map_err(|error| error.about(files.data_name()))
 }

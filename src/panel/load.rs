@@ -1,21 +1,20 @@
-//! From files to a panel: finding each wanted column, and joining application data and macro series.
+//! From files to a panel: finding each wanted column, and taking the steps in order.
 
-use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::read::{self, Parsed, Reading};
+use super::joins::series_column;
+use super::read::{self, Keys, Parsed, Reading};
+use super::shape::{expected_headers, in_long_shape};
 use super::{Column, Faults, Grain, Panel, Values};
-use crate::calendar::YearMonth;
 use crate::error::{Class, Code, Error, Result, quoted};
 use crate::history::{OnFault, Recipe, Rules, StateReader};
-use crate::limits;
-use crate::names::fold;
-use crate::table::{self, Notices, Options, Table};
-use crate::terms::{Given, Keys, Scalar, Scenario};
+use crate::table::{self, Notices, Opened, Options, Table};
+use crate::terms::Scenario;
 
 #[derive(Clone, Debug, Default)]
 pub struct Files {
-    pub data: PathBuf,
+    /// Files, or folders of them.
+    pub data: Vec<PathBuf>,
     /// One row an account, joined by id.
     pub applications: Option<PathBuf>,
     /// Joined by calendar month.
@@ -51,35 +50,37 @@ impl ColumnRequest {
     }
 }
 
+impl Files {
+    /// How to name the data to a person.
+    pub fn data_name(&self) -> String {
+        self.data.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ")
+    }
+}
+
 /// A file, and the columns to take from it.
-struct PanelFile<'a> {
-    path: &'a Path,
+struct PanelFile {
+    name: String,
     table: Table,
     notices: Notices,
     names: Vec<String>,
     readings: Vec<(usize, Reading)>,
 }
 
-fn in_file(path: &Path) -> impl Fn(Error) -> Error {
-    move |error| if error.class == Class::Internal { error } else { error.about(path.display()) }
+fn in_file(name: &str) -> impl Fn(Error) -> Error + use<> {
+    let name = name.to_owned();
+    move |error| if error.class == Class::Internal { error } else { error.about(&name) }
 }
 
-impl<'a> PanelFile<'a> {
-    fn open(path: &'a Path, options: &Options, expected: &[String]) -> Result<Self> {
-        let opened =
-            table::open(path, options, &|header| expected.iter().any(|name| name == header)).map_err(in_file(path))?;
-        Ok(Self {
-            path,
-            table: opened.content.into_table().map_err(in_file(path))?,
-            notices: opened.notices,
-            names: vec![],
-            readings: vec![],
-        })
+impl PanelFile {
+    fn new(name: String, opened: Result<Opened>, shape: impl FnOnce(Table) -> Result<Table>) -> Result<Self> {
+        let opened = opened.map_err(in_file(&name))?;
+        let table = opened.content.into_table().and_then(shape).map_err(in_file(&name))?;
+        Ok(Self { name, table, notices: opened.notices, names: vec![], readings: vec![] })
     }
 
     /// Says whether the file has the column.
     fn take(&mut self, name: &str, rules: &Rules, reading: impl FnOnce(&Table, usize) -> Reading) -> Result<bool> {
-        let Some(column) = self.table.find(rules.header(name)).map_err(in_file(self.path))? else { return Ok(false) };
+        let Some(column) = self.table.find(rules.header(name)).map_err(in_file(&self.name))? else { return Ok(false) };
         if !self.names.iter().any(|taken| taken == name) {
             self.names.push(name.to_owned());
             self.readings.push((column, reading(&self.table, column)));
@@ -97,7 +98,7 @@ impl<'a> PanelFile<'a> {
             self.table.missing_column(rules.header(name)).detail,
             quoted(name)
         );
-        in_file(self.path)(Error::invalid(Code::MissingColumn, detail))
+        in_file(&self.name)(Error::invalid(Code::MissingColumn, detail))
     }
 
     fn parse(
@@ -107,9 +108,14 @@ impl<'a> PanelFile<'a> {
         notices: &mut Vec<String>,
         progress: &dyn Fn(&str),
     ) -> Result<(Parsed, Vec<Column>)> {
-        let id = self.table.find(rules.header("id"))?.ok_or_else(|| self.lacks("id", rules))?;
-        let report = |rows| progress(&format!("reading {}: {rows} rows", self.path.display()));
-        let mut parsed = read::parse(self.table, Some(id), &self.readings, &report).map_err(in_file(self.path))?;
+        let key = |name: &str| self.table.find(rules.header(name))?.ok_or_else(|| self.lacks(name, rules));
+        let by_customer = rules.columns.contains_key("customer");
+        let keys = match grain {
+            Grain::Row => Keys { id: Some(key("id")?), customer: by_customer.then(|| key("customer")).transpose()? },
+            _ => Keys { id: Some(key(if by_customer { "customer" } else { "id" })?), customer: None },
+        };
+        let report = |rows| progress(&format!("reading {}: {rows} rows", self.name));
+        let mut parsed = read::parse(self.table, keys, &self.readings, &report).map_err(in_file(&self.name))?;
         notices.extend(self.notices.take());
         let columns = self
             .names
@@ -122,14 +128,14 @@ impl<'a> PanelFile<'a> {
 }
 
 pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &dyn Fn(&str)) -> Result<Panel> {
-    let names = wanted.iter().map(|wanted| wanted.name.as_str()).chain(["id", "month", "state", "as_of"]);
-    let expected: Vec<String> = names.map(|name| fold(rules.header(name))).collect();
-    let mut data = PanelFile::open(&files.data, &files.options, &expected)?;
-    let mut applications = files
-        .applications
-        .as_deref()
-        .map(|path| PanelFile::open(path, &Options { sheet: None, ..files.options.clone() }, &expected))
-        .transpose()?;
+    let expected = expected_headers(rules, &wanted.iter().map(|wanted| wanted.name.as_str()).collect::<Vec<_>>())?;
+    let opened = table::open_all(&files.data, &files.options, &expected);
+    let mut data = PanelFile::new(files.data_name(), opened, |table| in_long_shape(table, rules))?;
+    let open_applications = |path: &PathBuf| {
+        let opened = table::open(path, &Options { sheet: None, ..files.options.clone() }, &expected);
+        PanelFile::new(path.display().to_string(), opened, Ok)
+    };
+    let mut applications = files.applications.as_ref().map(open_applications).transpose()?;
 
     data.require("month", rules, Reading::months_or_numbers)?;
     let month_is_date = matches!(data.readings[0].1, Reading::Months);
@@ -149,28 +155,37 @@ pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &d
 
     let mut notices = Vec::new();
     let (parsed, columns) = data.parse(rules, Grain::Row, &mut notices, progress)?;
-    let Parsed { ids, account, source_row, .. } = parsed;
+    let Parsed { ids, account, source_row, customers, origins, .. } = parsed;
     let mut panel = Panel {
         ids: ids.into_iter().collect(),
         rows_read: account.len(),
         account,
         source_row,
+        origins,
         columns,
         notices,
         ..Panel::default()
     };
-    let in_data = in_file(&files.data);
+    let in_data = in_file(&files.data_name());
     progress("putting the rows in order");
-    set_months(&mut panel, rules, month_is_date).and_then(|()| panel.sort()).map_err(&in_data)?;
-    if let Some(source) = applications {
-        join_applications(&mut panel, source, rules, progress)?;
+    let counts_from_opening = panel.set_months(rules, month_is_date).map_err(&in_data)?;
+    panel.sort().map_err(&in_data)?;
+    if rules.fill_forward {
+        panel.fill_forward();
     }
-    if month_is_date {
-        count_from_opening(&mut panel).map_err(&in_data)?;
+    if let Some(file) = applications {
+        let in_applications = in_file(&file.name);
+        let (parsed, columns) = file.parse(rules, Grain::Account, &mut panel.notices, progress)?;
+        panel.join_applications(&parsed, columns, &customers).map_err(in_applications)?;
+    }
+    if counts_from_opening {
+        panel.count_from_opening().map_err(&in_data)?;
     }
     panel.mark_end();
     panel.assign_states(rules, &states).map_err(&in_data)?;
     panel.cut_after_absorbing();
+    panel.seen.states.clone_from(&panel.state_names);
+    panel.warn_of_changes_only();
     let own = wanted.iter().map(|wanted| wanted.name.as_str()).filter(|name| !files.series.0.contains_key(*name));
     panel.derive(&own.collect::<Vec<_>>(), rules)?;
     if wanted.iter().any(|wanted| wanted.name == "state") {
@@ -183,14 +198,14 @@ pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &d
             "there are no usable rows; give one for each account and month",
         )));
     }
-    series.into_iter().try_for_each(|column| join_series(&mut panel, column))?;
+    series.into_iter().try_for_each(|column| panel.join_series(column))?;
     Ok(panel)
 }
 
 /// Takes each wanted column, or what it is made from, from the first file that has it. Returns the series.
-fn take_wanted<'a>(
-    data: &mut PanelFile<'a>,
-    mut applications: Option<&mut PanelFile<'a>>,
+fn take_wanted(
+    data: &mut PanelFile,
+    mut applications: Option<&mut PanelFile>,
     series: &Scenario,
     rules: &Rules,
     wanted: &[ColumnRequest],
@@ -279,114 +294,3 @@ impl Panel {
 
 pub const MISSING_CURE: &str =
     "fill them in, leave them out with missing = \"drop\" in the spec, or list an input under missing_effect";
-
-fn set_months(panel: &mut Panel, rules: &Rules, month_is_date: bool) -> Result<()> {
-    const NO_DATE: i32 = i32::MIN;
-    if let Some(Values::Numbers(months)) = panel.remove_column("month") {
-        panel.month = months;
-    }
-    let as_calendar =
-        |months: &[f64]| months.iter().map(|month| if month.is_nan() { NO_DATE } else { *month as i32 }).collect();
-    match panel.remove_column("as_of") {
-        Some(Values::Numbers(dates)) => panel.calendar = as_calendar(&dates),
-        _ if month_is_date => panel.calendar = as_calendar(&panel.month),
-        _ => {}
-    }
-    panel.settle_missing(rules, "month", |panel, row| panel.month[row].is_nan())?;
-    panel.settle_missing(rules, "as_of", |panel, row| panel.calendar.get(row) == Some(&NO_DATE))?;
-    if month_is_date { Ok(()) } else { check_months_on_book(panel, rules.header("month")) }
-}
-
-fn check_months_on_book(panel: &Panel, column: &str) -> Result<()> {
-    let mut faults = Faults::default();
-    for row in (0..panel.len()).filter(|&row| !(0.0..=limits::MONTHS_ON_BOOK).contains(&panel.month[row])) {
-        faults.add(|| {
-            panel.place(
-                row,
-                Error::invalid(Code::InvalidMonth, format!("months on book run from 0 to {}", limits::MONTHS_ON_BOOK))
-                    .in_column(column),
-            )
-        });
-    }
-    faults.check("give months on book, or dates such as 2026-03 that are not before the account opened")
-}
-
-/// Turns calendar months into months on book.
-fn count_from_opening(panel: &mut Panel) -> Result<()> {
-    let opened = panel.column("opened").ok();
-    let opening = |first: usize| opened.map_or(panel.month[first] - 1.0, |opened| panel.value(opened, first, 0));
-    let months = panel
-        .histories()
-        .flat_map(|rows| rows.clone().map(move |row| (rows.start, row)))
-        .map(|(first, row)| panel.month[row] - opening(first))
-        .collect();
-    let notice = opened.is_none().then(|| {
-        "months are dates and there is no `opened` column, so each account's first row counts as month 1 on book"
-            .to_owned()
-    });
-    panel.month = months;
-    panel.notices.extend(notice);
-    check_months_on_book(panel, "opened")
-}
-
-fn join_applications(panel: &mut Panel, source: PanelFile, rules: &Rules, progress: &dyn Fn(&str)) -> Result<()> {
-    let path = source.path;
-    let (parsed, mut columns) = source.parse(rules, Grain::Account, &mut panel.notices, progress)?;
-    let mut rows = HashMap::new();
-    let mut faults = Faults::default();
-    for (row, &account) in parsed.account.iter().enumerate() {
-        let id = &parsed.ids[account as usize];
-        if let Some(earlier) = rows.insert(id, row as u32) {
-            let detail = || format!("account {} is already in row {}", quoted(id), parsed.source_row[earlier as usize]);
-            faults.add(|| Error::invalid(Code::DuplicateAccount, detail()).in_row(parsed.source_row[row].into()));
-        }
-    }
-    faults.check("keep one row for each account").map_err(in_file(path))?;
-    let order: Vec<u32> = panel.ids.iter().map(|id| rows.get(id).copied().unwrap_or(u32::MAX)).collect();
-    if let Some(id) = panel.ids.first().filter(|_| order.iter().all(|row| *row == u32::MAX)) {
-        let detail = format!(
-            "none of the panel's ids, such as {}, is in this file; ids are text, so write them alike in both",
-            quoted(id)
-        );
-        return Err(in_file(path)(Error::invalid(Code::MissingValue, detail)));
-    }
-    columns.iter_mut().for_each(|column| column.values.select(&order));
-    panel.columns.extend(columns);
-    Ok(())
-}
-
-fn series_column(name: &str, given: &Given) -> Result<Column> {
-    let not_dated = || {
-        Error::invalid(Code::InvalidSeries, format!("the series {} must be numbers by calendar month", quoted(name)))
-    };
-    let Given::Series(Keys::Calendar, points) = given else { return Err(not_dated()) };
-    let first = points[0].0;
-    let mut values = Vec::new();
-    for (month, value) in points {
-        let Scalar::Number(value) = value else { return Err(not_dated()) };
-        values.resize((month - first) as usize, *values.last().unwrap_or(value));
-        values.push(*value);
-    }
-    Ok(Column { name: name.to_owned(), grain: Grain::Calendar { first }, values: Values::Numbers(values) })
-}
-
-fn join_series(panel: &mut Panel, column: Column) -> Result<()> {
-    let (Grain::Calendar { first }, Some(&latest)) = (column.grain, panel.calendar.iter().max()) else {
-        let detail = format!(
-            "the series {} is joined by calendar month; add an `as_of` column to the data, or give its months as dates",
-            quoted(&column.name)
-        );
-        return Err(Error::invalid(Code::MissingColumn, detail));
-    };
-    let last = first + column.values.len() as i32 - 1;
-    if latest > last {
-        panel.notices.push(format!(
-            "the series {} ends at {} and the data at {}; its last value is held",
-            quoted(&column.name),
-            YearMonth(last),
-            YearMonth(latest)
-        ));
-    }
-    panel.columns.push(column);
-    Ok(())
-}

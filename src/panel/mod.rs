@@ -6,9 +6,12 @@
 mod assemble;
 pub mod counts;
 mod derive;
+mod joins;
 mod load;
+mod months;
 mod read;
 mod selection;
+pub mod shape;
 pub mod simulate;
 mod view;
 
@@ -76,6 +79,8 @@ pub struct Panel {
     weights: Vec<f64>,
     /// The row of the file.
     pub source_row: Vec<u32>,
+    origins: crate::table::Origins,
+    pub seen: history::Seen,
     /// How many of the rows just before each are the months just before it.
     unbroken: Vec<u16>,
     pub columns: Vec<Column>,
@@ -251,7 +256,7 @@ impl Panel {
     }
 
     pub fn place(&self, row: usize, error: Error) -> Error {
-        error.in_row(self.source_row[row].into())
+        self.origins.place(self.source_row[row].into(), error)
     }
 }
 

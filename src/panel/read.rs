@@ -1,10 +1,13 @@
 //! The wanted columns of a table, parsed on all cores.
 
+use std::collections::HashMap;
+
 use indexmap::IndexSet;
 
 use super::{Faults, NO_LEVEL, Values};
 use crate::error::{Code, Error, Result, choices, quoted};
 use crate::names::{Vocabulary, is_missing, read_id};
+use crate::table::Origins;
 use crate::table::{Cell, MonthFormat, NumberFormat, RowSource, Rows, Table};
 use crate::{limits, parallel};
 
@@ -31,9 +34,7 @@ impl Reading {
     }
 
     pub fn months_or_numbers(table: &Table, column: usize) -> Self {
-        let sample = table.sample_of(column).filter(|cell| !is_missing(cell.text)).take(500);
-        let (dates, others): (Vec<_>, Vec<_>) = sample.partition(|cell| MonthFormat::recognises(cell.text));
-        if dates.len() > others.len() { Self::Months } else { Self::Numbers }
+        if table.holds_dates(column) { Self::Months } else { Self::Numbers }
     }
 }
 
@@ -43,8 +44,25 @@ enum Parser {
     Levels { known: Vocabulary, is_closed: bool },
 }
 
+/// The columns that say whose a row is.
+#[derive(Clone, Copy, Default)]
+pub struct Keys {
+    pub id: Option<usize>,
+    pub customer: Option<usize>,
+}
+
+/// Consecutive rows of one account.
+struct Run {
+    id: String,
+    customer: String,
+    rows: usize,
+}
+
 #[derive(Default)]
 pub struct Parsed {
+    /// From an id to its customer's.
+    pub customers: HashMap<String, String>,
+    pub origins: Origins,
     pub ids: IndexSet<String>,
     /// For each row, a position in `ids`.
     pub account: Vec<u32>,
@@ -54,19 +72,13 @@ pub struct Parsed {
 
 #[derive(Default)]
 struct ParsedRows {
-    /// Each id, and how many consecutive rows have it.
-    ids: Vec<(String, usize)>,
+    runs: Vec<Run>,
     source_row: Vec<u32>,
     columns: Vec<Values>,
     faults: Faults,
 }
 
-pub fn parse(
-    mut table: Table,
-    id: Option<usize>,
-    wanted: &[(usize, Reading)],
-    progress: &dyn Fn(usize),
-) -> Result<Parsed> {
+pub fn parse(mut table: Table, keys: Keys, wanted: &[(usize, Reading)], progress: &dyn Fn(usize)) -> Result<Parsed> {
     let numeric: Vec<usize> =
         wanted.iter().filter(|wanted| matches!(wanted.1, Reading::Numbers)).map(|wanted| wanted.0).collect();
     let formats = table.number_formats(&numeric);
@@ -82,13 +94,25 @@ pub fn parse(
     let parsers: Vec<_> = wanted.iter().map(parser).collect();
     let header = table.header.clone();
     let width = table.width();
-    let mut parsed = Parsed { columns: parsers.iter().map(|parser| parser.1.empty(0)).collect(), ..Parsed::default() };
+    let origins = table.origins.clone();
+    let mut parsed = Parsed {
+        columns: parsers.iter().map(|parser| parser.1.empty(0)).collect(),
+        origins: origins.clone(),
+        ..Parsed::default()
+    };
     let mut faults = Faults::default();
     let mut vocabularies: Vec<Vocabulary> =
         parsed.columns.iter().map(|values| Vocabulary::new(values.levels().unwrap_or_default())).collect();
     let merge = |part: ParsedRows| {
         faults.merge(part.faults);
-        for (id, rows) in part.ids {
+        for Run { id, customer, rows } in part.runs {
+            if keys.customer.is_some()
+                && *parsed.customers.entry(id.clone()).or_insert_with(|| customer.clone()) != customer
+            {
+                faults.add(|| {
+                    Error::invalid(Code::DuplicateAccount, format!("account {} has two customers", quoted(&id)))
+                });
+            }
             let account = parsed.ids.insert_full(id).0 as u32;
             parsed.account.extend(std::iter::repeat_n(account, rows));
         }
@@ -100,17 +124,22 @@ pub fn parse(
         progress(parsed.source_row.len());
         Ok(())
     };
-    parallel::in_order(|| table.next_rows(), |rows| Ok(parse_rows(&rows, id, &parsers, &header, width)), merge)?;
+    parallel::in_order(
+        || table.next_rows(),
+        |rows| Ok(parse_rows(&rows, keys, &parsers, &header, width, &origins)),
+        merge,
+    )?;
     faults.check("correct them in the file")?;
     Ok(parsed)
 }
 
 fn parse_rows(
     rows: &Rows,
-    id: Option<usize>,
+    keys: Keys,
     parsers: &[(usize, Parser)],
     header: &[String],
     width: Option<usize>,
+    origins: &Origins,
 ) -> ParsedRows {
     let mut part = ParsedRows {
         columns: parsers.iter().map(|parser| parser.1.empty(rows.len())).collect(),
@@ -119,14 +148,16 @@ fn parse_rows(
     for row in 0..rows.len() {
         let mut read = || {
             rows.check(row, width)?;
-            if let Some(column) = id {
-                let in_column = |error: Error| error.in_column(&header[column]);
-                match (read_id(rows.cell(row, column).text).map_err(in_column)?, part.ids.last_mut()) {
-                    (id, Some((last, count))) if last == id => *count += 1,
+            let key =
+                |column: usize| read_id(rows.cell(row, column).text).map_err(|error| error.in_column(&header[column]));
+            if let Some(column) = keys.id {
+                let customer = keys.customer.map_or(Ok(""), key)?;
+                match (key(column)?, part.runs.last_mut()) {
+                    (id, Some(run)) if run.id == id && run.customer == customer => run.rows += 1,
                     (id, _) if is_missing(id) => {
-                        return Err(in_column(Error::invalid(Code::MissingValue, "the id is missing")));
+                        return Err(Error::invalid(Code::MissingValue, "the id is missing").in_column(&header[column]));
                     }
-                    (id, _) => part.ids.push((id.to_owned(), 1)),
+                    (id, _) => part.runs.push(Run { id: id.to_owned(), customer: customer.to_owned(), rows: 1 }),
                 }
             }
             for ((column, parser), values) in parsers.iter().zip(&mut part.columns) {
@@ -136,7 +167,7 @@ fn parse_rows(
         };
         // After a fault the columns no longer line up, and nothing but the faults is used.
         if let Err(error) = read() {
-            part.faults.add(|| error.in_row(rows.number(row)));
+            part.faults.add(|| origins.place(rows.number(row), error));
         }
         part.source_row.push(rows.number(row) as u32);
     }

@@ -5,7 +5,7 @@
 
 use memchr::{memchr, memchr2};
 
-use super::rows::{Row, Span, trimmed};
+use super::rows::{Flaw, Row, Span, trimmed};
 use super::text::TextReader;
 use super::{Content, Expected, Options, RowSource, Rows, Table, header};
 use crate::error::{Class, Code, Error, Result};
@@ -55,6 +55,7 @@ pub(super) fn open(mut reader: TextReader, options: &Options, expected: Expected
         width,
         point_is_usual,
         options: options.clone(),
+        origins: Default::default(),
     }))
 }
 
@@ -199,7 +200,7 @@ fn split(mut text: String, delimiter: Option<u8>, at_end: bool, next_number: &mu
                 number: *next_number,
                 first_cell: first_cell as u32,
                 cells: (cells.len() - first_cell) as u32,
-                has_stray_quote,
+                flaw: has_stray_quote.then_some(Flaw::StrayQuote),
             });
         }
         *next_number += 1;

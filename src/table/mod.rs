@@ -1,12 +1,17 @@
 //! Files as people save them, into rows of cells that read as numbers, months and names.
+//!
+//! [`open`] tells a container by its content. Each container is one file that yields [`Rows`] of text cells, and a
+//! [`Table`] learns its conventions from the first of them. A new container is such a file and a line in [`open`].
 
 mod delimited;
+mod folder;
 mod header;
 mod month;
 
 mod number;
 mod options;
 mod parquet;
+mod reshape;
 mod rows;
 mod series;
 mod sheet;
@@ -21,9 +26,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::names::{fold, is_missing};
+pub use folder::{FILE_MONTH, Origins, files_under, open_all};
 pub use month::MonthFormat;
 pub use number::NumberFormat;
 pub use options::Options;
+pub use reshape::year_and_month;
 pub use rows::{Cell, RowSource, Rows};
 pub use series::read_series;
 pub use text::{Notices, read_text};
@@ -56,10 +63,14 @@ pub struct Table {
     width: Option<usize>,
     point_is_usual: bool,
     options: Options,
+    pub origins: Origins,
 }
 
 /// Opens a file of any format, told by its content rather than its name. `-` is standard input.
 pub fn open(path: &Path, options: &Options, expected: Expected) -> Result<Opened> {
+    if path.is_dir() {
+        return open_all(&[path.to_owned()], options, expected);
+    }
     let file = (path != Path::new("-"))
         .then(|| File::open(path))
         .transpose()
@@ -191,6 +202,13 @@ impl Table {
         let evidence: Vec<_> = columns.iter().map(|&column| number::Evidence::of(self.sample_of(column))).collect();
         let pooled = evidence.iter().copied().sum();
         evidence.iter().map(|own| NumberFormat::settle(&self.options, *own, pooled, self.point_is_usual)).collect()
+    }
+
+    /// By what most of the column's first cells are.
+    pub fn holds_dates(&self, column: usize) -> bool {
+        let sample = self.sample_of(column).filter(|cell| !is_missing(cell.text)).take(500);
+        let (dates, others): (Vec<_>, Vec<_>) = sample.partition(|cell| MonthFormat::recognises(cell.text));
+        dates.len() > others.len()
     }
 
     pub fn month_format(&self, column: usize) -> MonthFormat {

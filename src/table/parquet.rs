@@ -46,6 +46,7 @@ pub(super) fn open(file: File, options: &Options) -> Result<Table> {
         width: None,
         point_is_usual: false,
         options: options.clone(),
+        origins: Default::default(),
     })
 }
 

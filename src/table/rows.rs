@@ -32,7 +32,14 @@ pub(super) struct Row {
     pub number: u64,
     pub first_cell: u32,
     pub cells: u32,
-    pub has_stray_quote: bool,
+    pub flaw: Option<Flaw>,
+}
+
+/// Why a row's cells may have shifted out of their columns.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Flaw {
+    StrayQuote,
+    Width { cells: u16, header: u16 },
 }
 
 #[derive(Clone, Debug, Default)]
@@ -69,23 +76,34 @@ impl Rows {
         (0..self.rows[row].cells as usize).map(move |column| self.cell(row, column).text)
     }
 
+    #[inline]
+    pub(super) fn flaw(&self, row: usize, width: Option<usize>) -> Option<Flaw> {
+        let Row { cells, flaw, .. } = self.rows[row];
+        flaw.or(width
+            .filter(|width| *width != cells as usize)
+            .map(|header| Flaw::Width { cells: cells as u16, header: header as u16 }))
+    }
+
     /// Refuses a row whose cells may have shifted out of their columns.
     #[inline]
     pub fn check(&self, row: usize, width: Option<usize>) -> Result<()> {
-        let Row { number, cells, has_stray_quote, .. } = self.rows[row];
-        let detail = match width {
-            _ if has_stray_quote => {
+        let detail = match self.flaw(row, width) {
+            None => return Ok(()),
+            Some(Flaw::StrayQuote) => {
                 "a quote opens a cell and does not close it; close it, and double any quote inside the cell".into()
             }
-            Some(width) if cells as usize > width => format!(
-                "it has {cells} cells and the header has {width}; put quotes around any value that holds the delimiter"
+            Some(Flaw::Width { cells, header }) if cells > header => format!(
+                "it has {cells} cells and the header has {header}; put quotes around any value that holds the delimiter"
             ),
-            Some(width) if (cells as usize) < width => format!(
-                "it has {cells} cells and the header has {width}; complete the row, or check that the file is whole"
+            Some(Flaw::Width { cells, header }) => format!(
+                "it has {cells} cells and the header has {header}; complete the row, or check that the file is whole"
             ),
-            _ => return Ok(()),
         };
-        Err(Error::invalid(Code::MalformedRow, detail).in_row(number))
+        Err(Error::invalid(Code::MalformedRow, detail).in_row(self.number(row)))
+    }
+
+    pub(super) fn copy_cell(&mut self, cell: Cell) {
+        self.push_cell(cell.text, cell.is_typed);
     }
 
     pub fn push_cell(&mut self, text: &str, is_typed: bool) {
@@ -97,7 +115,7 @@ impl Rows {
     /// Closes the row of the cells pushed since the last one. A blank row is dropped.
     pub fn end_row(&mut self, number: u64) {
         let first_cell = self.rows.last().map_or(0, |row| row.first_cell + row.cells);
-        self.rows.push(Row { number, first_cell, cells: self.cells.len() as u32 - first_cell, has_stray_quote: false });
+        self.rows.push(Row { number, first_cell, cells: self.cells.len() as u32 - first_cell, flaw: None });
         if self.texts(self.len() - 1).all(str::is_empty) {
             self.rows.pop();
             self.cells.truncate(first_cell as usize);

@@ -24,6 +24,7 @@ pub(super) fn open(file: File, options: &Options, expected: Expected) -> Result<
         width: None,
         point_is_usual: false,
         options: options.clone(),
+        origins: Default::default(),
     })
 }
 

@@ -17,7 +17,10 @@ pub struct Notices(Arc<Mutex<Vec<String>>>);
 
 impl Notices {
     pub fn add(&self, notice: String) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(notice);
+        let mut notices = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if !notices.contains(&notice) {
+            notices.push(notice);
+        }
     }
 
     pub fn take(&self) -> Vec<String> {

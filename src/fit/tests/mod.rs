@@ -15,7 +15,7 @@ use crate::panel::Files;
 pub fn files_of(panel: &str) -> (Files, tempfile::TempDir) {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("panel.csv"), panel).unwrap();
-    (Files { data: folder.path().join("panel.csv"), ..Files::default() }, folder)
+    (Files { data: vec![folder.path().join("panel.csv")], ..Files::default() }, folder)
 }
 
 pub fn fit(spec: &str, panel: &str) -> Result<(Fitted, Value)> {

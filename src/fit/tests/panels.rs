@@ -94,3 +94,66 @@ fn a_holdout_takes_accounts_by_seed_or_months_by_window() {
         [[1.0, 3.0], [1.0, 2.0]]
     );
 }
+
+/// Each row as `id month state`.
+fn rows(panel: &Panel) -> Vec<String> {
+    let row =
+        |row| format!("{} {} {}", panel.id(row), panel.month[row], panel.state_names[usize::from(panel.state[row])]);
+    (0..panel.len()).map(row).collect()
+}
+
+#[test]
+fn a_panel_reads_alike_however_it_is_kept() {
+    let want = ["1 1 ok", "1 2 ok", "1 3 late", "2 1 late", "2 2 late"];
+    let kept = [
+        ("", "id,month,state\n1,-1,late\n1,-3,ok\n1,-2,ok\n2,-2,late\n2,-1,late\n"),
+        (
+            "columns = { year = 'yr' }",
+            "id,yr,month,state\n1,2025,11,ok\n1,2025,12,ok\n1,2026,1,late\n2,2025,Dec,late\n2,2026.0,1.0,late\n",
+        ),
+        ("wide = { state = ['s{3..2}', 's0'] }", "id,s0,s2,s3\n1,late,ok,ok\n2,,late,late\n"),
+        ("wide = { state = ['s{1..3}'] }", "id,as_of,s1,s2,s3\n1,2026-01,ok,ok,late\n2,2026-01,NA,late,late\n"),
+        ("fill_forward = true", "id,month,state\n1,2025-11,ok\n1,2026-01,late\n2,2025-12,late\n"),
+    ];
+    for (spec, file) in kept {
+        assert_eq!(rows(&loaded(spec, &files_of(file).0).unwrap()), want, "{file}");
+    }
+
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+    write("cards_2025-11.csv", "id,state\n1,ok\n");
+    write("cards_2025-12.csv", "State;ID\nok;1\nlate;2\n");
+    write("cards_202601.csv", "id,note,state\n2,x,late\n1,y,late\n");
+    let files = Files { data: vec![folder.path().into()], ..Files::default() };
+    assert_eq!(rows(&loaded("", &files).unwrap()), want);
+    write("cards_2026-02.csv", "id,state\n1,ok\n2,\n");
+    let refusal = loaded("", &files).unwrap_err().to_string();
+    assert!(refusal.contains("row 3, column state") && refusal.contains("cards_2026-02.csv"), "{refusal}");
+}
+
+#[test]
+fn a_file_of_changes_alone_draws_a_warning() {
+    let rows: String = (0..10).map(|id| format!("{id},1,ok\n{id},7,late\n{id},8,ok\n{id},20,default\n")).collect();
+    let (files, _folder) = files_of(&format!("id,month,state\n{rows}"));
+    assert!(loaded("", &files).unwrap().notices[0].contains("fill_forward"));
+    assert!(loaded("fill_forward = true", &files).unwrap().notices.is_empty());
+}
+
+#[test]
+fn applications_join_by_customer_and_only_the_panels_duplicates_matter() {
+    let (mut files, folder) = files_of("id,client,month,state\n1,a,1,ok\n2,a,1,ok\n3,b,1,ok\n");
+    let spec = "columns = { customer = 'client' }\nterms = ['age']";
+    files.applications = Some(folder.path().join("clients.csv"));
+    std::fs::write(folder.path().join("clients.csv"), "client,age\nb,50\nz,1\nz,2\na,30\n").unwrap();
+    assert_eq!(values(&loaded(spec, &files).unwrap(), "age", 0), [30.0, 30.0, 50.0]);
+    std::fs::write(folder.path().join("clients.csv"), "client,age\nb,50\na,31\na,30\n").unwrap();
+    assert_eq!(loaded(spec, &files).unwrap_err().code.name(), "duplicate_account");
+}
+
+#[test]
+fn a_payment_meets_the_minimum_due_on_the_statement_before() {
+    let file =
+        "id,month,balance,payment,minimum_due\n1,1,900,0,50\n1,2,900,49,70\n1,3,900,70,20\n1,4,900,90,0\n1,5,900,0,0\n";
+    let spec = "states = ['current', 'one', 'two', 'default']\nstate_rule = { from = 'minimum_due' }";
+    assert_eq!(loaded(spec, &files_of(file).0).unwrap().state, [0, 1, 1, 0, 0]);
+}

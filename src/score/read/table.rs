@@ -15,6 +15,7 @@ use crate::terms::{InputType, Keys};
 struct Columns {
     header: Vec<String>,
     width: Option<usize>,
+    origins: table::Origins,
     id: Option<usize>,
     /// With its name as the model or the caller spells it.
     segment: Option<(usize, String)>,
@@ -115,6 +116,7 @@ impl Columns {
         Ok(Self {
             header: table.header.clone(),
             width: table.width(),
+            origins: table.origins.clone(),
             id: table.find("id")?,
             segment,
             as_of: as_of.map(|column| (column, table.month_format(column))),
@@ -227,7 +229,7 @@ impl Columns {
             .as_deref()
             .and_then(|pointer| pointer.rsplit('/').next())
             .map(|name| name.replace("~1", "/").replace("~0", "~"));
-        let error = error.without_pointer().in_row(row);
+        let error = self.origins.place(row, error.without_pointer());
         let Some(field) = field.filter(|field| field != "inputs") else { return error };
         let column = model.inputs.slots(&field).first().and_then(|&slot| self.inputs[slot].all().next());
         let column = column.or_else(|| self.header.iter().position(|header| fold(header) == fold(&field)));

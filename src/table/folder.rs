@@ -1,0 +1,219 @@
+//! Several files, or a folder of them, as one table.
+//!
+//! Columns are matched by name. A folder named `name=value` adds that column, as Spark and Hive write them, and a month
+//! in a file's name adds [`FILE_MONTH`].
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::{Content, Expected, Notices, Opened, Options, RowSource, Rows, Table};
+use crate::calendar::YearMonth;
+use crate::error::{Class, Code, Error, Result, quoted};
+use crate::names::fold;
+
+pub const FILE_MONTH: &str = "month in the file's name";
+
+/// Rows are numbered on from file to file. This turns such a number back into a file and a row of it.
+#[derive(Clone, Debug, Default)]
+pub struct Origins(Arc<Mutex<Vec<Origin>>>);
+
+#[derive(Debug)]
+struct Origin {
+    rows_before: u64,
+    name: String,
+}
+
+impl Origins {
+    fn find(&self, number: u64) -> Option<(u64, String)> {
+        let files = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        files.iter().rfind(|file| file.rows_before < number).map(|file| (number - file.rows_before, file.name.clone()))
+    }
+
+    pub fn place(&self, number: u64, error: Error) -> Error {
+        match self.find(number) {
+            Some((row, name)) => error.with_context(format_args!("in {name}")).in_row(row),
+            None => error.in_row(number),
+        }
+    }
+
+    pub fn describe(&self, number: u64) -> String {
+        self.find(number).map_or(format!("row {number}"), |(row, name)| format!("row {row} of {name}"))
+    }
+}
+
+/// The files themselves, and those in any folders by name. Hidden files and Spark's markers are passed over.
+pub fn files_under(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in paths {
+        if !path.is_dir() {
+            files.push(path.clone());
+            continue;
+        }
+        let entries = std::fs::read_dir(path).map_err(|cause| Error::file("read the folder", path, cause))?;
+        let mut inside = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+        inside.retain(|path| !path.file_name().unwrap_or_default().to_string_lossy().starts_with(['.', '_', '~']));
+        inside.sort();
+        files.extend(files_under(&inside)?);
+    }
+    Ok(files)
+}
+
+struct Part {
+    path: PathBuf,
+    /// The columns that its path holds, each (header, value).
+    constants: Vec<(String, String)>,
+}
+
+impl Part {
+    fn new(path: PathBuf, roots: &[PathBuf]) -> Self {
+        let within =
+            roots.iter().find_map(|root| path.strip_prefix(root).ok()).and_then(Path::parent).unwrap_or(Path::new(""));
+        let partition = |folder: &std::ffi::OsStr| {
+            // Such names are percent-encoded, and a plus sign is itself.
+            let text = folder.to_str().filter(|text| text.contains('='))?.replace('+', "%2B").replace('&', "%26");
+            let (name, value) = form_urlencoded::parse(text.as_bytes()).next()?;
+            Some((name.into_owned(), value.replace("__HIVE_DEFAULT_PARTITION__", "")))
+        };
+        let mut constants: Vec<_> = within.iter().filter_map(partition).collect();
+        constants.extend(month_in(&path).map(|month| (FILE_MONTH.to_owned(), month.to_string())));
+        Self { path, constants }
+    }
+
+    fn in_file(&self, error: Error) -> Error {
+        if error.class == Class::Internal { error } else { error.about(self.path.display()) }
+    }
+
+    fn open(&self, options: &Options, expected: Expected) -> Result<(Table, Notices)> {
+        let opened = super::open(&self.path, options, expected).map_err(|error| self.in_file(error))?;
+        Ok((opened.content.into_table().map_err(|error| self.in_file(error))?, opened.notices))
+    }
+
+    /// Its table under `header`, with rows numbered after `rows_before`. A column that it lacks and nothing reads is blank.
+    fn aligned(&self, table: Table, header: &[String], expected: &[String], rows_before: u64) -> Result<Table> {
+        let mut sources = Vec::new();
+        for name in header {
+            let is_read = expected.contains(&fold(name));
+            let column = if is_read {
+                table.find(name).map_err(|error| self.in_file(error))?
+            } else {
+                table.find(name).unwrap_or(None)
+            };
+            let constant =
+                self.constants.iter().find(|constant| constant.0 == *name).map(|constant| constant.1.clone());
+            if column.is_none() && constant.is_none() && is_read {
+                let detail = format!(
+                    "the first file has a column {} and this one does not; add it, or move the file away",
+                    quoted(name)
+                );
+                return Err(self.in_file(Error::invalid(Code::MissingColumn, detail)));
+            }
+            sources.push((column, constant.unwrap_or_default()));
+        }
+        table.rewritten(header.to_vec(), move |rows, row, out| {
+            for (column, constant) in &sources {
+                match column {
+                    Some(column) => out.copy_cell(rows.cell(row, *column)),
+                    None => out.push_cell(constant, false),
+                }
+            }
+            out.end_row(rows_before + rows.number(row));
+        })
+    }
+}
+
+/// The one `2026-03`, `2026_03` or `202603` in a file's name, with or without a day.
+fn month_in(path: &Path) -> Option<YearMonth> {
+    let name = path.file_name()?.to_str()?;
+    let runs: Vec<&str> = name.split(|c: char| !c.is_ascii_digit()).filter(|run| !run.is_empty()).collect();
+    let month = |(index, run): (usize, &&str)| match (run.len(), runs.get(index + 1)) {
+        (6 | 8, _) => YearMonth::parse(&format!("{}-{}", &run[..4], &run[4..6])),
+        (4, Some(next)) => YearMonth::parse(&format!("{run}-{next}")),
+        _ => None,
+    };
+    let found: Vec<YearMonth> =
+        runs.iter().enumerate().filter_map(month).filter(|month| (1950 * 12..2100 * 12).contains(&month.0)).collect();
+    if let [only] = found[..] { Some(only) } else { None }
+}
+
+struct Chained {
+    current: Table,
+    current_notices: Notices,
+    waiting: std::vec::IntoIter<Part>,
+    /// The folded headers that are read.
+    expected: Vec<String>,
+    last_number: u64,
+    notices: Notices,
+    origins: Origins,
+}
+
+impl Origins {
+    fn add(&self, part: &Part, rows_before: u64) {
+        self.0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(Origin { rows_before, name: part.path.display().to_string() });
+    }
+}
+
+impl RowSource for Chained {
+    fn next_rows(&mut self) -> Result<Option<Rows>> {
+        loop {
+            match self.current.next_rows()? {
+                Some(rows) if rows.len() == 0 => continue,
+                Some(rows) => {
+                    self.last_number = rows.number(rows.len() - 1);
+                    return Ok(Some(rows));
+                }
+                None => self.current_notices.take().into_iter().for_each(|notice| self.notices.add(notice)),
+            }
+            let Some(part) = self.waiting.next() else { return Ok(None) };
+            let (table, notices) =
+                part.open(&self.current.options, &|header| self.expected.iter().any(|name| name == header))?;
+            self.origins.add(&part, self.last_number);
+            self.current = part.aligned(table, &self.current.header, &self.expected, self.last_number)?;
+            self.current_notices = notices;
+        }
+    }
+}
+
+/// Opens files and folders as one table, which has the first file's columns.
+pub fn open_all(paths: &[PathBuf], options: &Options, expected: Expected) -> Result<Opened> {
+    if let [only] = paths
+        && !only.is_dir()
+    {
+        return super::open(only, options, expected);
+    }
+    let parts: Vec<Part> = files_under(paths)?.into_iter().map(|path| Part::new(path, paths)).collect();
+    let mut waiting = parts.into_iter();
+    let first = waiting.next().ok_or_else(|| Error::malformed(Code::EmptyFile, "the folder holds no file"))?;
+    let (table, current_notices) = first.open(options, expected)?;
+    let mut header = table.header.clone();
+    header.extend(
+        first.constants.iter().map(|constant| constant.0.clone()).filter(|name| matches!(table.find(name), Ok(None))),
+    );
+    let expected: Vec<String> = header.iter().map(|name| fold(name)).filter(|name| expected(name)).collect();
+    let point_is_usual = table.point_is_usual;
+    let notices = Notices::default();
+    let origins = Origins::default();
+    origins.add(&first, 0);
+    let current = first.aligned(table, &header, &expected, 0)?;
+    let mut rest = Chained {
+        current,
+        current_notices,
+        waiting,
+        expected,
+        last_number: 0,
+        notices: notices.clone(),
+        origins: origins.clone(),
+    };
+    let table = Table {
+        header,
+        sample: rest.next_rows()?,
+        rest: Box::new(rest),
+        width: None,
+        point_is_usual,
+        options: options.clone(),
+        origins,
+    };
+    Ok(Opened { content: Content::Table(table), notices, size: None, bytes_read: Arc::default() })
+}
