@@ -121,6 +121,8 @@ codes! {
 codes! {
     /// What a caller should know about a score.
     WarningCode {
+        AfterEnding "after_ending" "Statements show the account leaving a state that ends a history, and it was scored in that state",
+        AssumedOpening "assumed_opening" "Nothing says when the account opened, so its first statement was taken as its first month",
         AssumedReference "assumed_reference" "The model states no reference value for an input, so reasons use an assumed one",
         DefaultUsed "default_used" "An input was missing, and the artefact's `default` was used",
         ExitsCapped "exits_capped" "A state's exits in one month summed to more than 1, and were scaled to 1",
@@ -130,9 +132,11 @@ codes! {
         MissingValue "missing_value" "An input is missing, and the model's effect for that was used",
         NotConverged "not_converged" "The artefact says that its fit did not converge",
         OutOfRange "out_of_range" "An input is outside its declared `range`",
+        PartialHistory "partial_history" "The model counts over more of the account's life than its statements cover",
         ReasonUnavailable "reason_unavailable" "The account cannot be scored with an input at its reference value",
         ScenarioOverridden "scenario_overridden" "The account gave an input that the scenario also gives",
         UnusedInput "unused_input" "The model does not read an input that was sent",
+        YoungAccount "young_account" "A lag reaches back before the account's first month, whose value was used",
     }
 }
 

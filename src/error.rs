@@ -102,9 +102,20 @@ impl Error {
         self
     }
 
+    /// The last key of the pointer.
+    pub fn pointed_name(&self) -> Option<String> {
+        Some(self.pointer.as_deref()?.rsplit('/').next()?.replace("~1", "/").replace("~0", "~"))
+    }
+
     pub fn without_pointer(mut self) -> Self {
         self.0.pointer = None;
         self
+    }
+
+    pub fn without_place(mut self) -> Self {
+        self.0.row = None;
+        self.0.column = None;
+        self.without_pointer()
     }
 
     pub fn in_row(mut self, row: u64) -> Self {

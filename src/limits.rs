@@ -18,3 +18,5 @@ pub const NAME_LENGTH: usize = 200;
 pub const COLUMNS: usize = 10_000;
 pub const LINE_BYTES: usize = 1 << 20;
 pub const FORMULA_NESTING: usize = 16;
+/// Rows of one account.
+pub const STATEMENTS: usize = 2400;

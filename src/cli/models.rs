@@ -147,6 +147,20 @@ fn show(label: &str, profile: &Profile) -> Result<()> {
     if !profile.inputs.is_empty() {
         say!("\n{table}");
     }
+    if let Some(statements) = &profile.statements {
+        let more = if statements.whole_life { ", and counts over all that there are" } else { "" };
+        say!(
+            "from statements, it reads {} month(s){more}, with the columns: {}",
+            statements.months,
+            printable(&statements.columns.join(", "))
+        );
+        for (name, formula) in &statements.derived {
+            say!("  {name} = {}", printable(formula));
+        }
+        if let Some(example) = &statements.example {
+            say!("a body for POST /score, with statements:\n{example}");
+        }
+    }
     if let Some(example) = &profile.example {
         say!("a body for POST /score:\n{example}");
     }

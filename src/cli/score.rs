@@ -15,6 +15,7 @@ use crate::json::Json;
 use crate::model::Identity;
 use crate::score::batch::{self, Watch};
 use crate::score::read::Accounts;
+use crate::score::read::{AccountFile, RowKind, expected_headers};
 use crate::score::write::Format;
 use crate::score::write::Tally;
 use crate::score::{Include, Plan, Question};
@@ -31,7 +32,7 @@ pub struct Arguments {
     common: Common,
     #[command(flatten)]
     question: QuestionFlags,
-    /// More outputs: matrix, distribution, ever, months_in_state, reasons
+    /// More outputs: matrix, distribution, ever, months_in_state, reasons, inputs
     #[arg(long, value_delimiter = ',')]
     include: Vec<Include>,
     /// Inputs shared by all accounts: a JSON file, or a stored scenario's name
@@ -75,11 +76,17 @@ impl QuestionFlags {
 pub struct Common {
     /// CSV, NDJSON, .xlsx or Parquet; text may be gzipped. - is standard input
     #[arg(default_value = "-")]
-    pub accounts: PathBuf,
+    accounts: PathBuf,
+    /// In place of accounts, their statements: one row an account-month, in any order. May be a folder, or repeated
+    #[arg(long, value_name = "PANEL", conflicts_with = "accounts")]
+    data: Vec<PathBuf>,
+    /// With --data: one row an account, joined by id
+    #[arg(long, value_name = "FILE", requires = "data")]
+    applications: Option<PathBuf>,
     /// An artefact file, or a reference: name, name@3 or name@alias
     #[arg(long, short, value_name = "FILE|REF")]
     pub model: String,
-    /// The calendar month now, for accounts that give none
+    /// The calendar month now: for accounts that give none, or the month of --data to score [default: its last]
     #[arg(long, value_name = "YYYY-MM", value_parser = super::year_month)]
     pub as_of: Option<YearMonth>,
     #[command(flatten)]
@@ -94,6 +101,28 @@ impl Common {
         self.series.add_to(&mut scenario, options).map(|()| (scenario, identity))
     }
 
+    fn sources(&self) -> &[PathBuf] {
+        if self.data.is_empty() { std::slice::from_ref(&self.accounts) } else { &self.data }
+    }
+
+    /// How to name the accounts to a person.
+    pub fn name(&self) -> String {
+        let name =
+            |path: &PathBuf| if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+        self.sources().iter().map(name).collect::<Vec<_>>().join(", ")
+    }
+
+    /// Every file that is read.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        let series = self.series.files.iter().map(|series| &series.1);
+        self.sources()
+            .iter()
+            .chain(&self.applications)
+            .chain(series)
+            .map(PathBuf::as_path)
+            .chain([Path::new(&self.model)])
+    }
+
     /// Opens the accounts and runs `work` on them, showing progress.
     pub fn with_accounts<T>(
         &self,
@@ -102,23 +131,37 @@ impl Common {
         segment: Option<&str>,
         work: impl FnOnce(Accounts, Watch) -> Result<T>,
     ) -> Result<T> {
-        let is_stdin = self.accounts == Path::new("-");
-        if is_stdin && std::io::IsTerminal::is_terminal(&std::io::stdin()) {
-            return Err(Error::invalid(Code::InvalidOption, "name a file of accounts, or pipe one in"));
+        let paths = self.sources();
+        if paths == [Path::new("-")] && std::io::IsTerminal::is_terminal(&std::io::stdin()) {
+            return Err(Error::invalid(
+                Code::InvalidOption,
+                "name a file of accounts, or of statements with --data, or pipe one in",
+            ));
         }
-        let name = if is_stdin { "standard input".into() } else { self.accounts.display().to_string() };
-        let in_file =
-            |error: Error| if error.class == crate::error::Class::Internal { error } else { error.about(&name) };
-        let opened = table::open(&self.accounts, options, &crate::score::read::table::expected_headers(plan.model()))
-            .map_err(in_file)?;
-        let accounts = Accounts::from_file(plan, opened.content, segment, &opened.notices).map_err(in_file)?;
+        let expected = expected_headers(plan.model())?;
+        let in_file = table::in_file(&self.name());
+        let opened = table::open_all(paths, options, &expected).map_err(&in_file)?;
+        let open_applications = |path: &PathBuf| {
+            let opened = table::open(path, &Options { sheet: None, ..options.clone() }, &expected);
+            opened
+                .and_then(|opened| Ok((opened.content.into_table()?, opened.notices)))
+                .map_err(table::in_file(&path.display().to_string()))
+        };
+        let (applications, more_notices) = self.applications.as_ref().map(open_applications).transpose()?.unzip();
+        let file = AccountFile {
+            content: opened.content,
+            rows: (!self.data.is_empty()).then_some(RowKind::Statements),
+            applications,
+        };
         let bar = files::progress(opened.size);
-        let outcome = work(accounts, &|| {
+        let watch = || {
             bar.set_position(opened.bytes_read.load(Ordering::Relaxed));
             Ok(())
-        });
+        };
+        let outcome = Accounts::from_file(plan, file, segment, &opened.notices, &watch)
+            .and_then(|accounts| work(accounts, &watch));
         bar.finish_and_clear();
-        note(opened.notices.take());
+        note(more_notices.unwrap_or_default().take().into_iter().chain(opened.notices.take()));
         outcome.map_err(in_file)
     }
 }
@@ -127,7 +170,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let common = &arguments.common;
     let options = arguments.reading.options()?;
     let out = arguments.out.as_deref();
-    files::check_distinct(out, [&common.accounts, Path::new(&common.model)])?;
+    files::check_distinct(out, common.paths())?;
     let format = output_format(arguments)?;
     let (scenario, identity) = common.scenario(arguments.scenario.as_deref(), &options)?;
     let [regime, reference] = arguments.question.objects()?;

@@ -152,7 +152,7 @@ pub struct Drift {
 pub fn run_drift(arguments: &Drift) -> Result<ExitCode> {
     let common = &arguments.common;
     let options = arguments.reading.options()?;
-    files::check_distinct(arguments.output.report.as_deref(), [&common.accounts, Path::new(&common.model)])?;
+    files::check_distinct(arguments.output.report.as_deref(), common.paths())?;
     let version = sources::model(&common.model)?;
     let (scenario, _) = common.scenario(arguments.scenario.as_deref(), &options)?;
     let horizons = drift::horizons(&version.model);
@@ -188,7 +188,7 @@ pub fn run_drift(arguments: &Drift) -> Result<ExitCode> {
     common.with_accounts(&plan, &options, None, |accounts, watch| accounts.in_pieces(&plan, watch, work, count))?;
     let name = sources::label(&plan.version);
     let drifts = watchlist.drifts(&tallies);
-    let mut report = Report::new(format!("Drift of {} from {name}", common.accounts.display()));
+    let mut report = Report::new(format!("Drift of {} from {name}", common.name()));
     report.headline(format!(
         "{} accounts scored, {} failed.{}",
         tally.scored,

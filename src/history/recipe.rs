@@ -48,6 +48,12 @@ impl Ingredient {
         self.made.as_ref().map_or(Some(0), |step| step.reach)
     }
 
+    /// Making it takes the state.
+    pub fn reads_state(&self) -> bool {
+        self.name == "state"
+            || self.made.as_ref().is_some_and(|step| matches!(step.method, Method::BuiltIn(BuiltIn::JumpRate)))
+    }
+
     /// Making it takes the months on book.
     pub fn reads_month(&self) -> bool {
         self.made.as_ref().is_some_and(|step| match &step.method {
@@ -161,6 +167,19 @@ impl Recipe {
             step.reads.iter().for_each(|&read| needed[read] = true);
         }
         Ok(needed)
+    }
+
+    /// For each ingredient, one that it needs and that is neither given nor can be made, if there is any.
+    pub fn lacking(&self, is_given: impl Fn(usize) -> bool) -> Vec<Option<usize>> {
+        let mut lacking: Vec<Option<usize>> = Vec::with_capacity(self.ingredients.len());
+        for (position, ingredient) in self.ingredients.iter().enumerate() {
+            lacking.push(match &ingredient.made {
+                _ if is_given(position) => None,
+                Some(step) => step.reads.iter().find_map(|&read| lacking[read]),
+                None => Some(position),
+            });
+        }
+        lacking
     }
 
     /// Makes each `needed` column that the history lacks. It has all those that cannot be made.

@@ -39,7 +39,7 @@ pub const HEADERS: [HeaderName; 5] = [
 ];
 
 /// What the query string may hold, besides the options of a file.
-pub const FIELDS: [&str; 6] = ["model", "horizons", "include", "scenario", "regime", "reference"];
+pub const FIELDS: [&str; 8] = ["model", "as_of", "rows", "horizons", "include", "scenario", "regime", "reference"];
 
 /// The fields mean what they do in `POST /score`.
 #[derive(Deserialize, ToSchema)]
@@ -49,6 +49,8 @@ pub struct BatchRequest<'a> {
     model: String,
     horizons: Option<Vec<f64>>,
     include: Option<Vec<Include>>,
+    /// The calendar month now, for accounts that give none.
+    as_of: Option<String>,
     #[serde(rename = "accounts")]
     #[schema(value_type = Vec<Account>)]
     _accounts: Vec<IgnoredAny>,
@@ -68,6 +70,10 @@ pub struct BatchRequest<'a> {
 pub struct FileQuery {
     /// With a CSV or NDJSON body, this and the other fields of the JSON request go in the query string.
     model: Option<String>,
+    /// The calendar month now. Of a file of statements, the month to score; the default is its last.
+    as_of: Option<String>,
+    /// `accounts` or `statements`. The default is accounts, unless the file cannot be that and looks like statements.
+    rows: Option<String>,
     /// Comma-separated, like `6,12`.
     horizons: Option<String>,
     /// Comma-separated, like `matrix,reasons`.
@@ -135,6 +141,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, reques
         include: request.include.as_deref().unwrap_or_default(),
         regime: request.regime.as_ref(),
         reference: request.reference.as_ref(),
+        as_of: request::read_as_of(request.as_of.as_deref())?,
         ..Question::default()
     };
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
@@ -163,12 +170,19 @@ pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, reques
         for (name, value) in
             HEADERS.iter().zip(&values).flat_map(|(name, values)| values.iter().map(move |value| (name, value)))
         {
-            response.headers_mut().append(name, HeaderValue::from_str(value).map_err(Error::internal)?);
+            response.headers_mut().append(name, HeaderValue::from_str(&in_ascii(value)).map_err(Error::internal)?);
         }
         response.headers_mut().extend(gzip.then_some((header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))));
         Ok(response)
     };
     submission.run(&service, plan, None, Plan::estimated_seconds, work).await
+}
+
+/// A notice may quote a user's text, and a header holds only printable ASCII.
+fn in_ascii(text: &str) -> String {
+    text.chars()
+        .map(|c| if c == ' ' || c.is_ascii_graphic() { c.to_string() } else { c.escape_default().to_string() })
+        .collect()
 }
 
 /// The values of an `Accept` header that are not refused, most wanted first.

@@ -27,6 +27,8 @@ pub struct PortfolioRequest<'a> {
     horizons: Option<Vec<f64>>,
     /// `reasons` adds them to the top accounts.
     include: Option<Vec<Include>>,
+    /// The calendar month now, for accounts that give none.
+    as_of: Option<String>,
     #[serde(rename = "accounts")]
     #[schema(value_type = Vec<Account>)]
     _accounts: Vec<IgnoredAny>,
@@ -110,6 +112,7 @@ pub async fn score_portfolio(State(service): Shared, Reader(catalog): Reader, re
         include: request.include.as_deref().unwrap_or_default(),
         regime: request.regime.as_ref(),
         reference: request.reference.as_ref(),
+        as_of: request::read_as_of(request.as_of.as_deref())?,
         ..Question::default()
     };
     let portfolio = Portfolio::new(

@@ -7,10 +7,12 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::Service;
+use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::model::{Identity, Reference, Version};
 use crate::registry::Catalog;
+use crate::score::read::RowKind;
 use crate::score::{Id, Plan, Question};
 use crate::table::Options;
 use crate::terms::{Scalar, Scenario};
@@ -18,13 +20,22 @@ use crate::terms::{Scalar, Scenario};
 // Accounts and scenarios are read by hand, for speed and for errors that never quote a value. These types only
 // describe them.
 
+/// Null is a missing value.
+#[derive(ToSchema, serde::Serialize)]
+#[serde(untagged)]
+#[expect(dead_code)]
+pub enum MaybeScalar {
+    Given(Scalar),
+    Missing,
+}
+
 /// One value, which holds through time, or a series keyed by months from now ("-3") or by "YYYY-MM".
 #[derive(ToSchema, serde::Serialize)]
 #[serde(untagged)]
 #[expect(dead_code)]
 pub enum InputValue {
-    Constant(Scalar),
-    Series(BTreeMap<String, Scalar>),
+    Constant(MaybeScalar),
+    Series(BTreeMap<String, MaybeScalar>),
 }
 
 #[derive(ToSchema)]
@@ -40,6 +51,11 @@ pub struct Account<'a> {
     #[schema(pattern = r"^\d{4}-\d{2}$")]
     as_of: Option<String>,
     inputs: Option<BTreeMap<String, InputValue>>,
+    /// Its statements in any order, from which the model works out the state, the months on book, lags and derived
+    /// inputs. `GET /models/{ref}` lists their columns. Those after `as_of` are not read.
+    history: Option<Vec<BTreeMap<String, MaybeScalar>>>,
+    /// With `history`: the month in which the account opened.
+    opened: Option<String>,
 }
 
 /// Inputs shared by all accounts: a stored scenario's name (`name` or `name@2`), or the inputs themselves.
@@ -78,8 +94,20 @@ pub async fn plan(
     Plan::new(version, &Question { scenario: Some(&scenario), scenario_identity: identity.as_ref(), ..question })
 }
 
-/// Turns a query string into the JSON body that asks the same, less its accounts, and the file's options.
-pub fn query_as_json(query: &str, fields: &[&str]) -> Result<(String, Options)> {
+/// What a query string says.
+pub struct FileQuestion {
+    /// The JSON body that asks the same, less its accounts.
+    pub question: String,
+    pub options: Options,
+    pub rows: Option<RowKind>,
+}
+
+pub fn read_as_of(text: Option<&str>) -> Result<Option<YearMonth>> {
+    let invalid = || Error::invalid(Code::NotAMonth, "write `as_of` as YYYY-MM, like \"2026-03\"").at("as_of");
+    text.map(|text| YearMonth::parse(text).ok_or_else(invalid)).transpose()
+}
+
+pub fn query_as_json(query: &str, fields: &[&str]) -> Result<FileQuestion> {
     let mut body = Map::new();
     let mut options = Options::default();
     for (name, text) in form_urlencoded::parse(query.as_bytes()) {
@@ -123,5 +151,6 @@ pub fn query_as_json(query: &str, fields: &[&str]) -> Result<(String, Options)> 
         ));
     }
     body.insert("accounts".into(), Value::Array(vec![]));
-    Ok((Value::from(body).to_string(), options))
+    let rows = body.shift_remove("rows").map(crate::json::from_value).transpose().at("rows")?;
+    Ok(FileQuestion { question: Value::from(body).to_string(), options, rows })
 }

@@ -8,13 +8,14 @@ use serde_json::value::RawValue;
 use super::Service;
 use super::body::{JSON_BATCH_BYTES, Upload};
 use super::jobs::{Allowance, Job, LIGHT_SECONDS};
-use super::request::query_as_json;
+use super::request::{FileQuestion, query_as_json};
 use crate::error::{Class, Code, Error, Result};
 use crate::json;
 use crate::score::Plan;
 use crate::score::batch::Watch;
 use crate::score::read::Accounts;
-use crate::score::read::table::expected_headers;
+use crate::score::read::expected_headers;
+use crate::score::read::{AccountFile, RowKind};
 use crate::score::write::Format;
 use crate::table::{self, Content, Notices, Options};
 
@@ -34,6 +35,7 @@ pub struct Submission {
 struct File {
     upload: Upload,
     options: Options,
+    rows: Option<RowKind>,
     is_ndjson: bool,
     is_form: bool,
 }
@@ -84,7 +86,7 @@ impl Submission {
             return Ok(Self { question, file: None, headers: parts.headers, allowance, job });
         }
         let mut upload = Upload::receive(service, &parts.headers, body, service.settings.max_file_bytes).await?;
-        let (question, mut options) = query_as_json(query, fields)?;
+        let FileQuestion { question, mut options, rows } = query_as_json(query, fields)?;
         // Many clients claim UTF-8 whatever they send, and it is what is tried first in any case.
         let charset = declared
             .split(';')
@@ -99,7 +101,7 @@ impl Submission {
         let is_form = media.ends_with("urlencoded");
         Ok(Self {
             question: question.into(),
-            file: Some(File { upload, options, is_ndjson, is_form }),
+            file: Some(File { upload, options, rows, is_ndjson, is_form }),
             headers: parts.headers,
             allowance,
             job,
@@ -170,9 +172,12 @@ impl Submission {
         }
         let content = match file.is_ndjson {
             true => table::from_lines(file.upload.reader()?, &file.options, &notices),
-            false => table::from_text(file.upload.reader()?, &file.options, &expected_headers(plan.model()), &notices)?,
+            false => {
+                table::from_text(file.upload.reader()?, &file.options, &expected_headers(plan.model())?, &notices)?
+            }
         };
         let format = if matches!(content, Content::Lines(_)) { Format::Ndjson } else { Format::Csv };
-        Ok(Opened { accounts: Accounts::from_file(plan, content, segment, &notices)?, format, notices })
+        let file = AccountFile { content, rows: file.rows, applications: None };
+        Ok(Opened { accounts: Accounts::from_file(plan, file, segment, &notices, watch)?, format, notices })
     }
 }

@@ -17,6 +17,10 @@ pub enum Warning {
     NoReason(usize),
     Extrapolated,
     ExitsCapped,
+    AfterEnding,
+    AssumedOpening,
+    PartialHistory,
+    YoungAccount,
 }
 
 impl Warning {
@@ -47,6 +51,10 @@ impl Warning {
             Self::HistoryGap(_) => WarningCode::HistoryGap,
             Self::MissingValue(_) => WarningCode::MissingValue,
             Self::NoReason(_) => WarningCode::ReasonUnavailable,
+            Self::AfterEnding => WarningCode::AfterEnding,
+            Self::AssumedOpening => WarningCode::AssumedOpening,
+            Self::PartialHistory => WarningCode::PartialHistory,
+            Self::YoungAccount => WarningCode::YoungAccount,
             Self::Extrapolated => WarningCode::Extrapolated,
             Self::ExitsCapped => WarningCode::ExitsCapped,
         }

@@ -39,6 +39,11 @@ pub trait Forecaster: Any + std::fmt::Debug + Send + Sync {
         &[]
     }
 
+    /// What it gives an account that has closed or defaulted does not depend on the account's inputs.
+    fn ignores_inputs_once_ended(&self) -> bool {
+        self.states().is_some() || !self.event_states().is_empty()
+    }
+
     /// In months.
     fn nearest_horizon(&self) -> f64 {
         0.0

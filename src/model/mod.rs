@@ -22,6 +22,7 @@ mod reference;
 pub mod regime;
 mod rules;
 pub mod scale;
+pub mod statements;
 pub mod states;
 pub mod suite;
 pub mod survival;
@@ -58,6 +59,7 @@ pub struct Model {
     /// The scores, then the amounts that add up over accounts.
     pub measures: Vec<Measure>,
     state_names: Vocabulary,
+    statement_form: std::sync::OnceLock<Result<statements::StatementForm>>,
     kind: Box<dyn Forecaster>,
 }
 
@@ -110,7 +112,18 @@ impl Model {
             parts.first().map(|pd| &pd.scale),
         )?;
         let unconverged = provenance::says_unconverged(artefact) || parts.iter().any(|part| part.unconverged);
-        Ok(Self { document, inputs, scale, scores, unconverged, outputs, measures, state_names, kind })
+        Ok(Self {
+            document,
+            inputs,
+            scale,
+            scores,
+            unconverged,
+            outputs,
+            measures,
+            state_names,
+            statement_form: Default::default(),
+            kind,
+        })
     }
 
     pub fn kind_name(&self) -> &'static str {

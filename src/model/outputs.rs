@@ -23,6 +23,8 @@ pub enum Include {
     Reasons,
     /// The chance of each state at the horizon. JSON always has it; this adds it to CSV.
     Distribution,
+    /// The account as the model read it, with all that was worked out from its statements.
+    Inputs,
 }
 
 impl std::str::FromStr for Include {

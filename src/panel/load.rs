@@ -6,9 +6,9 @@ use super::joins::series_column;
 use super::read::{self, Keys, Parsed, Reading};
 use super::shape::{expected_headers, in_long_shape};
 use super::{Column, Faults, Grain, Panel, Values};
-use crate::error::{Class, Code, Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::history::{OnFault, Recipe, Rules, StateReader};
-use crate::table::{self, Notices, Opened, Options, Table};
+use crate::table::{self, Notices, Opened, Options, Table, in_file};
 use crate::terms::Scenario;
 
 #[derive(Clone, Debug, Default)]
@@ -64,11 +64,6 @@ struct PanelFile {
     notices: Notices,
     names: Vec<String>,
     readings: Vec<(usize, Reading)>,
-}
-
-fn in_file(name: &str) -> impl Fn(Error) -> Error + use<> {
-    let name = name.to_owned();
-    move |error| if error.class == Class::Internal { error } else { error.about(&name) }
 }
 
 impl PanelFile {

@@ -3,6 +3,8 @@
 use std::ops::Range;
 
 use crate::calendar::YearMonth;
+use crate::error::Result;
+use crate::model::{Model, Warning};
 use crate::terms::Keys;
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, utoipa::ToSchema)]
@@ -30,6 +32,8 @@ pub struct Account {
     pub segment: String,
     /// See [`crate::model::Block::state`].
     pub state: Option<usize>,
+    /// As it was given, for a model that has no states to name it by.
+    state_name: String,
     pub month: Option<f64>,
     pub as_of: Option<YearMonth>,
     /// For each slot.
@@ -37,8 +41,8 @@ pub struct Account {
     pub points: Vec<(i32, f64)>,
     /// Names given that the model does not read.
     pub unused: Vec<String>,
-    /// Slots whose history has an empty cell between two values.
-    pub gaps: Vec<usize>,
+    /// What reading it showed.
+    pub warnings: Vec<Warning>,
 }
 
 impl Account {
@@ -46,11 +50,12 @@ impl Account {
         (self.has_id, self.id_number, self.state, self.month, self.as_of) = Default::default();
         self.id_text.clear();
         self.segment.clear();
+        self.state_name.clear();
         self.values.clear();
         self.values.resize(slots, Value::Absent);
         self.points.clear();
         self.unused.clear();
-        self.gaps.clear();
+        self.warnings.clear();
     }
 
     pub fn set_id(&mut self, id: Id) {
@@ -64,16 +69,35 @@ impl Account {
         }
     }
 
+    #[inline]
+    pub fn set_state(&mut self, model: &Model, name: &str) -> Result<()> {
+        self.state = model.read_state(name)?;
+        if model.states().is_none() {
+            self.state_name.push_str(name);
+        }
+        Ok(())
+    }
+
+    pub fn state_name<'a>(&'a self, model: &'a Model) -> Option<&'a str> {
+        let listed = self.state.zip(model.states()).map(|(state, states)| states.names[state].as_str());
+        listed.or(Some(model.spelling("state", &self.state_name)).filter(|name| !name.is_empty()))
+    }
+
     /// The value that the account itself gives a slot in the current month.
     pub fn value_now(&self, slot: usize) -> Option<f64> {
+        self.value_at(slot, 0)
+    }
+
+    /// The same, so many months from now.
+    pub fn value_at(&self, slot: usize, offset: i32) -> Option<f64> {
         match &self.values[slot] {
             Value::Absent => None,
-            Value::Constant(value) => Some(*value),
+            Value::Constant(value) => Some(*value).filter(|value| !value.is_nan()),
             Value::Series(keys, range) => {
                 let now = if *keys == Keys::Calendar { self.as_of?.0 } else { 0 };
                 self.points[range.clone()]
                     .iter()
-                    .rfind(|point| point.0 <= now)
+                    .rfind(|point| point.0 <= now + offset)
                     .map(|point| point.1)
                     .filter(|value| !value.is_nan())
             }

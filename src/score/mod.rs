@@ -13,6 +13,7 @@ pub mod result;
 mod scored;
 mod scorer;
 mod single;
+mod statement_profile;
 pub mod write;
 mod yardstick;
 

@@ -170,8 +170,13 @@ impl Plan {
         self.fallbacks[slot] == Fallback::Nothing
     }
 
+    /// The scenario gives this slot by calendar month. As in a fit, it then wins over a column of the statements.
+    pub(super) fn has_calendar_series(&self, slot: usize) -> bool {
+        matches!(self.fallbacks[slot], Fallback::Series(Keys::Calendar, _))
+    }
+
     pub fn has_calendar_scenario(&self) -> bool {
-        self.fallbacks.iter().any(|fallback| matches!(fallback, Fallback::Series(Keys::Calendar, _)))
+        (0..self.fallbacks.len()).any(|slot| self.has_calendar_series(slot))
     }
 
     pub fn includes(&self, output: Include) -> bool {

@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
+use super::statement_profile::StatementProfile;
 use super::{Plan, Question, SingleScorer};
 use crate::json::Json;
 use crate::model::Version;
@@ -37,6 +38,9 @@ pub struct Profile<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<BTreeMap<String, Value>>)]
     pub example: Option<Value>,
+    /// Left out if the model cannot read statements.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub statements: Option<StatementProfile>,
 }
 
 impl<'a> Profile<'a> {
@@ -54,6 +58,7 @@ impl<'a> Profile<'a> {
                 history.insert(input.name.as_str(), first);
             }
         }
+        let example = example_request(version);
         Self {
             name: &version.name,
             version: version.number,
@@ -68,7 +73,8 @@ impl<'a> Profile<'a> {
             scores: &model.scores,
             regimes: model.regime().map_or(&[], |regime| &regime.names),
             horizons: model.fixed_horizons(),
-            example: example_request(version),
+            statements: StatementProfile::new(version, example.as_ref()),
+            example,
         }
     }
 }

@@ -36,6 +36,10 @@ impl Notice {
             Warning::MissingValue(slot) => format!("{} is missing, so the model's effect for a missing value was used", name(slot)),
             Warning::NoReason(slot) => format!("the account cannot be scored with {} at its reference value, so that input is not ranked", name(slot)),
             Warning::Extrapolated => "some months lie outside the fitted baseline: its first step serves before it, and the mean of its last twelve after".into(),
+            Warning::AfterEnding => "the account reached a state that ends a history, and a later statement shows another; it is scored in the first, as the model was fitted".into(),
+            Warning::AssumedOpening => "nothing says when the account opened, so its first statement is taken as its first month; send `opened`, or all its statements".into(),
+            Warning::PartialHistory => "the model counts over months that the statements do not cover; send them from the account's opening, or as far back as they are kept".into(),
+            Warning::YoungAccount => "a lag reaches back before the account's first month, so that month's value was used".into(),
             Warning::ExitsCapped => "the chances of leaving a state in one month summed to more than 1, and were scaled down to 1".into(),
         };
         Self::new(warning.code(), detail)

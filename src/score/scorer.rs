@@ -177,7 +177,7 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
             block.warn(lane, Warning::OutOfRange(slot));
         }
     }
-    account.gaps.iter().for_each(|slot| block.warn(lane, Warning::HistoryGap(*slot)));
+    account.warnings.iter().for_each(|warning| block.warn(lane, *warning));
     Ok(())
 }
 

@@ -20,7 +20,7 @@ impl SingleScorer {
     pub fn score_one(&mut self, account: &Json) -> Result<Vec<u8>> {
         let mut text = Vec::with_capacity(2048);
         let mut outcome = Ok(());
-        let read = |plan: &Plan, _, target: &mut Account| json::read(plan.model(), account, &Style::default(), target);
+        let read = |plan: &Plan, _, target: &mut Account| json::read(plan, account, &Style::default(), target);
         self.scorer.run(0..1, read, |Answer { result, .. }| {
             outcome = result.map(|scored| self.writer.scored(&mut text, &scored)).map_err(Clone::clone)
         });

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::{Content, Expected, Notices, Opened, Options, RowSource, Rows, Table};
 use crate::calendar::YearMonth;
-use crate::error::{Class, Code, Error, Result, quoted};
+use crate::error::{Code, Error, Result, quoted};
 use crate::names::fold;
 
 pub const FILE_MONTH: &str = "month in the file's name";
@@ -80,7 +80,7 @@ impl Part {
     }
 
     fn in_file(&self, error: Error) -> Error {
-        if error.class == Class::Internal { error } else { error.about(self.path.display()) }
+        super::in_file(&self.path.display().to_string())(error)
     }
 
     fn open(&self, options: &Options, expected: Expected) -> Result<(Table, Notices)> {

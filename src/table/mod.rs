@@ -5,6 +5,7 @@
 
 mod delimited;
 mod folder;
+pub mod grouping;
 mod header;
 mod month;
 
@@ -246,6 +247,12 @@ pub fn pick_column<'a>(name: &str, headers: impl Iterator<Item = (usize, &'a str
         }
         _ => Ok(alike.first().map(|found| found.0)),
     }
+}
+
+/// Says which file an error is about, unless it names one itself.
+pub fn in_file(name: &str) -> impl Fn(Error) -> Error + use<> {
+    let name = name.to_owned();
+    move |error| if error.class == Class::Internal { error } else { error.about(&name) }
 }
 
 #[cfg(test)]

@@ -21,7 +21,7 @@ const NAMES: [&str; 12] = [
     "december dezember dez décembre déc diciembre dicembre dic dezembro",
 ];
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct MonthFormat {
     order: Option<DateOrder>,
     times_are_local: Option<bool>,

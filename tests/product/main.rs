@@ -11,5 +11,6 @@ mod portfolio;
 mod registry;
 mod released;
 mod replicas;
+mod statements;
 mod support;
 mod validate;

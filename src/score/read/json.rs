@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::value::RawValue;
 
+use super::json_history;
 use super::{Accounts, Reader};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Place, Result, choices, quoted};
@@ -15,7 +16,7 @@ use crate::score::{Account, Id, Value};
 use crate::table::{RowSource, Rows};
 use crate::terms::read_series;
 
-const FIELDS: [&str; 5] = ["id", "state", "month", "as_of", "inputs"];
+const FIELDS: [&str; 7] = ["id", "state", "month", "as_of", "inputs", "opened", "history"];
 
 #[derive(Clone, Debug, Default)]
 pub struct Style {
@@ -39,7 +40,7 @@ impl Reader for JsonRows {
     }
 
     fn read(&self, plan: &Plan, index: usize, account: &mut Account) -> Result<()> {
-        read(plan.model(), &Json::parse(self.rows.cell(index, 0).text)?, &self.style, account)
+        read(plan, &Json::parse(self.rows.cell(index, 0).text)?, &self.style, account)
     }
 
     fn row_number(&self, index: usize) -> u64 {
@@ -75,7 +76,8 @@ pub fn from_list(accounts: &[&RawValue], segment: Option<&str>) -> Accounts {
     from_rows(Box::new(batches.into_iter()), segment, true)
 }
 
-pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) -> Result<()> {
+pub fn read(plan: &Plan, json: &Json, style: &Style, account: &mut Account) -> Result<()> {
+    let model = plan.model();
     let wrong = |found: &Json, wanted: &str| {
         Error::invalid(Code::WrongType, format!("this is {}; give {wanted}", found.type_name()))
     };
@@ -90,6 +92,9 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
         Some(other) => return Err(wrong(other, "the id as text")).at("id"),
     }
     let is_flat = style.may_be_flat && fields.iter().all(|field| field.0 != "inputs");
+    let history = fields.iter().find(|(key, value)| {
+        key == "history" && (matches!(value, Json::List(_)) || (!is_flat && *value != Json::Null))
+    });
     let mut seen = [false; FIELDS.len()];
     let mut has_segment = false;
     let mut read_input = |name: &Cow<str>, value: &Json, account: &mut Account| {
@@ -110,7 +115,9 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
         slots.iter().try_for_each(|&slot| read_value(model, slot, value, account))
     };
     for (key, value) in fields {
-        let Some(field) = FIELDS.iter().position(|field| field == key) else {
+        // In a flat line with no statements, `opened` and `history` are inputs like any other.
+        let known = if is_flat && history.is_none() { &FIELDS[..5] } else { &FIELDS };
+        let Some(field) = known.iter().position(|field| field == key) else {
             if is_flat {
                 read_input(key, value, account)?;
                 continue;
@@ -125,9 +132,9 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
             return Err(repeated_key(key));
         }
         match (FIELDS[field], value) {
-            ("id", _) | (_, Json::Null) => {}
-            ("state", Json::Text(name)) => read_state(model, name, style, account).at("state")?,
-            ("state", Json::Integer(code)) => read_state(model, &code.to_string(), style, account).at("state")?,
+            ("id" | "opened" | "history", _) | (_, Json::Null) => {}
+            ("state", Json::Text(name)) => account.set_state(model, name).at("state")?,
+            ("state", Json::Integer(code)) => account.set_state(model, &code.to_string()).at("state")?,
             ("state", _) => return Err(wrong(value, "the name of a state")).at("state"),
             ("month", _) => {
                 account.month =
@@ -144,6 +151,31 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
             }
             _ => return Err(wrong(value, "an object with a value for each input")).at("inputs"),
         }
+    }
+    let field = |name: &str| fields.iter().find(|field| field.0 == name && field.1 != Json::Null);
+    match (history, field("opened")) {
+        (Some((_, rows)), opened) => {
+            let inputs = match field("inputs") {
+                Some((_, Json::Object(inputs))) => &inputs[..],
+                _ => &[],
+            };
+            let flat = fields.iter().filter(|field| !FIELDS.contains(&&*field.0));
+            json_history::read(plan, rows, inputs.iter().chain(flat).chain(opened), account)?;
+            if let Some(name) = style.segment.as_deref().filter(|name| !has_segment && *name != "state") {
+                has_segment = json_history::read_segment(model, name, rows, account);
+            }
+        }
+        (None, Some(_)) if !is_flat => {
+            return Err(Error::invalid(
+                Code::InvalidField,
+                "`opened` serves only with `history`; give `month`, the months on book, instead",
+            )
+            .at("opened"));
+        }
+        _ => {}
+    }
+    if style.segment.as_deref() == Some("state") {
+        account.segment = account.state_name(model).unwrap_or_default().to_owned();
     }
     // A model may read the state as an input too. A series under `inputs` then wins.
     if let Some((_, state)) = fields.iter().find(|field| field.0 == "state") {
@@ -162,14 +194,6 @@ pub fn read(model: &Model, json: &Json, style: &Style, account: &mut Account) ->
         .at("inputs")),
         _ => Ok(()),
     }
-}
-
-fn read_state(model: &Model, name: &str, style: &Style, account: &mut Account) -> Result<()> {
-    account.state = model.read_state(name)?;
-    if style.segment.as_deref() == Some("state") {
-        account.segment.push_str(model.spelling("state", name));
-    }
-    Ok(())
 }
 
 fn read_value(model: &Model, slot: usize, value: &Json, account: &mut Account) -> Result<()> {

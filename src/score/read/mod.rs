@@ -2,18 +2,25 @@
 //!
 //! A format is one file here: a [`Reader`] for a batch of its accounts, and a function that makes [`Accounts`] of such
 //! batches. Readers only find values. States and levels are read by the model, and all else is checked by the scorer,
-//! so every format gives the same bits.
+//! so every format gives the same bits. Statements, from JSON or a file, all pass through `statements.rs`.
 
 pub mod json;
+mod json_history;
 pub mod panel;
+mod past;
+mod records;
+mod statement_file;
+mod statements;
 pub mod table;
 
 use std::sync::Arc;
 
+use super::batch::Watch;
 use super::{Account, Plan};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::model::Model;
-use crate::table::{Content, Notices};
+use crate::table::{Content, Notices, Table};
+use statement_file::{StatementFile, looks_like_statements};
 
 /// Some accounts in memory, which any thread may read.
 pub trait Reader: Send + Sync {
@@ -46,10 +53,53 @@ impl Accounts {
         Self { next_batch, has_segments: segment.is_some() }
     }
 
-    pub fn from_file(plan: &Plan, content: Content, segment: Option<&str>, notices: &Notices) -> Result<Self> {
-        match content {
-            Content::Table(file) => table::accounts(plan, file, segment, notices),
-            Content::Lines(lines) => Ok(json::from_lines(lines, segment)),
+    /// A file of statements is read to its end here, under `watch`.
+    pub fn from_file(
+        plan: &Plan,
+        file: AccountFile,
+        segment: Option<&str>,
+        notices: &Notices,
+        watch: Watch,
+    ) -> Result<Self> {
+        let table = match (file.content, file.rows) {
+            (Content::Lines(_), Some(RowKind::Statements)) => {
+                let detail = "statements come as a table; in NDJSON, give each account on a line, with its statements as `history`";
+                return Err(Error::invalid(Code::UnsupportedFormat, detail));
+            }
+            (Content::Lines(lines), _) => return Ok(json::from_lines(lines, segment)),
+            (Content::Table(table), _) => table,
+        };
+        let is_statements = match file.rows {
+            Some(rows) => rows == RowKind::Statements,
+            None => table::holds_accounts(plan, &table).is_err() && looks_like_statements(plan.model(), &table),
+        };
+        if is_statements {
+            StatementFile::new(plan, table, file.applications, segment)?.accounts(plan, notices, watch)
+        } else {
+            table::accounts(plan, table, segment, notices)
         }
     }
+}
+
+/// What each row of a table is.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RowKind {
+    Accounts,
+    Statements,
+}
+
+pub struct AccountFile {
+    pub content: Content,
+    /// None reads accounts, unless the table cannot be that and looks like statements.
+    pub rows: Option<RowKind>,
+    pub applications: Option<Table>,
+}
+
+/// Recognises the folded headers that a model reads, from accounts or from statements.
+pub fn expected_headers(model: &Model) -> Result<impl Fn(&str) -> bool + Sync + use<>> {
+    let names: Vec<&str> = model.inputs.iter().map(|input| input.name.as_str()).collect();
+    let own = crate::panel::shape::expected_headers(&Default::default(), &names)?;
+    let fitted = crate::panel::shape::expected_headers(&model.rules().unwrap_or_default(), &names)?;
+    Ok(move |header: &str| own(header.split('@').next().unwrap_or(header)) || fitted(header))
 }

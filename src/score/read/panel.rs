@@ -1,6 +1,7 @@
 //! Accounts from a panel, as they were known in a given month.
 
 use super::Reader;
+use super::past::Past;
 use crate::error::{Code, Error, Result, quoted};
 use crate::model::Model;
 use crate::panel::{Grain, Panel, View};
@@ -31,7 +32,7 @@ impl Reader for PanelRows<'_> {
     fn read(&self, plan: &Plan, index: usize, account: &mut Account) -> Result<()> {
         let panel = self.view.panel;
         let row = self.rows[index] as usize;
-        account.state = plan.model().read_state(&panel.state_names[usize::from(panel.state[row])])?;
+        account.set_state(plan.model(), &panel.state_names[usize::from(panel.state[row])])?;
         account.month = Some(panel.month[row]);
         (0..plan.model().inputs.len())
             .try_for_each(|slot| read_input(plan, self.view, slot, row, self.economy, account))
@@ -85,32 +86,30 @@ fn read_input(
     account: &mut Account,
 ) -> Result<()> {
     let column = view.columns[slot];
-    let (first, last) = plan.requirements.windows[slot].map_or((0, 0), |window| (window.first, window.last));
-    let (months, shift) = match (column.grain, economy) {
-        (Grain::Account, _) => (0..=0, 0),
-        (Grain::Calendar { .. }, Economy::Shifted(shift)) => (first.min(0)..=last.max(0), shift),
-        _ => (first.min(0)..=0, 0),
+    let panel = view.panel;
+    let value_at =
+        |lag| match (view.value(slot, row, lag), column.values.levels().zip(Some(panel.value(column, row, lag)))) {
+            (value, Some((levels, code @ 0.0..))) if value.is_nan() => {
+                Err(view.inputs[slot].unknown_level(&levels[code as usize]))
+            }
+            (value, _) => Ok(value),
+        };
+    let Grain::Calendar { .. } = column.grain else {
+        let first = panel.rows_of(panel.account[row] as usize).start;
+        return Past::new(panel.month[first], panel.month[row]).read(plan, slot, value_at, account);
+    };
+    let (first, last) =
+        plan.requirements.windows[slot].map_or((0, 0), |window| (window.first.min(0), window.last.max(0)));
+    let (last, shift) = match economy {
+        Economy::AsKnown => (0, 0),
+        Economy::Shifted(shift) => (last, shift),
     };
     let start = account.points.len();
-    for month in months.clone() {
-        let value = view.value(slot, row, -month - shift);
-        if !value.is_nan() {
-            account.points.push((month, value));
-        } else if let Some((levels, code @ 0.0..)) =
-            column.values.levels().map(|levels| (levels, view.panel.value(column, row, -month - shift)))
-        {
-            return Err(view.inputs[slot].unknown_level(&levels[code as usize]));
-        } else if view.inputs[slot].if_missing.is_some() {
-            account.points.push((month, f64::NAN));
-        } else if month <= last && months.clone().count() > 1 {
-            let detail = format!("{} has no value for month {month} from the observation", quoted(&column.name));
-            return Err(Error::invalid(Code::HistoryTooShort, detail));
-        }
+    account.points.extend((first..=last).map(|month| (month, view.value(slot, row, -month - shift))));
+    if account.points[start].1.is_nan() {
+        let detail = format!("{} has no value for month {first} from the observation", quoted(&column.name));
+        return Err(Error::invalid(Code::HistoryTooShort, detail));
     }
-    account.values[slot] = match account.points[start..] {
-        [] => Value::Absent,
-        [(0, value)] => Value::Constant(value),
-        _ => Value::Series(Keys::MonthsFromNow, start..account.points.len()),
-    };
+    account.values[slot] = Value::Series(Keys::MonthsFromNow, start..account.points.len());
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Accounts, Reader};
 use crate::error::{Code, Error, Result, quoted};
-use crate::model::Model;
+use crate::model::{Model, Warning};
 use crate::names::{fold, read_id};
 use crate::score::{Account, Id, Plan, Value};
 use crate::table::{self, MonthFormat, NumberFormat, Rows, Table};
@@ -36,18 +36,6 @@ struct InputColumns {
     history: Vec<(i32, usize)>,
 }
 
-/// Recognises the folded headers that a model reads.
-pub fn expected_headers(model: &Model) -> impl Fn(&str) -> bool + Sync + use<> {
-    let names: Vec<String> = model
-        .inputs
-        .iter()
-        .map(|input| input.name.as_str())
-        .chain(["id", "state", "month", "as_of"])
-        .map(fold)
-        .collect();
-    move |header| names.iter().any(|name| header.split('@').next() == Some(name))
-}
-
 struct TableRows {
     columns: Arc<Columns>,
     rows: Rows,
@@ -68,6 +56,18 @@ impl Reader for TableRows {
 
     fn locate(&self, model: &Model, index: usize, error: Error) -> Error {
         self.columns.locate(model, error, self.row_number(index))
+    }
+}
+
+/// Whether the table has all that one row an account needs.
+pub fn holds_accounts(plan: &Plan, table: &Table) -> Result<()> {
+    let columns = Columns::new(plan, table, None)?;
+    match columns.month.filter(|&column| table.holds_dates(column)) {
+        Some(column) => {
+            Err(Error::invalid(Code::InvalidMonth, "this holds dates, not months on book")
+                .in_column(&table.header[column]))
+        }
+        None => Ok(()),
     }
 }
 
@@ -134,7 +134,7 @@ impl Columns {
         }
         rows.check(row, self.width)?;
         if let Some(column) = self.state {
-            account.state = model.read_state(rows.cell(row, column).text).map_err(in_column(column))?;
+            account.set_state(model, rows.cell(row, column).text).map_err(in_column(column))?;
         }
         if let Some(column) = self.month {
             account.month = self.value(model, None, rows, row, column)?;
@@ -216,7 +216,7 @@ impl Columns {
                 (first.0..=last.0.max(key_now.unwrap_or(last.0))).contains(key)
                     && points.binary_search_by_key(key, |point| point.0).is_err()
             };
-            account.gaps.extend(blanks.iter().any(is_gap).then_some(slot));
+            account.warnings.extend(blanks.iter().any(is_gap).then_some(Warning::HistoryGap(slot)));
             account.values[slot] = Value::Series(columns.keys, start..account.points.len());
         }
         Ok(())
@@ -224,11 +224,7 @@ impl Columns {
 
     /// Turns a pointer within an account into the column that holds it.
     fn locate(&self, model: &Model, error: Error, row: u64) -> Error {
-        let field = error
-            .pointer
-            .as_deref()
-            .and_then(|pointer| pointer.rsplit('/').next())
-            .map(|name| name.replace("~1", "/").replace("~0", "~"));
+        let field = error.pointed_name();
         let error = self.origins.place(row, error.without_pointer());
         let Some(field) = field.filter(|field| field != "inputs") else { return error };
         let column = model.inputs.slots(&field).first().and_then(|&slot| self.inputs[slot].all().next());

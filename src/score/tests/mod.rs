@@ -4,6 +4,7 @@ mod papers;
 mod properties;
 mod readers;
 mod requests;
+mod statements;
 
 use std::sync::Arc;
 

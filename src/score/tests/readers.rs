@@ -6,7 +6,7 @@ use crate::panel::{self, ColumnRequest};
 use crate::score::Scored;
 use crate::score::batch::Piece;
 use crate::score::read::panel::{Economy, score_rows};
-use crate::score::read::{Accounts, json};
+use crate::score::read::{AccountFile, Accounts, RowKind, json};
 use crate::table::{self, Notices, Options};
 
 /// (state, x, job), spelt as people spell them.
@@ -31,10 +31,17 @@ fn through(plan: &Plan, accounts: Accounts) -> Vec<u64> {
     all
 }
 
-fn from_text(plan: &Plan, text: String) -> Accounts {
+fn from_text(plan: &Plan, text: String, rows: Option<RowKind>) -> Accounts {
     let notices = Notices::default();
     let content = table::from_text(Box::new(std::io::Cursor::new(text)), &Options::default(), &|_| false, &notices);
-    Accounts::from_file(plan, content.unwrap(), None, &notices).unwrap()
+    Accounts::from_file(
+        plan,
+        AccountFile { content: content.unwrap(), rows, applications: None },
+        None,
+        &notices,
+        &|| Ok(()),
+    )
+    .unwrap()
 }
 
 #[test]
@@ -51,10 +58,11 @@ fn every_reader_gives_the_same_bits() {
     let csv = format!("id,month,state,x,job\n{}", rows.collect::<String>());
     for version in [survival, markov].iter().map(version_of) {
         let plan = plan_of(&version, &json!({})).unwrap();
-        let want = through(&plan, from_text(&plan, csv.clone()));
+        let want = through(&plan, from_text(&plan, csv.clone(), None));
         assert!(want[0] == 1f64.to_bits() && want[1] != want[0] && want[2] == want[0]);
 
-        assert_eq!(through(&plan, from_text(&plan, objects.join("\n"))), want);
+        assert_eq!(through(&plan, from_text(&plan, objects.join("\n"), None)), want);
+        assert_eq!(through(&plan, from_text(&plan, csv.clone(), Some(RowKind::Statements))), want);
         let list = format!("[{}]", objects.join(","));
         assert_eq!(through(&plan, json::from_list(&serde_json::from_str::<Vec<_>>(&list).unwrap(), None)), want);
         let alone = objects.iter().map(|account| {

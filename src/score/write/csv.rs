@@ -1,12 +1,14 @@
 //! Results as CSV: one row an account, and columns named `<output>_<horizon>`.
 
 use super::Writer;
+use super::inputs::InputColumn;
 use crate::error::Error;
 use crate::model::outputs::{self, InCsv, Shape};
 use crate::model::{Forecast, Output};
 use crate::numeric::Grid;
 use crate::score::{Account, Include, Plan, Scored};
 use crate::table::write;
+use crate::terms::Scalar;
 
 #[derive(Clone, Copy)]
 enum Field {
@@ -29,6 +31,8 @@ struct CsvColumn {
 pub struct CsvWriter {
     /// Those between `id` and `warnings`.
     columns: Vec<CsvColumn>,
+    /// They follow those, on request.
+    inputs: Vec<InputColumn>,
 }
 
 impl CsvWriter {
@@ -42,15 +46,20 @@ impl CsvWriter {
                 field,
             })
         });
-        Self { columns: columns.collect() }
+        Self {
+            columns: columns.collect(),
+            inputs: if plan.includes(Include::Inputs) { InputColumn::all(plan) } else { vec![] },
+        }
     }
 }
 
 impl Writer for CsvWriter {
     fn opening(&self, out: &mut Vec<u8>) {
         out.extend_from_slice(b"id,");
-        for CsvColumn { name, .. } in &self.columns {
-            write::text(out, name);
+        for name in
+            self.columns.iter().map(|column| column.name.clone()).chain(self.inputs.iter().map(InputColumn::header))
+        {
+            write::text(out, &name);
             out.push(b',');
         }
         out.extend_from_slice(b"warnings,error\n");
@@ -99,6 +108,14 @@ impl Writer for CsvWriter {
                 }
             }
         }
+        for column in &self.inputs {
+            out.push(b',');
+            match column.value(model, scored.account) {
+                Some(Scalar::Number(number)) => write::number(out, number),
+                Some(Scalar::Text(text)) => write::text(out, &text),
+                None => {}
+            }
+        }
         out.push(b',');
         for (index, code) in scored.warning_codes().enumerate() {
             out.extend_from_slice(if index > 0 { b" " } else { b"" });
@@ -109,7 +126,7 @@ impl Writer for CsvWriter {
 
     fn failed(&self, out: &mut Vec<u8>, account: &Account, error: &Error) {
         write::text(out, &account.id_text);
-        out.resize(out.len() + self.columns.len() + 2, b',');
+        out.resize(out.len() + self.columns.len() + self.inputs.len() + 2, b',');
         write::text(out, &format!("{}: {error}", error.code));
         out.push(b'\n');
     }

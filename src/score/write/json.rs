@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::{Tally, Writer};
+use super::{Tally, Writer, inputs};
 use crate::error::Error;
 use crate::model::outputs::Shape;
 use crate::model::{Identity, Output};
 use crate::score::result::{Failure, write_json};
-use crate::score::{Account, Plan, Scored};
+use crate::score::{Account, Include, Plan, Scored};
 use crate::table::write;
 
 /// Holds the text that is the same for every account of a plan.
@@ -162,6 +162,9 @@ impl Writer for JsonWriter {
             pen.text("}");
         });
         pen.named(&self.tail, Some(scored.notices()));
+        if scored.plan.includes(Include::Inputs) {
+            pen.named(",\"inputs\":", Some(inputs::as_json(scored.plan.model(), scored.account)));
+        }
         pen.text("}");
     }
 

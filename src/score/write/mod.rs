@@ -4,6 +4,7 @@
 //! by shape, so a new output needs nothing of them.
 
 mod csv;
+mod inputs;
 pub mod json;
 mod ndjson;
 pub mod schema;

@@ -30,6 +30,9 @@ pub struct AccountResult<'a> {
     #[schema(nullable = false)]
     reference: Option<BTreeMap<String, Scalar>>,
     warnings: Vec<Notice>,
+    /// With `include: ["inputs"]`: an `account` that scores the same, with all that was worked out.
+    #[schema(nullable = false)]
+    inputs: Option<BTreeMap<String, serde_json::Value>>,
 }
 
 /// Every output that some model gives.
