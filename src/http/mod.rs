@@ -93,6 +93,15 @@ fn api() -> OpenApiRouter<Arc<Service>> {
         .routes(routes!(operations::metrics))
 }
 
+impl Settings {
+    /// `POST /score` goes straight to its handler while this is false, as the router costs it over a tenth of its speed.
+    /// A new layer must therefore show here, or go into `server::respond`, which every request passes.
+    fn has_layers(&self) -> bool {
+        !self.cors_origins.is_empty()
+    }
+}
+
+/// Read [`Settings::has_layers`] before adding a layer.
 fn router(service: Arc<Service>) -> Result<Router> {
     let router = Router::from(api())
         .merge(openapi::docs())

@@ -127,8 +127,8 @@ async fn respond(
         if is_surplus && !route.template.starts_with("/health/") {
             return Err(jobs::overloaded());
         }
-        // The commonest request goes straight to its handler: the router's boxing costs as much as the score does.
-        if method == Method::POST && route.template == "/score" && service.settings.cors_origins.is_empty() {
+        // `Settings::has_layers` says why the commonest request skips the router.
+        if method == Method::POST && route.template == "/score" && !service.settings.has_layers() {
             return score::score(State(service.clone()), Reader::admit(service, request.headers())?, request).await;
         }
         Box::pin(router.clone().oneshot(request)).await.map_err(|never| match never {})
