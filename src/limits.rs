@@ -20,3 +20,4 @@ pub const LINE_BYTES: usize = 1 << 20;
 pub const FORMULA_NESTING: usize = 16;
 /// Rows of one account.
 pub const STATEMENTS: usize = 2400;
+pub const FADES: usize = 6;

@@ -11,7 +11,7 @@ use crate::error::{Code, Error, Result, listed, quoted};
 use crate::numeric::products::{self, COLUMN_GROUP};
 use crate::numeric::statistics::{independent_columns, submatrix};
 use crate::numeric::{LANES, Lanes};
-use crate::panel::{Panel, View};
+use crate::panel::View;
 use crate::terms::Term;
 
 pub const INTERCEPT: &str = "(intercept)";
@@ -31,7 +31,11 @@ pub struct Design<'a> {
     pub reach: Vec<f64>,
     /// Xᵀ X / rows.
     pub moments: DMatrix<f64>,
+    /// In place of the panel's weights.
+    pub weight: Option<Weight<'a>>,
 }
+
+pub type Weight<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
 
 /// Whole accounts.
 #[derive(Clone)]
@@ -47,7 +51,7 @@ pub struct Tile<'a> {
     pub rows: &'a [u32],
     pub blocks: usize,
     pub x: &'a [Lanes],
-    panel: &'a Panel,
+    weight: Option<Weight<'a>>,
 }
 
 /// A value for each row of a tile.
@@ -60,8 +64,8 @@ impl Tile<'_> {
 
     /// Multiplies each row's values by the row's weight.
     pub fn weigh<'s>(&self, strips: impl IntoIterator<Item = &'s mut Strip>) {
-        if self.panel.is_weighted() {
-            let weights = self.gather(|row| self.panel.weight(row));
+        if let Some(weight) = self.weight {
+            let weights = self.gather(weight);
             strips
                 .into_iter()
                 .flat_map(|strip| strip.iter_mut().zip(weights))
@@ -78,7 +82,7 @@ impl Tile<'_> {
     }
 
     pub fn is_weighted(&self) -> bool {
-        self.panel.is_weighted()
+        self.weight.is_some()
     }
 
     /// X · β.
@@ -124,6 +128,11 @@ impl Cross {
         self.sums.iter_mut().zip(&other.sums).for_each(|(sum, more)| *sum += more);
     }
 
+    /// Σw, as the first column is the intercept.
+    pub fn total_weight(&self) -> f64 {
+        self.sums[0]
+    }
+
     pub fn matrix(&self) -> DMatrix<f64> {
         DMatrix::from_fn(self.width, self.width, |i, j| {
             self.sums[i.max(j) * self.width.next_multiple_of(COLUMN_GROUP) + i.min(j)]
@@ -163,8 +172,17 @@ impl<'a> Design<'a> {
         let centre = [0.0].into_iter().chain(terms.iter().map(|term| term.evaluate(&view.at(&rows[..1]))[0])).collect();
         let shards = cuts.par_iter().map(sort).collect();
         let moments = DMatrix::zeros(0, 0);
-        let mut design =
-            Self { view, terms, shards, rows: rows.len(), centre, scale: vec![1.0; width], reach: vec![], moments };
+        let mut design = Self {
+            view,
+            terms,
+            shards,
+            rows: rows.len(),
+            centre,
+            scale: vec![1.0; width],
+            reach: vec![],
+            moments,
+            weight: None,
+        };
         design.standardise()?;
         Ok(design)
     }
@@ -300,6 +318,8 @@ impl<'a> Design<'a> {
         visit: impl Fn(&mut T, &Tile) + Sync,
         mut merge: impl FnMut(&mut T, T),
     ) -> T {
+        let of_panel = |row| self.view.panel.weight(row);
+        let weight = self.weight.or(self.view.panel.is_weighted().then_some(&of_panel));
         let sum_shard = |shard: &Shard| {
             let mut sum = zero();
             let mut x = Vec::new();
@@ -307,10 +327,7 @@ impl<'a> Design<'a> {
             for &(group, count) in &shard.groups {
                 for rows in rest[..count].chunks(TILE_BLOCKS * LANES) {
                     self.fill(rows, &mut x);
-                    visit(
-                        &mut sum,
-                        &Tile { group, rows, blocks: rows.len().div_ceil(LANES), x: &x, panel: self.view.panel },
-                    );
+                    visit(&mut sum, &Tile { group, rows, blocks: rows.len().div_ceil(LANES), x: &x, weight });
                 }
                 rest = &rest[count..];
             }

@@ -13,6 +13,7 @@ use super::common::{CommonSpec, Transition, require};
 use super::design::{Cross, Design, Tile};
 use super::formula::Case;
 use super::part::Part;
+use super::pooling::{RiskSet, pooled};
 use super::search::NamedSearch;
 use super::steps::move_name;
 use super::{Estimated, Fitter};
@@ -33,6 +34,8 @@ pub struct IntensitySpec {
     impossible: OnFault,
     ties: Ties,
     step: Step,
+    /// Months are pooled until they hold so many expected events.
+    pool_below: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
@@ -75,7 +78,7 @@ fn fit(own: &IntensitySpec, fitter: &mut Fitter) -> Result<Estimated> {
         let case = |row: usize| Case { stratum: group(row) / 2, is_event: Some(group(row) % 2 == 1) };
         let formula = formula.estimable(&prepared.view, &at_risk, case)?;
         let design = Design::new(&prepared.view, &formula.terms, &at_risk, group)?;
-        let (mut part, baseline) = Cox::new(&design, own.ties).fit(&name, fitter)?;
+        let (mut part, baseline) = Cox::new(&design, own.ties).fit(&name, own.pool_below.unwrap_or(5.0), fitter)?;
         part.figures.insert(1, ("events", events as f64));
         transitions.push(part.transition(&states, (from, to), baseline));
         parts.push(part);
@@ -100,7 +103,7 @@ pub(super) struct Cox<'a> {
     design: &'a Design<'a>,
     ties: Ties,
     /// At the coefficients last evaluated: each risk set's step in the cumulative hazard.
-    increments: std::cell::RefCell<BTreeMap<u32, f64>>,
+    increments: std::cell::RefCell<BTreeMap<u32, RiskSet>>,
 }
 
 /// Over the rows of a group. With the intercept's column, `weighted` holds Σw, Σw·x and Σw·x·xᵀ, for w = exp(β·x).
@@ -137,7 +140,7 @@ impl<'a> Cox<'a> {
         })
     }
 
-    fn fit(&self, name: &str, fitter: &mut Fitter) -> Result<(Part, Baseline)> {
+    fn fit(&self, name: &str, fewest_events: f64, fitter: &mut Fitter) -> Result<(Part, Baseline)> {
         let design = self.design;
         let columns = self.design.all_columns();
         design.check_rank(name, &columns)?;
@@ -170,18 +173,15 @@ impl<'a> Cox<'a> {
         let first = by_month.keys().next().copied().unwrap_or(0);
         let months = first..=by_month.keys().copied().rfind(|set| set >> 16 == first >> 16).unwrap_or(0);
         let empty = months.clone().filter(|month| !by_month.contains_key(month)).count();
-        if empty > 0 {
+        if empty > 0 && fewest_events <= 0.0 {
             fitter.warnings.push(format!(
                 "{name}: no account is at risk in {empty} of the baseline's months, where its step is 0"
             ));
         }
-        Ok((
-            part,
-            Baseline {
-                first_month: first & 0xffff,
-                increments: months.map(|month| by_month.get(&month).map_or(0.0, |step| step * factor)).collect(),
-            },
-        ))
+        let sets: Vec<RiskSet> = months.map(|month| by_month.get(&month).copied().unwrap_or_default()).collect();
+        let (steps, after) = pooled(&sets, fewest_events);
+        let increments = steps.into_iter().map(|step| step * factor).collect();
+        Ok((part, Baseline { first_month: first & 0xffff, increments, after: after.map(|step| step * factor) }))
     }
 }
 
@@ -193,7 +193,10 @@ impl Likelihood for Cox<'_> {
         let mut value = 0.0;
         let mut gradient = DVector::zeros(width);
         let mut information = DMatrix::zeros(width, width);
-        let mut increments: BTreeMap<u32, f64> = groups.keys().map(|group| (group / 2, 0.0)).collect();
+        let mut increments: BTreeMap<u32, RiskSet> = BTreeMap::new();
+        groups
+            .iter()
+            .for_each(|(group, sums)| increments.entry(group / 2).or_default().at_risk += sums.weighted.total_weight());
         for (group, events) in groups.iter().filter(|(group, _)| *group & 1 == 1) {
             let tied = events.weighted.matrix();
             let count = events.plain[0];
@@ -223,7 +226,7 @@ impl Likelihood for Cox<'_> {
             ] {
                 information.ger(weight, left, right, 1.0);
             }
-            increments.insert(group / 2, once[0]);
+            increments.entry(group / 2).or_default().step = once[0];
         }
         self.increments.replace(increments);
         Point { value, gradient: gradient.remove_row(0), information: information.remove_row(0).remove_column(0) }

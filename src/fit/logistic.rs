@@ -1,5 +1,7 @@
 //! `logistic`: one observation an account, and a logit for each outcome.
 
+use std::collections::HashMap;
+
 use serde::Deserialize;
 
 use super::Estimator;
@@ -78,15 +80,20 @@ fn fit(own: &LogisticSpec, fitter: &mut Fitter) -> Result<Estimated> {
         fitter.retain(&mut rows, &format!("too_recent_for_{}_{}", outcome.score, outcome.horizon), |row| {
             fate(row) != Fate::TooRecent
         });
+        let weights: HashMap<u32, f64> =
+            rows.iter().copied().zip(panel.outcome_weights(&rows, outcome.horizon.into())).collect();
+        let weight = |row: usize| weights[&(row as u32)] * panel.weight(row);
+        let is_censored = weights.values().any(|weight| *weight == 0.0);
         fitter.retain(&mut rows, &format!("unseen_for_{}_{}", outcome.score, outcome.horizon), |row| {
             matches!(fate(row), Fate::Seen(_))
         });
         fitter.require_rows(&rows)?;
         let response = |row| f64::from(matches!(fate(row), Fate::Seen(state) if is_event[usize::from(state)]));
         let formula = formula.estimable(&prepared.view, &rows, |row| Case::event(response(row) == 1.0))?;
-        let design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;
+        let mut design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;
+        design.weight = is_censored.then_some(&weight);
         let logit = Logit { name: &name, design: &design, response, progress: fitter.progress };
-        let part = logit.fit(&rows, own.stepwise.map(|thresholds| (thresholds, &formula.origins[..])), false)?;
+        let part = logit.fit(&rows, own.stepwise.map(|thresholds| (thresholds, &formula.origins[..])), is_censored)?;
         let Predictor { intercept, coefficients, standard_errors } = part.predictor();
         outcomes.push(OutcomeLogit {
             score: outcome.score.clone(),
@@ -97,6 +104,7 @@ fn fit(own: &LogisticSpec, fitter: &mut Fitter) -> Result<Estimated> {
         });
         parts.push(part);
     }
+    fitter.warn_of_endings();
     let inputs = prepared.inputs_read_by(&parts.iter().collect::<Vec<_>>());
     Ok(Estimated::new(Stored::Logistic(Logistic { outcomes }), inputs, parts, observed))
 }

@@ -62,6 +62,7 @@ fn fit(own: &MarkovSpec, fitter: &mut Fitter) -> Result<Estimated> {
             formula.estimable(&prepared.view, &at_risk, |row| Case::event(usize::from(panel.state[row + 1]) == to))?;
     }
     let events = fitter.count_moves(&states, rows.iter().map(|&row| row as usize + 1))?;
+    fitter.warn_of_held_behaviour(&prepared.view, &[]);
     let terms = prepared.all_terms();
     let design = Design::new(&prepared.view, &terms, &rows, |row| group(panel.state[row], panel.state[row + 1]))?;
     let column_of = |text: &String| 1 + terms.iter().take_while(|term| term.text != *text).count();

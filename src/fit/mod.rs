@@ -17,6 +17,7 @@ mod logistic;
 mod logit;
 mod markov;
 mod part;
+mod pooling;
 mod prepare;
 mod record;
 mod regime;

@@ -239,6 +239,19 @@ impl<'a> Fitter<'a> {
         Ok(())
     }
 
+    /// A forecast knows an account's behaviour only up to now, and holds it there for the rest of the horizon.
+    pub(super) fn warn_of_held_behaviour(&mut self, view: &View, exempt: &[&str]) {
+        let columns = view.columns.iter().filter(|column| !exempt.contains(&column.name.as_str()));
+        let names: Vec<&String> =
+            columns.filter(|column| self.panel.is_behaviour(column)).map(|column| &column.name).collect();
+        if !names.is_empty() {
+            self.warnings.push(format!(
+                "past its lag, a forecast holds {} at today's value, although it changes within accounts; that overstates bad accounts' risk and understates good ones'. For longer horizons, fit kind = \"landmark\" or \"landmark_exposure\"",
+                listed(&names)
+            ));
+        }
+    }
+
     /// A monthly model reads its terms in the month that it predicts, when that month's behaviour is not yet known.
     pub(super) fn warn_of_unlagged<'t>(
         &mut self,
@@ -260,5 +273,6 @@ impl<'a> Fitter<'a> {
                 listed(&names)
             ));
         }
+        self.warn_of_held_behaviour(view, exempt);
     }
 }

@@ -34,6 +34,36 @@ impl Fitter<'_> {
         Ok(rows)
     }
 
+    /// The states that accounts enter and never leave, although the spec does not say that they end a history.
+    pub(super) fn undeclared_endings(&self) -> Vec<usize> {
+        const FEWEST_ARRIVALS: usize = 3;
+        let panel = self.panel;
+        let last_month = panel.calendar.iter().max();
+        let mut arrivals = vec![0; panel.state_names.len()];
+        let mut is_left = vec![false; panel.state_names.len()];
+        for row in
+            panel.histories().flat_map(|rows| rows.skip(1)).filter(|&row| panel.state[row] != panel.state[row - 1])
+        {
+            is_left[usize::from(panel.state[row - 1])] = true;
+            // An arrival in the file's last month had no time to leave.
+            arrivals[usize::from(panel.state[row])] +=
+                usize::from(last_month.is_none_or(|last| panel.calendar[row] < *last));
+        }
+        (0..arrivals.len())
+            .filter(|&state| arrivals[state] >= FEWEST_ARRIVALS && !is_left[state] && !panel.absorbing[state])
+            .collect()
+    }
+
+    pub(super) fn warn_of_endings(&mut self) {
+        for state in self.undeclared_endings() {
+            let name = &self.panel.state_names[state];
+            self.warnings.push(format!(
+                "histories end in the state {}, and the model takes those accounts to be still at risk, which overstates PD; if they have closed, add absorbing = [{name:?}] to the spec",
+                quoted(name)
+            ));
+        }
+    }
+
     pub(super) fn require_whole_months(&self) -> Result<()> {
         let mut faults = Faults::default();
         for row in (0..self.panel.len()).filter(|&row| self.panel.month[row] != f64::from(self.panel.month[row] as u32))

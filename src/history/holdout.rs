@@ -81,6 +81,10 @@ impl Holdout {
         self.share > 0.0 || self.ids_divisible_by.is_some()
     }
 
+    pub fn has_window(&self) -> bool {
+        self.from.or(self.to).is_some()
+    }
+
     /// Whether the whole account is held out.
     pub fn holds(&self, id: &str) -> Result<bool> {
         if !(0.0..1.0).contains(&self.share) {

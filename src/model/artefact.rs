@@ -9,7 +9,10 @@ use sha2::{Digest, Sha256};
 use super::forecaster::Forecaster;
 use super::scale::{Band, Points};
 use super::states::Cutoff;
-use super::{Reference, exposure, exposure_ratio, intensity, logistic, markov, regime, suite, survival};
+use super::{
+    Reference, exposure, exposure_ratio, intensity, landmark, landmark_exposure, logistic, markov, regime, suite,
+    survival,
+};
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::history::{Holdout, Rules};
 use crate::json::{self, Json};
@@ -89,6 +92,8 @@ kinds! {
     "exposure" => exposure::Exposure,
     "exposure_ratio" => exposure_ratio::ExposureRatio,
     "regime" => regime::Regime,
+    "landmark" => landmark::Landmark,
+    "landmark_exposure" => landmark_exposure::LandmarkExposure,
     "suite" => suite::Suite,
 }
 
@@ -98,6 +103,7 @@ impl Stored {
         match self {
             Self::Markov(markov) => Some(&mut markov.cutoffs),
             Self::Intensity(intensity) => Some(&mut intensity.cutoffs),
+            Self::Landmark(landmark) => Some(&mut landmark.cutoffs),
             Self::Regime(regime) => Some(&mut regime.cutoffs),
             _ => None,
         }
@@ -137,11 +143,12 @@ impl Artefact {
         fields.into()
     }
 
-    /// A suite's PD and EAD references, each with its field's name.
+    /// A suite's references to other models, each with its field's name.
     pub fn parts(&self) -> Result<Vec<(&'static str, Reference)>> {
         let Stored::Suite(suite) = &self.stored else { return Ok(vec![]) };
         [("pd", &suite.pd), ("ead", &suite.ead)]
             .into_iter()
+            .filter_map(|(field, part)| Some((field, part.as_str()?)))
             .map(|(field, text)| Ok((field, Reference::parse(text).at(field)?)))
             .collect()
     }

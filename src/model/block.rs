@@ -5,6 +5,9 @@ use crate::error::Error;
 use crate::numeric::{LANES, Lanes};
 use crate::terms::{Frame, Inputs};
 
+pub const IN_DEFAULT: usize = 1;
+pub const CLOSED: usize = 2;
+
 /// Something that a caller should know about a score. The number is the input's slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Warning {
@@ -16,6 +19,9 @@ pub enum Warning {
     ScenarioOverridden(usize),
     NoReason(usize),
     Extrapolated,
+    MonthsHeld,
+    StepsHeld,
+    BalanceUnknown,
     ExitsCapped,
     AfterEnding,
     AssumedOpening,
@@ -55,7 +61,8 @@ impl Warning {
             Self::AssumedOpening => WarningCode::AssumedOpening,
             Self::PartialHistory => WarningCode::PartialHistory,
             Self::YoungAccount => WarningCode::YoungAccount,
-            Self::Extrapolated => WarningCode::Extrapolated,
+            Self::BalanceUnknown => WarningCode::BalanceUnknown,
+            Self::Extrapolated | Self::MonthsHeld | Self::StepsHeld => WarningCode::Extrapolated,
             Self::ExitsCapped => WarningCode::ExitsCapped,
         }
     }
@@ -66,7 +73,7 @@ pub struct Block {
     /// The lanes in use.
     pub len: usize,
     pub frame: Frame,
-    /// The state now. For a survival model, 1 if the account is already in default.
+    /// The state now. For a survival model, [`IN_DEFAULT`], [`CLOSED`] or else 0.
     pub state: [usize; LANES],
     pub faults: [Option<Error>; LANES],
     pub warnings: [Vec<Warning>; LANES],

@@ -1,4 +1,4 @@
-//! The forecast that `markov` and `intensity` share: rates, a one-month matrix, and its running product.
+//! The forecast that `markov`, `intensity` and `landmark` share: rates, a one-month matrix, and its running product.
 //!
 //! Every horizon is reached a month at a time, and the matrix is rebuilt only when a rate changes. So horizons share
 //! their work, a horizon's answer does not depend on which others were asked, and an absorbing state's probability
@@ -7,6 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::baseline::Extended;
+use super::fading::{FadingPredictors, FadingValues};
 use super::forecast::{Window, Workspace};
 use super::forecaster::Forecaster;
 use super::outputs::{self, Output};
@@ -45,6 +46,8 @@ pub enum Baselines {
     Constant(Vec<Lanes>),
     /// Monthly: terms are read at the month being predicted.
     ByMonth(Vec<Extended>),
+    /// Monthly, with none: each predictor is the log of a move's odds against staying.
+    Odds(Box<FadingPredictors>),
 }
 
 /// Where states and transitions lie in the kernels' matrices, which put the moving states first.
@@ -81,6 +84,7 @@ pub struct Chain {
 #[derive(Debug, Default)]
 pub struct Scratch {
     values: Values,
+    log_odds: FadingValues,
     /// exp(β·x) and the baseline, for each transition.
     factors: Vec<Lanes>,
     increments: Vec<Lanes>,
@@ -132,8 +136,14 @@ impl Chain {
         Ok(Self { order: states.kernel_order(), states, predictors, baselines, step })
     }
 
+    /// `log_odds` has a predictor for each of the states' moves.
+    pub(super) fn of_odds(states: States, log_odds: FadingPredictors) -> Self {
+        let baselines = Baselines::Odds(log_odds.into());
+        Self { order: states.kernel_order(), states, predictors: Predictors::default(), baselines, step: Step::Product }
+    }
+
     fn is_monthly(&self) -> bool {
-        matches!(self.baselines, Baselines::ByMonth(_))
+        !matches!(self.baselines, Baselines::Constant(_))
     }
 
     fn record(&self, rows: &[Lanes], stop: usize, out: &mut Forecast) {
@@ -164,6 +174,24 @@ impl Chain {
     }
 }
 
+/// Each move's chance is its odds over 1 + the odds of all the moves from its state.
+fn chances_from_odds(order: &KernelOrder, log_odds: &mut [Lanes], chances: &mut [Lanes]) {
+    /// Odds of e^600 are a certainty, and a sum of them is still finite.
+    const LARGEST: f64 = 600.0;
+    log_odds.iter_mut().for_each(|value| *value = value.at_most(LARGEST));
+    numeric::exp(log_odds);
+    numeric::in_vectors(
+        #[inline(always)]
+        || {
+            order.cells.iter().zip(log_odds.iter()).for_each(|(&cell, odds)| chances[cell] = *odds);
+            for row in chances.chunks_exact_mut(order.shape.states) {
+                let share = Lanes::ONE / row.iter().fold(Lanes::ONE, |total, odds| total + *odds);
+                row.iter_mut().for_each(|odds| *odds = *odds * share);
+            }
+        },
+    );
+}
+
 impl<'a> Walk<'a> {
     fn start(
         chain: &'a Chain,
@@ -174,7 +202,10 @@ impl<'a> Walk<'a> {
         count_months: bool,
     ) -> Self {
         let KernelOrder { shape, positions, .. } = &chain.order;
-        chain.predictors.start(0, &block.frame, &mut scratch.values);
+        match &chain.baselines {
+            Baselines::Odds(log_odds) => log_odds.start(0, block, &mut scratch.log_odds),
+            _ => chain.predictors.start(0, &block.frame, &mut scratch.values),
+        }
         scratch.rates.resize(shape.cells(), Lanes::ZERO);
         scratch.month_matrix.resize(shape.cells(), Lanes::ZERO);
         scratch.rows.resize(shape.states + if matrix { shape.cells() } else { 0 }, Lanes::ZERO);
@@ -193,6 +224,11 @@ impl<'a> Walk<'a> {
         let chain = self.chain;
         let scratch = &mut *self.scratch;
         let offset = self.month + usize::from(chain.is_monthly());
+        if let Baselines::Odds(log_odds) = &chain.baselines {
+            log_odds.evaluate(offset, self.block, &mut scratch.log_odds);
+            chances_from_odds(&chain.order, &mut scratch.log_odds.sums, &mut scratch.rates);
+            return self.freeze();
+        }
         let terms_changed = chain.predictors.evaluate(offset as i32, self.block, &mut scratch.values);
         if terms_changed {
             scratch.factors.clone_from(&scratch.values.sums);
@@ -201,6 +237,7 @@ impl<'a> Walk<'a> {
         let baselines = match &chain.baselines {
             Baselines::Constant(_) if !terms_changed => return,
             Baselines::Constant(baselines) => baselines,
+            Baselines::Odds(_) => return,
             Baselines::ByMonth(baselines) => {
                 let months = self.block.frame.month.0.map(|now| now as usize + offset);
                 scratch.increments.clear();
@@ -216,6 +253,13 @@ impl<'a> Walk<'a> {
                 self.block.require(&mut scratch.rates[cell], |rate| rate <= kernel::LARGEST_RATE, blame);
             }
         }
+        self.freeze();
+    }
+
+    /// Stops the exits of the frozen states, once new rates are set.
+    fn freeze(&mut self) {
+        let chain = self.chain;
+        let scratch = &mut *self.scratch;
         for state in self.frozen.iter() {
             if let Some(exits) = scratch.rates.chunks_exact_mut(chain.states.len()).nth(chain.order.positions[state]) {
                 exits.fill(Lanes::ZERO);
@@ -237,7 +281,7 @@ impl<'a> Walk<'a> {
         } else {
             let exits = kernel::product_step(shape, &scratch.rates, &mut scratch.month_matrix);
             (0..self.block.len)
-                .filter(|&lane| exits[lane] > 1.0)
+                .filter(|&lane| exits[lane] > 1.0 && matches!(self.chain.baselines, Baselines::ByMonth(_)))
                 .for_each(|lane| self.block.warn(lane, Warning::ExitsCapped));
         }
         if self.count_months && self.chain.is_monthly() {
@@ -318,10 +362,20 @@ impl Forecaster for Chain {
         Some(&self.states)
     }
 
+    fn fault_of_first_release(&self) -> Option<&'static str> {
+        matches!(self.baselines, Baselines::ByMonth(_)).then_some(
+            "this model's baselines do not pool thin months, so a PD can be 0 or 1 where few accounts were at risk",
+        )
+    }
+
     fn note_requirements(&self, months: Window, first_slot: usize, requirements: &mut Requirements) {
         let first = i32::from(self.is_monthly());
         self.predictors.note_requirements(first, first + months.last - 1, first_slot, requirements);
-        requirements.month |= self.is_monthly();
+        match &self.baselines {
+            Baselines::Constant(_) => {}
+            Baselines::ByMonth(_) => requirements.month = true,
+            Baselines::Odds(log_odds) => log_odds.note_requirements(1, months.last, first_slot, requirements),
+        }
         let Shape { moving, states } = self.order.shape;
         let products = if self.step == Step::Exponential { moving + 20 } else { 1 };
         requirements.work += f64::from(months.last) * (products * moving * moving * states) as f64;
@@ -349,6 +403,9 @@ impl Forecaster for Chain {
         self.states.fill_scores(agenda, block, out);
         if agenda.ever {
             self.forecast_ever(agenda, block, scratch, out);
+        }
+        if let (Baselines::Odds(log_odds), Some(&furthest)) = (&self.baselines, agenda.stops.last()) {
+            log_odds.warn_of_extrapolation(furthest, block);
         }
         if let (Baselines::ByMonth(baselines), Some(&furthest @ 1.0..)) = (&self.baselines, agenda.stops.last()) {
             for lane in 0..block.len {

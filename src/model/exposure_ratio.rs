@@ -39,6 +39,7 @@ pub struct ExposureRatio {
 pub struct Compiled {
     method: Method,
     balance: usize,
+    balance_name: String,
     limit: usize,
     ratio: Predictors,
 }
@@ -49,13 +50,17 @@ impl ExposureRatio {
         let limit = number_slot(&self.limit, inputs).at("limit")?;
         let mut ratio = Predictors::default();
         ratio.add(self.intercept, read_terms(&self.coefficients, &self.standard_errors, inputs)?, inputs)?;
-        Ok(Compiled { method: self.method, balance, limit, ratio })
+        Ok(Compiled { method: self.method, balance, balance_name: self.balance.clone(), limit, ratio })
     }
 }
 
 impl Forecaster for Compiled {
     fn outputs(&self) -> Vec<&'static Output> {
         vec![&outputs::EAD]
+    }
+
+    fn balance_input(&self) -> &str {
+        &self.balance_name
     }
 
     fn note_requirements(&self, _: Window, first_slot: usize, requirements: &mut Requirements) {

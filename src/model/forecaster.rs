@@ -39,9 +39,24 @@ pub trait Forecaster: Any + std::fmt::Debug + Send + Sync {
         &[]
     }
 
-    /// What it gives an account that has closed or defaulted does not depend on the account's inputs.
-    fn ignores_inputs_once_ended(&self) -> bool {
+    /// What it gives an account that has ended in this state does not depend on this slot of its own.
+    fn ignores_in_ending(&self, _slot: usize, _state: &str) -> bool {
         self.states().is_some() || !self.event_states().is_empty()
+    }
+
+    /// For a kind without states: the names of those that mean that the account has closed.
+    fn closed_states(&self) -> &[String] {
+        &[]
+    }
+
+    /// The input that an exposure model takes for the balance now.
+    fn balance_input(&self) -> &str {
+        "balance"
+    }
+
+    /// What a fit by release 0.1 got wrong for this model, and a new fit mends.
+    fn fault_of_first_release(&self) -> Option<&'static str> {
+        None
     }
 
     /// In months.

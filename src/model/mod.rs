@@ -10,9 +10,12 @@ mod block;
 mod chain;
 pub mod exposure;
 pub mod exposure_ratio;
+pub mod fading;
 mod forecast;
 mod forecaster;
 pub mod intensity;
+pub mod landmark;
+pub mod landmark_exposure;
 pub mod logistic;
 pub mod markov;
 pub mod outputs;
@@ -72,7 +75,7 @@ pub struct Version {
 }
 
 impl Model {
-    /// Compiles anything but a suite.
+    /// Compiles anything but a suite that refers to other models.
     pub fn alone(document: Document) -> Result<Self> {
         Self::compile(document, &[])
     }
@@ -81,12 +84,12 @@ impl Model {
     pub fn compile(document: Document, parts: &[Arc<Model>]) -> Result<Self> {
         let artefact = &document.artefact;
         let mut inputs = Inputs::new(artefact.common.inputs.clone()).at("inputs")?;
-        let kind: Box<dyn Forecaster> = match (&artefact.stored, parts) {
-            (Stored::Suite(stored), [pd, ead]) => {
-                let suite = stored.compile_with(&inputs, pd, ead)?;
-                inputs = pd.inputs.followed_by(&ead.inputs);
-                Box::new(suite)
-            }
+        let parts = match &artefact.stored {
+            Stored::Suite(suite) => suite.parts(parts)?,
+            _ => vec![],
+        };
+        let kind: Box<dyn Forecaster> = match (&artefact.stored, &parts[..]) {
+            (Stored::Suite(stored), [pd, ead]) => Box::new(stored.compile_with(&mut inputs, pd, ead)?),
             (stored, _) => stored.compile(&inputs)?,
         };
         if let Some(rules) = &artefact.common.statements {
@@ -104,7 +107,9 @@ impl Model {
         let amounts = outputs.iter().filter(|output| output.sum.is_some());
         let measures =
             of_scores.chain(amounts.map(|output| Measure { name: output.name.into(), output, column: 0 })).collect();
-        let state_names = Vocabulary::new(kind.states().map_or(kind.event_states(), |states| &states.names));
+        let state_names = Vocabulary::new(
+            kind.states().map_or(&[kind.event_states(), kind.closed_states()].concat(), |states| &states.names),
+        );
         let scale = scale::Scale::new(
             artefact.common.points,
             &artefact.common.bands,
@@ -156,7 +161,10 @@ impl Model {
     #[inline]
     pub fn read_state(&self, text: &str) -> Result<Option<usize>> {
         match (self.state_names.find(text), self.states()) {
-            (found, None) => Ok(Some(usize::from(found.is_some()))),
+            (None, None) => Ok(Some(0)),
+            (Some(found), None) => {
+                Ok(Some(if found < self.event_states().len() { block::IN_DEFAULT } else { block::CLOSED }))
+            }
             (None, Some(states)) if !is_missing(text) => states.index(text).map(Some),
             (found, Some(_)) => Ok(found),
         }
@@ -213,6 +221,15 @@ impl Model {
     /// For a survival model, which has no states: the names of those that mean the default has already happened.
     pub fn event_states(&self) -> &[String] {
         self.kind.event_states()
+    }
+
+    /// What is wrong with each part that release 0.1 fitted.
+    pub fn faults_of_first_release(&self) -> impl Iterator<Item = &'static str> {
+        let is_of_that_release = |part: &&Model| {
+            let common = &part.document.artefact.common;
+            common.statements.is_none() && common.fit.as_ref().is_some_and(|fit| fit.contains_key("spec"))
+        };
+        self.parts().into_iter().filter(is_of_that_release).filter_map(|part| part.kind.fault_of_first_release())
     }
 
     pub fn is_continuous(&self) -> bool {

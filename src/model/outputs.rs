@@ -51,6 +51,11 @@ pub struct Forecast {
     pub ead: Grid,
     pub exposure: Grid,
     pub ecl: Grid,
+    /// The chance of having neither closed nor defaulted.
+    pub open: Grid,
+    pub open_ead: Grid,
+    /// The LGD times the discount: what a suite takes a default in that month to lose of each unit owed.
+    pub loss_share: Grid,
     /// The PD at month 0: 1 or 0.
     pub in_default: Lanes,
 }
@@ -216,6 +221,14 @@ pub static ECL: Output =
         .in_every_csv()
         .summed_as("loss", "The sum of the ECLs.");
 
+pub static OPEN_EAD: Output = Output::new(
+    "open_ead",
+    Shape::Number,
+    |forecast| &forecast.open_ead,
+    "The EAD times the chance that the account is still open at the horizon.",
+)
+.summed_as("open_exposure", "The exposure of the accounts that are expected to be still open.");
+
 pub static REASONS: Output =
     Output::new("reasons", Shape::Reasons, |forecast| &forecast.scores, "The inputs that raise the PD most.")
         .only_with(Include::Reasons, "reasons");
@@ -234,6 +247,7 @@ pub static ALL: &[&Output] = &[
     &EAD,
     &EXPOSURE,
     &ECL,
+    &OPEN_EAD,
     &REASONS,
 ];
 

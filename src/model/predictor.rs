@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Block, Requirements};
+use super::{Block, Requirements, Warning};
 use crate::error::{Code, Error, Place, Result, quoted};
 use crate::limits;
 use crate::numeric::{Lanes, Weights, in_vectors};
@@ -54,6 +54,40 @@ pub struct Predictors {
     uses_month: bool,
     /// For each term, an input to point at when it fails.
     blamed: Vec<Option<String>>,
+    held: Option<Held>,
+}
+
+/// What does not move on with the month being evaluated.
+#[derive(Debug, Default)]
+pub struct Held {
+    /// For each slot: it is always read now.
+    pub slots: Vec<bool>,
+    /// The months on book stay within these.
+    pub month_range: Option<[f64; 2]>,
+}
+
+struct HeldMoment<'a> {
+    moment: &'a Moment<'a>,
+    held: &'a Held,
+}
+
+impl TermValues for HeldMoment<'_> {
+    #[inline]
+    fn input(&self, slot: usize, lag: i32) -> Lanes {
+        self.moment.input(slot, if self.held.slots.get(slot) == Some(&true) { lag + self.moment.offset } else { lag })
+    }
+
+    fn month(&self) -> Lanes {
+        let month = self.moment.month();
+        self.held.month_range.map_or(month, |[low, high]| month.at_least(low).at_most(high))
+    }
+}
+
+pub fn check_month_range(range: Option<[f64; 2]>) -> Result<()> {
+    if range.is_some_and(|[low, high]| low > high) {
+        return Err(Error::invalid(Code::InvalidMonth, "a range is [lowest, highest]; swap the two").at("month_range"));
+    }
+    Ok(())
 }
 
 /// The terms and sums of one block, at the month last evaluated.
@@ -94,6 +128,28 @@ impl TermValues for Moment<'_> {
 }
 
 impl Predictors {
+    pub fn holding(held: Held) -> Self {
+        Self { held: Some(held), ..Self::default() }
+    }
+
+    /// Warns each account whose months on book leave the range within `steps` months.
+    pub fn warn_outside_range(&self, steps: f64, block: &mut Block) {
+        let Some([low, high]) =
+            self.held.as_ref().and_then(|held| held.month_range).filter(|_| self.uses_month && steps >= 1.0)
+        else {
+            return;
+        };
+        for lane in 0..block.len {
+            if block.frame.month[lane] + 1.0 < low || block.frame.month[lane] + steps > high {
+                block.warn(lane, Warning::MonthsHeld);
+            }
+        }
+    }
+
+    pub fn uses_month(&self) -> bool {
+        self.uses_month
+    }
+
     pub fn add(&mut self, intercept: f64, terms: Vec<(Term, f64)>, inputs: &Inputs) -> Result<()> {
         let mut slopes = Vec::new();
         for (term, weight) in terms {
@@ -120,7 +176,17 @@ impl Predictors {
         requirements.work +=
             months * self.weights.iter().map(|weights| 30.0 + weights.slopes.len() as f64).sum::<f64>();
         for term in &self.terms {
-            note_term(term, first, last, first_slot, requirements);
+            match &self.held {
+                None => note_term(term, first, last, first_slot, requirements),
+                Some(held) => {
+                    requirements.month |= term.uses_month;
+                    for read in term.reads.iter().filter(|_| first <= last) {
+                        let (first, last) =
+                            if held.slots.get(read.slot) == Some(&true) { (0, 0) } else { (first, last) };
+                        requirements.read(first_slot + read.slot, first - read.lag, last - read.lag);
+                    }
+                }
+            }
             requirements.work += months * 10.0 * term.size as f64;
         }
     }
@@ -149,16 +215,10 @@ impl Predictors {
             return false;
         }
         let moment = Moment { frame: &block.frame, first_slot: values.first_slot, offset };
-        in_vectors(
-            #[inline(always)]
-            || {
-                for (index, (term, value)) in self.terms.iter().zip(&mut values.terms).enumerate() {
-                    if values.offset.is_none_or(|earlier| earlier < values.settles[index]) {
-                        *value = term.evaluate(&moment);
-                    }
-                }
-            },
-        );
+        match &self.held {
+            None => self.evaluate_terms(&moment, values),
+            Some(held) => self.evaluate_terms(&HeldMoment { moment: &moment, held }, values),
+        }
         values.offset = Some(offset);
         if !Weights::apply(&self.weights, &values.terms, &mut values.sums) {
             for index in 0..values.sums.len() {
@@ -168,6 +228,20 @@ impl Predictors {
             }
         }
         true
+    }
+
+    #[inline(always)]
+    fn evaluate_terms(&self, moment: &impl TermValues, values: &mut Values) {
+        in_vectors(
+            #[inline(always)]
+            || {
+                for (index, (term, value)) in self.terms.iter().zip(&mut values.terms).enumerate() {
+                    if values.offset.is_none_or(|earlier| earlier < values.settles[index]) {
+                        *value = term.evaluate(moment);
+                    }
+                }
+            },
+        );
     }
 
     /// Why predictor `index`, or its exponential, is not finite in `lane`.

@@ -68,12 +68,12 @@ impl Model {
     }
 
     /// Whether the part that has this slot gives a closed or defaulted account the same whatever its value.
-    pub fn ignores_once_ended(&self, slot: usize) -> bool {
+    pub fn ignores_in_ending(&self, slot: usize, state: &str) -> bool {
         let mut first_slot = 0;
         self.parts().into_iter().any(|part| {
             let own = first_slot..first_slot + part.inputs.len();
             first_slot = own.end;
-            own.contains(&slot) && part.kind.ignores_inputs_once_ended()
+            own.contains(&slot) && part.kind.ignores_in_ending(slot - own.start, state)
         })
     }
 }

@@ -6,6 +6,7 @@
 mod assemble;
 pub mod counts;
 mod derive;
+mod fate;
 mod joins;
 mod load;
 mod months;
@@ -18,6 +19,7 @@ mod view;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+pub use fate::Fate;
 pub use load::{ColumnRequest, Files, MISSING_CURE, load};
 pub use view::View;
 
@@ -86,19 +88,11 @@ pub struct Panel {
     pub columns: Vec<Column>,
     /// The last calendar month in the file, or its highest month on book if it has no dates.
     end: f64,
+    /// Its window of months has been taken out.
+    held_out: history::Holdout,
     pub rows_read: usize,
     pub left_out: LeftOut,
     pub notices: Vec<String>,
-}
-
-/// Where an account stands some months after a row.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Fate {
-    Seen(u8),
-    /// It has no row for that month. This is the state that it was last seen in before it.
-    Unseen(u8),
-    /// That month is after the end of the data. Counting only the early defaults among these would bias a rate.
-    TooRecent,
 }
 
 impl Values {
@@ -223,17 +217,6 @@ impl Panel {
         let rows = self.rows_of(self.account[row] as usize);
         let found = history::find_month(&self.month[rows.clone()], self.month[row] + months);
         found.map(|found| rows.start + found).map_err(|after| rows.start + after)
-    }
-
-    pub fn fate(&self, row: usize, months: f64) -> Fate {
-        if self.calendar.get(row).map_or(self.month[row], |month| f64::from(*month)) + months > self.end {
-            return Fate::TooRecent;
-        }
-        match self.row_at(row, months) {
-            Ok(later) => Fate::Seen(self.state[later]),
-            Err(after) if self.is_absorbed(after - 1) => Fate::Seen(self.state[after - 1]),
-            Err(after) => Fate::Unseen(self.state[after - 1]),
-        }
     }
 
     /// NaN where it is missing, or before the history.

@@ -15,10 +15,14 @@ impl When {
                 ),
             ));
         }
-        Ok(move |row: usize| match self {
+        Ok(move |row| self.offset(panel, row))
+    }
+
+    fn offset(self, panel: &Panel, row: usize) -> f64 {
+        match self {
             Self::OnBook(month) => panel.month[row] - month,
             Self::Calendar(month) => f64::from(panel.calendar[row] - month.0),
-        })
+        }
     }
 
     /// The rows of this month.
@@ -44,23 +48,33 @@ impl Holdout {
             return Ok(());
         }
         let accounts = self.accounts(panel)?;
-        let kept: Vec<u32> = {
-            let from = self.from.map(|from| from.offsets(panel)).transpose()?;
-            let to = self.to.map(|to| to.offsets(panel)).transpose()?;
-            let in_window = |row| {
-                self.from.or(self.to).is_some()
-                    && from.iter().all(|from| from(row) >= 0.0)
-                    && to.iter().all(|to| to(row) <= 0.0)
-            };
-            (0..panel.len())
-                .filter(|&row| !accounts[panel.account[row] as usize] && !in_window(row))
-                .map(|row| row as u32)
-                .collect()
-        };
+        let in_window = self.window(panel)?;
+        let kept: Vec<u32> = (0..panel.len())
+            .filter(|&row| !accounts[panel.account[row] as usize] && !in_window(row))
+            .map(|row| row as u32)
+            .collect();
+        drop(in_window);
         panel.keep(&kept, "held_out");
-        if self.from.is_some() {
-            panel.mark_end();
-        }
+        panel.held_out = self.clone();
         Ok(())
+    }
+
+    /// Tells whether a row lies in the window of months. With no window, none does.
+    pub fn window(&self, panel: &Panel) -> Result<impl Fn(usize) -> bool> {
+        let from = self.from.map(|from| from.offsets(panel)).transpose()?;
+        let to = self.to.map(|to| to.offsets(panel)).transpose()?;
+        Ok(move |row| {
+            self.has_window() && from.iter().all(|from| from(row) >= 0.0) && to.iter().all(|to| to(row) <= 0.0)
+        })
+    }
+}
+
+impl Panel {
+    /// Some of the `months` after this row were taken out, so what happened in them is hidden.
+    pub(super) fn crosses_held_out_months(&self, row: usize, months: f64) -> bool {
+        let Holdout { from, to, .. } = self.held_out;
+        self.held_out.has_window()
+            && from.is_none_or(|from| from.offset(self, row) + months >= 0.0)
+            && to.is_none_or(|to| to.offset(self, row) < 0.0)
     }
 }

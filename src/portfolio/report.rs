@@ -15,8 +15,11 @@ impl PortfolioResult {
             report.headline(format!("warning, for {} accounts: {}", warning.accounts, warning.detail))
         });
         let is_asked = |month: &&MonthOutlook| month.months == 1 || horizons.contains(&f64::from(month.months));
+        let knows_who_is_open = self.total.months.iter().any(|month| month.sums.get(&outputs::OPEN_EAD).is_some());
+        let (exposure, exposure_name) =
+            if knows_who_is_open { (&outputs::OPEN_EAD, "open exposure") } else { (&outputs::EAD, "sum of EADs") };
         let totals = |month: &MonthOutlook| {
-            [fixed(month.defaults, 1), fixed(month.sums.get(&outputs::EAD), 0), fixed(month.sums.get(&outputs::ECL), 0)]
+            [fixed(month.defaults, 1), fixed(month.sums.get(exposure), 0), fixed(month.sums.get(&outputs::ECL), 0)]
         };
         let row = |month: &MonthOutlook| {
             [month.months.to_string()]
@@ -25,10 +28,11 @@ impl PortfolioResult {
                 .chain(totals(month))
                 .collect()
         };
-        let header = ["months"]
-            .into_iter()
-            .chain(self.states.iter().map(String::as_str))
-            .chain(["defaults", "exposure", "loss"]);
+        let header = ["months"].into_iter().chain(self.states.iter().map(String::as_str)).chain([
+            "defaults",
+            exposure_name,
+            "loss",
+        ]);
         report.headline_table(Exhibit::new(
             "Expected accounts and amounts",
             header,

@@ -124,6 +124,10 @@ impl Plan {
                 "this model's fit did not converge; refit it before relying on its scores",
             ));
         }
+        let faults: Vec<_> = plan.model().faults_of_first_release().collect();
+        plan.notices.extend(
+            faults.into_iter().map(|fault| Notice::new(WarningCode::RefitAdvised, format!("{fault}; fit it again"))),
+        );
         if plan.values_per_account() > MOST_VALUES {
             return Err(Error::too_large(format!(
                 "a result holds at most {MOST_VALUES} numbers; ask for fewer horizons, or leave out the matrix"
@@ -167,7 +171,7 @@ impl Plan {
 
     /// Every account must give this slot itself.
     pub(super) fn requires(&self, slot: usize) -> bool {
-        self.fallbacks[slot] == Fallback::Nothing
+        self.fallbacks[slot] == Fallback::Nothing && !self.model().inputs[slot].is_optional
     }
 
     /// The scenario gives this slot by calendar month. As in a fit, it then wins over a column of the statements.

@@ -153,7 +153,7 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
                 block.warn(lane, Warning::DefaultUsed(slot));
                 *value
             }
-            (Value::Absent, Fallback::Nothing) if input.if_missing.is_some() => f64::NAN,
+            (Value::Absent, Fallback::Nothing) if input.if_missing.is_some() || input.is_optional => f64::NAN,
             (Value::Absent, Fallback::Nothing) => {
                 let detail = format!("the input {} is missing and has no default; give it", quoted(&input.name));
                 return Err(Error::invalid(Code::MissingInput, detail).at(&input.name).at("inputs"));
@@ -170,7 +170,7 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
             }
         };
         block.frame.set_constant(slot, lane, constant);
-        if constant.is_nan() {
+        if constant.is_nan() && !input.is_optional {
             block.warn(lane, Warning::MissingValue(slot));
         }
         if input.range.is_some_and(|[low, high]| constant < low || constant > high) {
@@ -193,6 +193,11 @@ fn load_series(
 ) -> Result<()> {
     let Some(window) = plan.requirements.windows[slot] else { return Ok(()) };
     let input = &plan.model().inputs[slot];
+    if input.is_optional {
+        let value = if account.values[slot] == Value::Absent { None } else { account.value_now(slot) };
+        block.frame.set_constant(slot, lane, value.unwrap_or(f64::NAN));
+        return Ok(());
+    }
     let now = match (keys, account.as_of) {
         (Keys::MonthsFromNow, _) => 0,
         (Keys::Calendar, Some(as_of)) => as_of.0,

@@ -65,6 +65,9 @@ pub struct Input {
     pub reference: Option<Scalar>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub description: Option<String>,
+    /// It may be left out with no warning. Only a suite's own `balance` is.
+    #[serde(skip)]
+    pub is_optional: bool,
 }
 
 impl Input {
@@ -80,6 +83,7 @@ impl Input {
             range: None,
             reference: None,
             description: None,
+            is_optional: false,
         }
     }
 

@@ -136,7 +136,10 @@ fn behaviour_without_a_lag_draws_a_warning() {
     let warnings =
         |term: &str, panel: &str| fit(&format!("kind = 'survival'\nterms = ['{term}']"), panel).unwrap().0.warnings;
     assert!(warnings("x", &panel)[0].contains("write lag(x,1)"));
-    assert!(warnings("lag(x,1)", &panel).is_empty() && warnings("x", &sound()).is_empty());
+    assert!(
+        matches!(&warnings("lag(x,1)", &panel)[..], [held] if held.contains("landmark"))
+            && warnings("x", &sound()).is_empty()
+    );
 }
 
 #[test]

@@ -106,9 +106,13 @@ function results(result, horizon) {
   const segments = Object.entries(result.segments).map(([name, outlook]) => [name || "(empty)", amount(outlook.accounts), ...figures(outlook)]);
   const scenarios = [...result.scenarios.map(({ name, weight, outlook }) => [name, String(weight), ...figures(outlook)]), ["weighted", "", ...figures(total)]];
   const drift = result.drift.map(({ name, psi, mark, p }) => [name, psi.toFixed(3), mark, p < 1e-4 ? "<0.0001" : p.toFixed(4)]);
+  /** @type {[string, string | undefined]} */
+  const exposure = at(total)?.open_exposure === undefined
+    ? [`Sum of EADs in month ${horizon}`, amount(at(total)?.exposure)]
+    : [`Exposure still open in month ${horizon}`, amount(at(total)?.open_exposure)];
   const headline = tiles([
     ["Accounts scored", amount(result.scored)], ["Failed", amount(result.failed)], [`Defaults by month ${horizon}`, defaults],
-    [`Exposure in month ${horizon}`, amount(at(total)?.exposure)], ["12-month loss", loss], [`Lifetime loss (${months.at(-1)} months)`, lifetimeLoss],
+    exposure, ["12-month loss", loss], [`Lifetime loss (${months.at(-1)} months)`, lifetimeLoss],
   ]);
   return [
     wide(card("Forecast", headline, notes.length > 0 && element("details", {}, element("summary", {}, `${notes.length} warnings`), ...notes.map((note) => element("p", {}, note))))),

@@ -313,7 +313,11 @@ impl Reading<'_> {
         let model = self.plan.model();
         let last = history.len() - 1;
         let past = Past::new(history.month[0], history.month[last]);
-        let has_ended = history.state.last().is_some_and(|state| self.form.is_absorbing(*state));
+        let ending = history
+            .state
+            .last()
+            .filter(|state| self.form.is_absorbing(**state))
+            .map(|state| &self.form.state_names[*state as usize]);
         for (slot, field) in self.form.of_slots.iter().enumerate() {
             if account.values[slot] != Value::Absent || self.plan.has_calendar_series(slot) {
                 continue;
@@ -339,7 +343,10 @@ impl Reading<'_> {
                 }
             };
             let is_lacking = outcome.is_err() || account.values[slot] == Value::Absent;
-            if is_lacking && has_ended && model.ignores_once_ended(slot) && self.plan.requires(slot) {
+            if is_lacking
+                && ending.is_some_and(|state| model.ignores_in_ending(slot, state))
+                && self.plan.requires(slot)
+            {
                 // A closed account often has blank amounts, which cannot change its answer.
                 account.values[slot] = Value::Constant(model.inputs[slot].encode(&model.reference_value(slot).0)?);
                 continue;

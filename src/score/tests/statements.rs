@@ -174,10 +174,10 @@ fn a_young_account_is_scored_and_a_history_cut_short_is_not_passed_over() {
     let score = |history: Value| ask(&counting_model(), &json!({"horizons": [1], "account": {"history": history}}));
     let outcome =
         |history: Value| score(history).map(|answer| (at(&answer, "0/ead"), warnings(&answer).join(" "))).unwrap();
-    assert_eq!(outcome(json!([row(3, 30), row(1, 10), row(2, 20)])), (2010.0, "held_constant".into()));
-    assert_eq!(outcome(json!([row(1, 10), row(2, 20)])), (1010.0, "held_constant young_account".into()));
-    assert_eq!(outcome(json!([row(7, 10), row(8, 20), row(9, 5)])), (1010.0, "held_constant partial_history".into()));
-    assert_eq!(outcome(json!([row(1, 10), row(4, 5)])), (10.0, "held_constant history_gap".into()));
+    assert_eq!(outcome(json!([row(3, 30), row(1, 10), row(2, 20)])), (2010.0, String::new()));
+    assert_eq!(outcome(json!([row(1, 10), row(2, 20)])), (1010.0, "young_account".into()));
+    assert_eq!(outcome(json!([row(7, 10), row(8, 20), row(9, 5)])), (1010.0, "partial_history".into()));
+    assert_eq!(outcome(json!([row(1, 10), row(4, 5)])), (10.0, "history_gap".into()));
     let refusals = [
         (json!([row(8, 20), row(9, 5)]), "history_too_short", "/history"),
         (json!([row(1, 20), row(1, 5)]), "duplicate_month", "/history/1/month"),

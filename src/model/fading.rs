@@ -1,0 +1,156 @@
+//! Predictors whose effects fade with the months ahead, which the landmark kinds share.
+//!
+//! In step k a predictor is `lasting` + Σ exp(−(k − 1) / τ) · `fading[τ]`. Every input is read now, except that the
+//! series and the months on book are read in the month being predicted.
+
+use serde::{Deserialize, Serialize};
+
+use super::block::{Block, Warning};
+use super::forecast::Requirements;
+use super::predictor::{Held, Predictor, Predictors, Values, check_month_range, read_terms};
+use crate::error::{Code, Error, Place, Result};
+use crate::limits;
+use crate::numeric::{Lanes, in_vectors};
+use crate::terms::{Inputs, Term};
+
+/// A fade that has fallen below this by the furthest step has all but settled.
+const SETTLED: f64 = 0.1;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Timing {
+    /// Each τ, in months.
+    pub fades: Vec<f64>,
+    /// Later steps fade no further.
+    pub furthest_step: u32,
+    /// The months on book are held within these.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub month_range: Option<[f64; 2]>,
+    /// The inputs that are read in the month being predicted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub series: Vec<String>,
+}
+
+impl Timing {
+    /// The weight of `lasting`, then of each of `fading`.
+    pub fn weights(&self, step: u32) -> Vec<f64> {
+        let elapsed = f64::from(step.clamp(1, self.furthest_step) - 1);
+        [1.0].into_iter().chain(self.fades.iter().map(|fade| libm::exp(-elapsed / fade))).collect()
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if self.fades.len() > limits::FADES || self.fades.iter().any(|fade| *fade <= 0.0) {
+            return Err(Error::invalid(
+                Code::InvalidField,
+                format!("list up to {} fades, each in months and above 0", limits::FADES),
+            )
+            .at("fades"));
+        }
+        if !(1.0..=limits::HORIZON_MONTHS).contains(&self.furthest_step.into()) {
+            return Err(Error::invalid(Code::InvalidField, "the furthest step is 1 to 600 months").at("furthest_step"));
+        }
+        check_month_range(self.month_range)
+    }
+}
+
+#[derive(Debug)]
+pub struct FadingPredictors {
+    /// For each predictor, its lasting part and then each fading one. They are evaluated once.
+    now: Predictors,
+    /// For each predictor, its terms on the series and the months on book.
+    ahead: Predictors,
+    is_series: Vec<bool>,
+    /// For each step from 1 to the furthest.
+    weights: Vec<Vec<f64>>,
+}
+
+#[derive(Debug, Default)]
+pub struct FadingValues {
+    now: Values,
+    ahead: Values,
+    pub sums: Vec<Lanes>,
+}
+
+impl FadingPredictors {
+    pub fn new(timing: &Timing, inputs: &Inputs) -> Result<Self> {
+        timing.check().at("timing")?;
+        let mut is_series = vec![false; inputs.len()];
+        for (index, name) in timing.series.iter().enumerate() {
+            is_series[inputs.slot(name).at(index).at("series").at("timing")?] = true;
+        }
+        let held =
+            Held { slots: is_series.iter().map(|is_series| !is_series).collect(), month_range: timing.month_range };
+        let weights = (1..=timing.furthest_step).map(|step| timing.weights(step)).collect();
+        Ok(Self { now: Predictors::default(), ahead: Predictors::holding(held), is_series, weights })
+    }
+
+    pub fn add(&mut self, lasting: &Predictor, fading: &[Predictor], inputs: &Inputs) -> Result<()> {
+        if fading.len() + 1 != self.weights[0].len() {
+            return Err(
+                Error::invalid(Code::InvalidField, "give one predictor for each of `timing.fades`").at("fading")
+            );
+        }
+        let split = |part: &Predictor| {
+            let moves_on =
+                |(term, _): &(Term, f64)| term.uses_month || term.reads.iter().any(|read| self.is_series[read.slot]);
+            read_terms(&part.coefficients, &part.standard_errors, inputs)
+                .map(|terms| terms.into_iter().partition::<Vec<_>, _>(moves_on))
+        };
+        let (ahead, now) = split(lasting).at("lasting")?;
+        self.ahead.add(0.0, ahead, inputs).at("lasting")?;
+        self.now.add(lasting.intercept, now, inputs).at("lasting")?;
+        for (index, part) in fading.iter().enumerate() {
+            let (ahead, now) = split(part).at(index).at("fading")?;
+            if !ahead.is_empty() {
+                return Err(Error::invalid(
+                    Code::InvalidTerm,
+                    "a term on a series or on `month` does not fade; move it to `lasting`",
+                )
+                .at(index)
+                .at("fading"));
+            }
+            self.now.add(part.intercept, now, inputs).at(index).at("fading")?;
+        }
+        Ok(())
+    }
+
+    pub fn note_requirements(&self, first: i32, last: i32, first_slot: usize, requirements: &mut Requirements) {
+        self.now.note_requirements(0, 0, first_slot, requirements);
+        self.ahead.note_requirements(first, last, first_slot, requirements);
+    }
+
+    pub fn start(&self, first_slot: usize, block: &mut Block, values: &mut FadingValues) {
+        self.now.start(first_slot, &block.frame, &mut values.now);
+        self.now.evaluate(0, block, &mut values.now);
+        self.ahead.start(first_slot, &block.frame, &mut values.ahead);
+        values.sums.resize(values.ahead.sums.len(), Lanes::ZERO);
+    }
+
+    /// Sets `values.sums` to the predictors of `step`, which is 1 or more and never goes back.
+    pub fn evaluate(&self, step: usize, block: &mut Block, values: &mut FadingValues) {
+        self.ahead.evaluate(step as i32, block, &mut values.ahead);
+        let weights = &self.weights[step.min(self.weights.len()) - 1];
+        in_vectors(
+            #[inline(always)]
+            || {
+                let parts = values.now.sums.chunks_exact(weights.len());
+                for ((sum, ahead), parts) in values.sums.iter_mut().zip(&values.ahead.sums).zip(parts) {
+                    *sum = *ahead;
+                    for (part, weight) in parts.iter().zip(weights) {
+                        *sum += *part * *weight;
+                    }
+                }
+            },
+        );
+    }
+
+    /// Says where a forecast to `steps` months goes past what the fit saw.
+    pub fn warn_of_extrapolation(&self, steps: f64, block: &mut Block) {
+        self.ahead.warn_outside_range(steps, block);
+        if steps > self.weights.len() as f64
+            && self.weights[self.weights.len() - 1][1..].iter().any(|weight| *weight > SETTLED)
+        {
+            (0..block.len).for_each(|lane| block.warn(lane, Warning::StepsHeld));
+        }
+    }
+}
