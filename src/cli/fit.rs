@@ -7,7 +7,7 @@ use clap::Args;
 use super::files::{self, ReadingFlags};
 use super::sources::SeriesFiles;
 use crate::error::Result;
-use crate::fit::{self, Spec};
+use crate::fit::{AnySpec, Fitted};
 use crate::panel::Files;
 use crate::table::read_text;
 use crate::terms::Scenario;
@@ -55,8 +55,8 @@ impl Data {
     }
 }
 
-pub fn read_spec(path: &Path) -> Result<Spec> {
-    Spec::parse(&read_text(path)?).map_err(|error| error.about(path.display()))
+pub fn read_spec(path: &Path) -> Result<AnySpec> {
+    AnySpec::parse(&read_text(path)?).map_err(|error| error.about(path.display()))
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -65,14 +65,21 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     files::check_distinct(Some(&arguments.out), arguments.data.paths().chain([arguments.spec.as_path()]))?;
     // The output is opened first, so that a wrong path is known before a long fit and not after it.
     let fitted = files::write_to(Some(&arguments.out), |out| {
-        let (fitted, artefact) = files::with_status(|progress| fit::run(&spec, &files, progress))?;
+        let (fitted, artefact) = files::with_status(|progress| spec.fit(&files, progress))?;
         Ok(out.write_all(files::readable_json(&artefact).as_bytes()).map(|()| fitted)?)
     })?;
-    fitted.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+    print_warnings(&fitted);
+    let fitted = fitted.iter().map(Fitted::to_string).collect::<Vec<_>>().join("\n\n");
     if arguments.out == Path::new("-") {
         eprintln!("{fitted}");
     } else {
         say!("{fitted}\nwrote {}", arguments.out.display());
     }
     Ok(())
+}
+
+/// A suite's parts often have the same.
+pub fn print_warnings(parts: &[Fitted]) {
+    let warnings: indexmap::IndexSet<&String> = parts.iter().flat_map(|fitted| &fitted.warnings).collect();
+    warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
 }

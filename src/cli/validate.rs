@@ -12,6 +12,7 @@ use super::fit::{Data, read_spec};
 use super::score::{Common, exit_code};
 use super::sources;
 use crate::error::{Error, Result};
+use crate::fit::AnySpec;
 use crate::history::When;
 use crate::model::Identity;
 use crate::report::Report;
@@ -84,7 +85,7 @@ pub fn validate(arguments: &Validate) -> Result<()> {
     }
     let leavers = Leavers::ALL
         [["A", "B", "C"].iter().position(|name| name.eq_ignore_ascii_case(&arguments.leavers)).unwrap_or(0)];
-    let spec = arguments.spec.as_deref().map(read_spec).transpose()?;
+    let spec = arguments.spec.as_deref().map(read_spec).transpose()?.map(AnySpec::into_first);
     let settings = Settings {
         observe: arguments.observe,
         horizons: arguments.horizons.clone(),
@@ -128,7 +129,7 @@ pub fn run_compare(arguments: &Compare) -> Result<()> {
         arguments.output.report.as_deref(),
         arguments.data.paths().chain([arguments.spec.as_path()]),
     )?;
-    let spec = read_spec(&arguments.spec)?;
+    let spec = read_spec(&arguments.spec)?.into_first();
     let data = arguments.data.files()?;
     let split = Split { at: arguments.split, by_cohort: arguments.by == "cohort", horizon: arguments.horizon };
     let comparison =

@@ -57,6 +57,9 @@ pub struct CommonSpec {
     /// Numbers that the model reads although no term names them.
     #[serde(skip)]
     pub implied_inputs: Vec<&'static str>,
+    /// The same, of categories.
+    #[serde(skip)]
+    pub implied_categories: Vec<&'static str>,
     /// Numbers that only the fit reads.
     #[serde(skip)]
     pub responses: Vec<&'static str>,
@@ -147,7 +150,8 @@ impl CommonSpec {
         Ok(states)
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    /// `elsewhere` are the columns that the rest of a suite reads.
+    pub(super) fn check(&self, elsewhere: &[String]) -> Result<()> {
         if !self.rules.states.is_empty() {
             check_names(&self.rules.states, limits::STATES)
                 .map_err(|error| error.without_pointer().about("`states`"))?;
@@ -158,7 +162,13 @@ impl CommonSpec {
         )?;
         self.rules.wide_headers()?;
         let ingredients = Recipe::of_all(&self.rules)?.ingredients.into_iter().map(|ingredient| ingredient.name);
-        let read: IndexSet<String> = self.wanted()?.into_iter().map(|wanted| wanted.name).chain(ingredients).collect();
+        let read: IndexSet<String> = self
+            .wanted()?
+            .into_iter()
+            .map(|wanted| wanted.name)
+            .chain(ingredients)
+            .chain(elsewhere.iter().cloned())
+            .collect();
         let mapped = self
             .rules
             .columns
@@ -195,12 +205,20 @@ impl CommonSpec {
             });
         }
         inputs.extend(self.implied_inputs.iter().map(|name| (name.to_string(), Some(false))));
+        inputs.extend(self.implied_categories.iter().map(|name| (name.to_string(), Some(true))));
         let request = |(name, is_category): (String, Option<bool>)| {
             let levels = self.levels.get(&name).into_iter().flatten().map(Scalar::to_string).collect();
             let is_category = is_category.or(self.pool.contains_key(&name).then_some(true));
             ColumnRequest { name, is_category, levels }
         };
         Ok(inputs.into_iter().map(request).collect())
+    }
+
+    /// Whether a term reads the column `name`, itself or through a formula.
+    pub(super) fn reads_through_formulas(&self, name: &str) -> Result<bool> {
+        let mut recipe = Recipe::default();
+        self.inputs()?.iter().try_for_each(|input| recipe.add(&input.name, &self.rules).map(drop))?;
+        Ok(recipe.position(name, None).is_some())
     }
 
     /// The columns to read.

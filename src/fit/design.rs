@@ -121,7 +121,12 @@ impl Cross {
     }
 
     pub fn add(&mut self, tile: &Tile, weights: &[Lanes]) {
-        products::cross(tile.x, &weights[..tile.blocks], &mut self.sums);
+        self.add_columns(tile.x, &weights[..tile.blocks]);
+    }
+
+    /// `x` is column by column, each as long as `weights`.
+    pub fn add_columns(&mut self, x: &[Lanes], weights: &[Lanes]) {
+        products::cross(x, weights, &mut self.sums);
     }
 
     pub fn merge(&mut self, other: &Self) {

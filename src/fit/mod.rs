@@ -12,6 +12,7 @@ mod formula;
 mod head_counts;
 mod inputs;
 mod intensity;
+mod landmark;
 mod least_squares;
 mod logistic;
 mod logit;
@@ -24,6 +25,7 @@ mod regime;
 mod search;
 mod spec;
 mod steps;
+mod suite;
 mod summary;
 mod survival;
 
@@ -31,9 +33,10 @@ use serde_json::{Map, Value};
 
 pub use part::Part;
 pub use spec::{KindSpec, Spec};
+pub use suite::AnySpec;
 
 use crate::error::Result;
-use crate::history::Seen;
+use crate::history::{Rules, Seen};
 use crate::model::Stored;
 use crate::panel::{self, Files, LeftOut, Panel, counts::Counts};
 use crate::terms::Input;
@@ -69,6 +72,16 @@ struct Fitter<'a> {
     warnings: Vec<String>,
 }
 
+impl<'a> Fitter<'a> {
+    /// The same fit, on another spec and panel. It has no warnings yet.
+    fn on<'b>(&self, spec: &'b CommonSpec, panel: &'b Panel) -> Fitter<'b>
+    where
+        'a: 'b,
+    {
+        Fitter { spec, panel, settled: Settled::default(), left_out: self.left_out.clone(), warnings: vec![], ..*self }
+    }
+}
+
 /// What each kind returns.
 pub struct Estimated {
     pub stored: Stored,
@@ -82,6 +95,8 @@ pub struct Estimated {
     /// More for the record, and for the terminal.
     details: Map<String, Value>,
     summary: String,
+    /// Where the kind adds inputs of its own: the rules that make them, and a panel that has them, which `starts` are of.
+    extension: Option<(Rules, Panel)>,
 }
 
 impl Estimated {
@@ -96,6 +111,7 @@ impl Estimated {
             starts,
             details: Map::new(),
             summary: String::new(),
+            extension: None,
         }
     }
 }

@@ -59,7 +59,10 @@ impl Fitted {
             description: spec.common.description.clone(),
             inputs: self.estimated.inputs.clone(),
             points: spec.common.points,
-            statements: Some(Rules { seen: self.seen.clone(), ..spec.common.rules.clone() }),
+            statements: Some(Rules {
+                seen: self.seen.clone(),
+                ..self.estimated.extension.as_ref().map_or(&spec.common.rules, |(rules, _)| rules).clone()
+            }),
             holdout: Some(spec.common.holdout.clone()),
             ..Common::default()
         };
@@ -83,6 +86,8 @@ pub fn finish(spec: &Spec, mut fitted: Fitted, panel: Option<&Panel>, hashes: Va
 }
 
 fn recorded(spec: &Spec, fitted: &mut Fitted, panel: Option<&Panel>, hashes: Value) -> Result<Artefact> {
+    let own_panel = fitted.estimated.extension.as_mut().map(|(_, panel)| std::mem::take(panel));
+    let panel = own_panel.as_ref().or(panel);
     let estimated = &fitted.estimated;
     let mut record = json!({"converged": true, "log_likelihood": estimated.log_likelihood, "rows": estimated.rows, "left_out": fitted.left_out});
     if !estimated.parts.is_empty() {

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Faults, Grain, Panel, count_left_out};
+use super::{Column, Faults, Grain, Panel, count_left_out};
 use crate::error::{Code, Error, Result, quoted};
 
 impl Panel {
@@ -39,21 +39,45 @@ impl Panel {
     }
 
     pub(super) fn select(&mut self, order: &[u32]) {
-        fn pick<T: Copy>(values: &mut Vec<T>, order: &[u32]) {
-            if !values.is_empty() {
-                *values = order.iter().map(|&row| values[row as usize]).collect();
-            }
-        }
-        pick(&mut self.account, order);
-        pick(&mut self.month, order);
-        pick(&mut self.calendar, order);
-        pick(&mut self.state, order);
-        pick(&mut self.weights, order);
-        pick(&mut self.source_row, order);
+        self.account = picked(&self.account, order);
+        self.month = picked(&self.month, order);
+        self.calendar = picked(&self.calendar, order);
+        self.state = picked(&self.state, order);
+        self.weights = picked(&self.weights, order);
+        self.source_row = picked(&self.source_row, order);
         self.columns
             .iter_mut()
             .filter(|column| column.grain == Grain::Row)
-            .for_each(|column| column.values.select(order));
+            .for_each(|column| column.values = column.values.selected(order));
+    }
+
+    /// A copy with only the accounts that `factor` gives a number for, their weights multiplied by it.
+    pub fn sample(&self, factor: impl Fn(usize) -> Option<f64>) -> Self {
+        let accounts = (0..self.ids.len()).filter_map(|account| Some((self.rows_of(account), factor(account)?)));
+        let (rows, weights): (Vec<u32>, Vec<f64>) =
+            accounts.flat_map(|(rows, factor)| rows.map(move |row| (row as u32, factor * self.weight(row)))).unzip();
+        let column = |column: &Column| Column {
+            name: column.name.clone(),
+            grain: column.grain,
+            values: if column.grain == Grain::Row { column.values.selected(&rows) } else { column.values.clone() },
+        };
+        let mut sample = Self {
+            ids: self.ids.clone(),
+            account: picked(&self.account, &rows),
+            month: picked(&self.month, &rows),
+            calendar: picked(&self.calendar, &rows),
+            state: picked(&self.state, &rows),
+            source_row: picked(&self.source_row, &rows),
+            weights: if weights.iter().all(|weight| *weight == 1.0) { vec![] } else { weights },
+            columns: self.columns.iter().map(column).collect(),
+            state_names: self.state_names.clone(),
+            absorbing: self.absorbing.clone(),
+            origins: self.origins.clone(),
+            rows_read: self.rows_read,
+            ..Self::default()
+        };
+        sample.index();
+        sample
     }
 
     pub(super) fn index(&mut self) {
@@ -94,4 +118,9 @@ impl Panel {
             self.keep(&self.histories().flat_map(until_absorbed).collect::<Vec<_>>(), "after_absorbing_state");
         }
     }
+}
+
+/// What is empty stays so.
+fn picked<T: Copy>(values: &[T], order: &[u32]) -> Vec<T> {
+    if values.is_empty() { vec![] } else { order.iter().map(|&row| values[row as usize]).collect() }
 }

@@ -45,6 +45,15 @@ impl Panel {
         Ok(())
     }
 
+    /// Lets the state be read as an input.
+    pub fn add_state_column(&mut self) {
+        if self.column("state").is_err() {
+            let values =
+                Values::Levels(self.state.iter().map(|&state| state.into()).collect(), self.state_names.clone());
+            self.columns.push(Column { name: "state".into(), grain: Grain::Row, values });
+        }
+    }
+
     /// Adds a column for each of `names` that the panel lacks and the rules can make.
     pub fn derive(&mut self, names: &[&str], rules: &Rules) -> Result<()> {
         let mut recipe = Recipe::default();

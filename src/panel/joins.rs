@@ -42,7 +42,7 @@ impl Panel {
             );
             return Err(Error::invalid(Code::MissingValue, detail));
         }
-        columns.iter_mut().for_each(|column| column.values.select(&order));
+        columns.iter_mut().for_each(|column| column.values = column.values.selected(&order));
         self.columns.extend(columns);
         Ok(())
     }

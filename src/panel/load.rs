@@ -184,8 +184,7 @@ pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &d
     let own = wanted.iter().map(|wanted| wanted.name.as_str()).filter(|name| !files.series.0.contains_key(*name));
     panel.derive(&own.collect::<Vec<_>>(), rules)?;
     if wanted.iter().any(|wanted| wanted.name == "state") {
-        let values = Values::Levels(panel.state.iter().map(|&state| state.into()).collect(), panel.state_names.clone());
-        panel.columns.push(Column { name: "state".into(), grain: Grain::Row, values });
+        panel.add_state_column();
     }
     if panel.len() == 0 {
         return Err(in_data(Error::invalid(

@@ -21,7 +21,7 @@ use std::ops::Range;
 
 pub use fate::Fate;
 pub use load::{ColumnRequest, Files, MISSING_CURE, load};
-pub use view::View;
+pub use view::{RowBlock, View};
 
 use crate::error::{Class, Code, Error, Result, choices, quoted};
 use crate::history;
@@ -116,15 +116,16 @@ impl Values {
         if let Self::Levels(_, names) = self { Some(names) } else { None }
     }
 
-    /// Keeps these positions, in this order. One past the end gives a missing value.
-    fn select(&mut self, order: &[u32]) {
+    /// These positions, in this order. One past the end gives a missing value.
+    fn selected(&self, order: &[u32]) -> Self {
         match self {
             Self::Numbers(numbers) => {
-                *numbers = order.iter().map(|&index| *numbers.get(index as usize).unwrap_or(&f64::NAN)).collect()
+                Self::Numbers(order.iter().map(|&index| *numbers.get(index as usize).unwrap_or(&f64::NAN)).collect())
             }
-            Self::Levels(codes, _) => {
-                *codes = order.iter().map(|&index| *codes.get(index as usize).unwrap_or(&NO_LEVEL)).collect()
-            }
+            Self::Levels(codes, names) => Self::Levels(
+                order.iter().map(|&index| *codes.get(index as usize).unwrap_or(&NO_LEVEL)).collect(),
+                names.clone(),
+            ),
         }
     }
 }

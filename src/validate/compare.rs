@@ -70,7 +70,7 @@ pub struct Shift {
 
 pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> Result<Comparison> {
     let has_fixed_terms = match &spec.kind {
-        KindSpec::Regime(_) => false,
+        KindSpec::Regime(_) | KindSpec::Landmark(_) | KindSpec::LandmarkExposure(_) => false,
         KindSpec::Survival(own) => own.stepwise.is_none(),
         KindSpec::Logistic(own) => own.stepwise.is_none(),
         _ => true,
@@ -78,7 +78,7 @@ pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> 
     if !has_fixed_terms {
         return Err(Error::invalid(
             Code::InvalidSpec,
-            "both groups need the same coefficients to compare; use a kind that has terms, without stepwise selection",
+            "both groups need the same coefficients to compare; use a kind that has terms, without stepwise selection. A landmark model's are shrunk, so check its stability with `rollrate backtest`",
         ));
     }
     let offset = split.at.offsets(panel)?;

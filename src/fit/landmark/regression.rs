@@ -1,0 +1,337 @@
+//! A ridge regression on pairs, in which each term read now has a lasting effect and one for each fade.
+//!
+//! Within one step that is a plain regression on the terms. So its sums are taken step by step on the terms alone, and
+//! then spread over the fades, which costs far less than a column for each term and fade would.
+
+use std::collections::BTreeMap;
+
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+
+use super::features::Features;
+use super::pairs::{PairDesign, PairTile};
+use crate::error::{Code, Error, Result};
+use crate::fit::Progress;
+use crate::fit::design::Cross;
+use crate::model::Predictor;
+use crate::numeric::newton::{Likelihood, Point, Search};
+use crate::numeric::{self, LANES, Lanes, products};
+
+/// The ridge on the lasting intercept, which only keeps a move that was never seen finite.
+const INTERCEPT_RIDGE: f64 = 0.01;
+/// The share of the ridge that a fading intercept gets.
+const FADING_INTERCEPT_SHARE: f64 = 0.05;
+
+#[derive(Clone, Copy)]
+pub enum Response {
+    /// A pair's outcome is 0 for staying, or which of so many moves it made, from 1.
+    Moves(usize),
+    Amount,
+}
+
+/// A column of the design, and the weight that it takes: 0 for the lasting one, then each fade.
+#[derive(Clone, Copy)]
+struct Parameter {
+    column: usize,
+    part: usize,
+}
+
+pub struct Regression<'a> {
+    features: &'a Features<'a>,
+    design: &'a PairDesign,
+    response: Response,
+    /// Those of one predictor. The whole vector has each predictor's in turn.
+    parameters: Vec<Parameter>,
+    ridge: DVector<f64>,
+}
+
+/// One predictor, on the raw scale.
+pub struct FadingEstimate {
+    parameters: Vec<Parameter>,
+    values: DVector<f64>,
+    /// Clustered by account, and by calendar month.
+    covariances: [DMatrix<f64>; 2],
+}
+
+/// A tile's share of the likelihood, and for each predictor its residuals and fitted chances.
+struct Fit {
+    value: f64,
+    residuals: Vec<Vec<Lanes>>,
+    chances: Vec<Vec<Lanes>>,
+}
+
+impl<'a> Regression<'a> {
+    pub fn new(features: &'a Features<'a>, design: &'a PairDesign, response: Response, ridge: f64) -> Self {
+        let varying = || (0..design.scale.len()).filter(|&column| design.scale[column].is_finite());
+        let of_part = |part: usize| {
+            varying()
+                .filter(move |&column| part == 0 || column <= features.read_now)
+                .map(move |column| Parameter { column, part })
+        };
+        let parameters: Vec<Parameter> = (0..=features.timing.fades.len()).flat_map(of_part).collect();
+        let penalty = |index: usize| match parameters[index % parameters.len()] {
+            Parameter { column: 0, part: 0 } => INTERCEPT_RIDGE,
+            Parameter { column: 0, .. } => FADING_INTERCEPT_SHARE * ridge,
+            _ => ridge,
+        };
+        let ridge = DVector::from_fn(response.predictors() * parameters.len(), |index, _| penalty(index));
+        Self { features, design, response, parameters, ridge }
+    }
+
+    /// Each predictor's estimate, and the weighted log-likelihood. `intercepts` are where the search starts.
+    pub fn fit(&self, name: &str, intercepts: &[f64], progress: Progress) -> Result<(Vec<FadingEstimate>, f64)> {
+        let size = self.parameters.len();
+        let start = DVector::from_fn(
+            self.ridge.len(),
+            |index, _| if index % size == 0 { intercepts[index / size] } else { 0.0 },
+        );
+        let progress =
+            &|iteration, value: f64| progress(&format!("{name}: iteration {iteration}, log-likelihood {value:.3}"));
+        let search = Search { reach: &vec![1.0; start.len()], largest_step: 2.0, progress };
+        let maximum = search.maximise(self, start).map_err(|_| {
+            Error::invalid(
+                Code::NotConverged,
+                format!("{name}: the fit did not converge; look for extreme values in the terms, or raise `ridge`"),
+            )
+        })?;
+        let covariances = self
+            .scatter(&maximum.at)
+            .map(|scatter| &maximum.covariance * (scatter + DMatrix::from_diagonal(&self.ridge)) * &maximum.covariance);
+        let raw = self.to_raw();
+        let estimate = |first: usize| FadingEstimate {
+            parameters: self.parameters.clone(),
+            values: &raw * maximum.at.rows(first, size),
+            covariances: covariances
+                .each_ref()
+                .map(|covariance| &raw * covariance.view((first, first), (size, size)) * raw.transpose()),
+        };
+        Ok(((0..self.ridge.len()).step_by(size).map(estimate).collect(), maximum.value + self.penalty(&maximum.at)))
+    }
+
+    fn penalty(&self, at: &DVector<f64>) -> f64 {
+        0.5 * at.component_mul(&self.ridge).dot(at)
+    }
+
+    fn to_raw(&self) -> DMatrix<f64> {
+        let PairDesign { centre, scale, .. } = self.design;
+        DMatrix::from_fn(self.parameters.len(), self.parameters.len(), |i, j| {
+            match (self.parameters[i], self.parameters[j]) {
+                (_, own) if i == j => 1.0 / scale[own.column],
+                (Parameter { column: 0, part }, other) if part == other.part => {
+                    -centre[other.column] / scale[other.column]
+                }
+                _ => 0.0,
+            }
+        })
+    }
+
+    /// For each predictor, the coefficient of each column in a step whose parts have these weights.
+    fn coefficients(&self, at: &DVector<f64>, weights: &[f64]) -> Vec<Vec<f64>> {
+        let of_predictor = |values: &[f64]| {
+            let mut beta = vec![0.0; self.design.scale.len()];
+            self.parameters
+                .iter()
+                .zip(values)
+                .for_each(|(parameter, value)| beta[parameter.column] += weights[parameter.part] * value);
+            beta
+        };
+        at.as_slice().chunks(self.parameters.len()).map(of_predictor).collect()
+    }
+
+    fn fit_of(&self, tile: &PairTile, betas: &[Vec<f64>]) -> Fit {
+        let blocks = tile.weights.len();
+        let mut sums = vec![vec![Lanes::ZERO; blocks]; betas.len()];
+        betas.iter().zip(&mut sums).for_each(|(beta, sums)| products::combine(&tile.x, beta, sums));
+        let mut value = Lanes::ZERO;
+        if let Response::Amount = self.response {
+            for ((fitted, outcome), weight) in sums[0].iter_mut().zip(&tile.outcomes).zip(&tile.weights) {
+                let error = *outcome - *fitted;
+                value -= error * error * *weight * 0.5;
+                *fitted = error * *weight;
+            }
+            return Fit { value: value.sum(), residuals: sums, chances: vec![] };
+        }
+        let mut chances = sums.clone();
+        chances.iter_mut().for_each(|odds| numeric::exp(odds));
+        for (block, (outcome, weight)) in tile.outcomes.iter().zip(&tile.weights).enumerate() {
+            let total = chances.iter().fold(Lanes::ONE, |total, odds| total + odds[block]);
+            value -= numeric::ln(&total) * *weight;
+            for (made, (sums, chances)) in (1..).zip(sums.iter_mut().zip(&mut chances)) {
+                let was_made = Lanes::indicator(|lane| outcome[lane] == f64::from(made));
+                value += was_made * sums[block] * *weight;
+                chances[block] = chances[block] / total;
+                sums[block] = (was_made - chances[block]) * *weight;
+            }
+        }
+        Fit { value: value.sum(), residuals: sums, chances }
+    }
+
+    /// The tiles are all of one step.
+    fn sum_step(&self, at: &DVector<f64>, tiles: &[&PairTile]) -> StepSums {
+        let width = self.design.scale.len();
+        let betas = self.coefficients(at, &self.features.timing.weights(tiles[0].step));
+        let mut sums = StepSums {
+            step: tiles[0].step,
+            value: 0.0,
+            gradients: vec![vec![0.0; width]; betas.len()],
+            crosses: vec![Cross::new(width); couples(betas.len()).count()],
+        };
+        for tile in tiles {
+            let fit = self.fit_of(tile, &betas);
+            sums.value += fit.value;
+            fit.residuals
+                .iter()
+                .zip(&mut sums.gradients)
+                .for_each(|(residuals, total)| products::project(&tile.x, residuals, total));
+            for ((a, b), cross) in couples(betas.len()).zip(&mut sums.crosses) {
+                let curvature = |(block, weight): (usize, &Lanes)| match self.response {
+                    Response::Amount => *weight,
+                    Response::Moves(_) => {
+                        *weight * fit.chances[a][block] * (Lanes::splat(f64::from(a == b)) - fit.chances[b][block])
+                    }
+                };
+                cross.add_columns(&tile.x, &tile.weights.iter().enumerate().map(curvature).collect::<Vec<_>>());
+            }
+        }
+        sums
+    }
+
+    /// Σ s sᵀ over the scores s of the accounts, and of the calendar months. Pairs of one account share their outcomes, and
+    /// those of one month their economy.
+    fn scatter(&self, at: &DVector<f64>) -> [DMatrix<f64>; 2] {
+        let panel = self.features.view.panel;
+        let size = self.parameters.len();
+        let of_shard = |tiles: &Vec<PairTile>| {
+            let mut accounts: Vec<u32> =
+                tiles.iter().flat_map(|tile| &tile.pairs).map(|pair| panel.account[pair.target as usize]).collect();
+            accounts.sort_unstable();
+            accounts.dedup();
+            let mut by_account = DMatrix::zeros(at.len(), accounts.len());
+            let mut by_month: BTreeMap<i32, DVector<f64>> = BTreeMap::new();
+            let mut score = DVector::zeros(at.len());
+            for tile in tiles {
+                let weights = self.features.timing.weights(tile.step);
+                let residuals = self.fit_of(tile, &self.coefficients(at, &weights)).residuals;
+                for (index, pair) in tile.pairs.iter().enumerate() {
+                    let block = index / LANES;
+                    let lane = index % LANES;
+                    for (position, parameter) in self.parameters.iter().enumerate() {
+                        let x = tile.x[parameter.column * tile.weights.len() + block][lane] * weights[parameter.part];
+                        residuals.iter().enumerate().for_each(|(predictor, residuals)| {
+                            score[predictor * size + position] = x * residuals[block][lane]
+                        });
+                    }
+                    let account = accounts.partition_point(|account| *account < panel.account[pair.target as usize]);
+                    by_account.column_mut(account).axpy(1.0, &score, 1.0);
+                    if let Some(&month) = panel.calendar.get(pair.target as usize) {
+                        *by_month.entry(month).or_insert_with(|| DVector::zeros(at.len())) += &score;
+                    }
+                }
+            }
+            (&by_account * by_account.transpose(), by_month)
+        };
+        let mut of_accounts = DMatrix::zeros(at.len(), at.len());
+        let mut by_month: BTreeMap<i32, DVector<f64>> = BTreeMap::new();
+        for shards in self.design.shards.chunks(rayon::current_num_threads()) {
+            for (scatter, months) in shards.par_iter().map(of_shard).collect::<Vec<_>>() {
+                of_accounts += scatter;
+                months.into_iter().for_each(|(month, score)| {
+                    *by_month.entry(month).or_insert_with(|| DVector::zeros(at.len())) += score
+                });
+            }
+        }
+        let mut of_months = DMatrix::zeros(at.len(), at.len());
+        by_month.values().for_each(|score| of_months.ger(1.0, score, score, 1.0));
+        [of_accounts, of_months]
+    }
+}
+
+impl Response {
+    fn predictors(self) -> usize {
+        if let Self::Moves(count) = self { count } else { 1 }
+    }
+}
+
+/// The couples (a, b) of predictors with b ≤ a.
+fn couples(predictors: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..predictors).flat_map(|a| (0..=a).map(move |b| (a, b)))
+}
+
+struct StepSums {
+    step: u32,
+    value: f64,
+    /// For each predictor, and for each couple of them, over the design's columns.
+    gradients: Vec<Vec<f64>>,
+    crosses: Vec<Cross>,
+}
+
+impl Likelihood for Regression<'_> {
+    fn point(&self, at: &DVector<f64>) -> Point {
+        let mut tiles: Vec<&PairTile> = self.design.shards.iter().flatten().collect();
+        tiles.sort_by_key(|tile| tile.step);
+        let steps: Vec<&[&PairTile]> = tiles.chunk_by(|a, b| a.step == b.step).collect();
+        let size = self.parameters.len();
+        let mut point = Point {
+            value: -self.penalty(at),
+            gradient: -at.component_mul(&self.ridge),
+            information: DMatrix::from_diagonal(&self.ridge),
+        };
+        for sums in steps.par_iter().with_max_len(1).map(|tiles| self.sum_step(at, tiles)).collect::<Vec<_>>() {
+            let weights = self.features.timing.weights(sums.step);
+            point.value += sums.value;
+            for (index, total) in point.gradient.iter_mut().enumerate() {
+                let Parameter { column, part } = self.parameters[index % size];
+                *total += weights[part] * sums.gradients[index / size][column];
+            }
+            for ((a, b), cross) in couples(sums.gradients.len()).zip(&sums.crosses) {
+                let cross = cross.matrix();
+                for (j, right) in self.parameters.iter().enumerate() {
+                    let mut totals = point.information.view_mut((a * size, b * size + j), (size, 1));
+                    for (total, left) in totals.iter_mut().zip(&self.parameters) {
+                        *total += weights[left.part] * weights[right.part] * cross[(left.column, right.column)];
+                    }
+                }
+            }
+        }
+        point.information.fill_upper_triangle_with_lower_triangle();
+        point
+    }
+}
+
+impl FadingEstimate {
+    /// The lasting predictor, and each fading one.
+    pub fn predictors(&self, features: &Features) -> (Predictor, Vec<Predictor>) {
+        let mut parts = vec![
+            Predictor { standard_errors: Some(Default::default()), ..Predictor::default() };
+            1 + features.timing.fades.len()
+        ];
+        for (index, &Parameter { column, part }) in self.parameters.iter().enumerate() {
+            let Some(term) = column.checked_sub(1).map(|term| &features.terms[term]) else {
+                parts[part].intercept = self.values[index];
+                continue;
+            };
+            let is_macro = term.reads.iter().any(|read| features.is_series[read.slot]);
+            let variance = self.variance(is_macro, |covariance| covariance[(index, index)]);
+            parts[part].coefficients.insert(term.text.clone(), self.values[index]);
+            parts[part].standard_errors.get_or_insert_default().insert(term.text.clone(), variance.sqrt());
+        }
+        (parts.remove(0), parts)
+    }
+
+    /// The change in the predictor when each term changes by so much, in a step with these weights, and its standard error.
+    pub fn effect(&self, changes: &[f64], weights: &[f64], is_macro: bool) -> (f64, f64) {
+        let change = |parameter: &Parameter| {
+            parameter.column.checked_sub(1).map_or(0.0, |term| changes[term] * weights[parameter.part])
+        };
+        let contrast = DVector::from_iterator(self.parameters.len(), self.parameters.iter().map(change));
+        (
+            contrast.dot(&self.values),
+            self.variance(is_macro, |covariance| (covariance * &contrast).dot(&contrast)).sqrt(),
+        )
+    }
+
+    /// A series' effect gets the larger of the two clusterings, as few months can make theirs too small.
+    fn variance(&self, is_macro: bool, of: impl Fn(&DMatrix<f64>) -> f64) -> f64 {
+        self.covariances[..1 + usize::from(is_macro)].iter().map(of).fold(0.0, f64::max)
+    }
+}

@@ -1,0 +1,153 @@
+//! A spec of one model, or of a suite: a PD and an EAD model fitted into one artefact.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use super::common::invalid;
+use super::spec::{Keys, KindSpec, Spec, parse_keys};
+use super::{Fitted, Progress};
+use crate::error::{Result, choices, quoted};
+use crate::history::Holdout;
+use crate::json::fields_of;
+use crate::model::artefact::Common;
+use crate::model::scale::Band;
+use crate::model::suite::Suite;
+use crate::model::{Artefact, Document, Model, Stored};
+use crate::panel::Files;
+use crate::terms::{Input, Scalar};
+
+const PARTS: [&str; 2] = ["pd", "ead"];
+
+#[derive(Clone, Debug)]
+pub struct AnySpec {
+    /// One, or a suite's PD and EAD parts.
+    parts: Vec<Spec>,
+    suite: Option<SuiteKeys>,
+}
+
+/// The keys that a suite's parts do not inherit.
+#[derive(Clone, Debug, Deserialize)]
+struct SuiteKeys {
+    pd: Map<String, Value>,
+    ead: Map<String, Value>,
+    lgd: Scalar,
+    annual_discount_rate: Scalar,
+    #[serde(default)]
+    description: String,
+    #[serde(default)]
+    bands: BTreeMap<String, Vec<Band>>,
+}
+
+impl SuiteKeys {
+    /// The columns that the LGD and the rate come from.
+    fn columns(&self) -> Vec<String> {
+        let settings = [&self.lgd, &self.annual_discount_rate].into_iter();
+        settings.filter(|setting| matches!(setting, Scalar::Text(_))).map(Scalar::to_string).collect()
+    }
+}
+
+impl AnySpec {
+    pub fn parse(text: &str) -> Result<Self> {
+        let written = parse_keys(text)?;
+        if written.get("kind").is_none_or(|kind| kind != "suite") {
+            return Ok(Self { parts: vec![Spec::parse(text)?], suite: None });
+        }
+        if let Some(key) =
+            ["pd", "ead", "lgd", "annual_discount_rate"].into_iter().find(|key| !written.contains_key(*key))
+        {
+            return Err(invalid(format!(
+                "a suite needs `lgd`, `annual_discount_rate` and the tables [pd] and [ead]; add `{key}`"
+            )));
+        }
+        let suite: SuiteKeys = Keys(&written).read()?;
+        let kind_of =
+            |part: &Map<String, Value>| KindSpec::keys_of(part.get("kind").and_then(Value::as_str).unwrap_or_default());
+        let known = [&kind_of(&suite.pd)[..], &kind_of(&suite.ead), fields_of::<SuiteKeys>()].concat();
+        let mut parts = Vec::new();
+        for (name, own) in PARTS.into_iter().zip([&suite.pd, &suite.ead]) {
+            let is_inherited =
+                |key: &str| key != "kind" && !fields_of::<SuiteKeys>().contains(&key) && kind_of(own).contains(&key);
+            let inherited =
+                written.iter().filter(|(key, _)| is_inherited(key)).map(|(key, value)| (key.clone(), value.clone()));
+            parts.push(
+                Spec::from_keys(overlaid(inherited.collect(), own))
+                    .map_err(|error| error.about(format_args!("[{name}]")))?,
+            );
+        }
+        if let Some(key) = written.keys().find(|key| !known.contains(&key.as_str())) {
+            return Err(invalid(format!(
+                "{} does not apply to this suite or its parts; {}",
+                quoted(key),
+                choices(key, known)
+            )));
+        }
+        let mut read = suite.columns();
+        for part in &parts {
+            read.extend(part.common.wanted()?.into_iter().map(|wanted| wanted.name));
+        }
+        parts.iter().try_for_each(|part| part.common.check(&read))?;
+        Ok(Self { parts, suite: Some(suite) })
+    }
+
+    /// The spec itself, or a suite's PD part.
+    pub fn into_first(mut self) -> Spec {
+        self.parts.swap_remove(0)
+    }
+
+    pub fn set_holdout(&mut self, holdout: &Holdout) {
+        self.parts.iter_mut().for_each(|part| part.common.holdout = holdout.clone());
+    }
+
+    /// Each part's fit, and the artefact, which has passed the checks of loading.
+    pub fn fit(&self, files: &Files, progress: Progress) -> Result<(Vec<Fitted>, Value)> {
+        let Some(suite) = &self.suite else {
+            return super::run(&self.parts[0], files, progress).map(|(fitted, artefact)| (vec![fitted], artefact));
+        };
+        let fit_part = |(name, spec): (&str, &Spec)| {
+            super::run(spec, files, &|status| progress(&format!("{name}: {status}")))
+                .map_err(|error| error.about(format_args!("[{name}]")))
+        };
+        let (fits, artefacts): (Vec<Fitted>, Vec<Value>) =
+            PARTS.into_iter().zip(&self.parts).map(fit_part).collect::<Result<_>>()?;
+        let warnings: indexmap::IndexSet<&String> = fits.iter().flat_map(|fitted| &fitted.warnings).collect();
+        let record = json!({
+            "converged": true,
+            "log_likelihood": fits.iter().map(|fitted| fitted.estimated.log_likelihood).sum::<f64>(),
+            "rows": fits[0].estimated.rows,
+            "warnings": warnings,
+        });
+        let common = Common {
+            description: suite.description.clone(),
+            inputs: suite.columns().iter().map(|name| Input::number(name)).collect(),
+            bands: suite.bands.clone(),
+            fit: record.as_object().cloned(),
+            ..Common::default()
+        };
+        let stored = Suite {
+            pd: artefacts[0].clone(),
+            ead: artefacts[1].clone(),
+            lgd: suite.lgd.clone(),
+            annual_discount_rate: suite.annual_discount_rate.clone(),
+        };
+        let artefact = Artefact { common, stored: Stored::Suite(stored) }.to_value();
+        Model::alone(Document::from_value(&artefact)?)?;
+        Ok((fits, artefact))
+    }
+}
+
+/// A part's own keys win, and its tables of names add to the suite's.
+fn overlaid(mut keys: Map<String, Value>, own: &Map<String, Value>) -> Map<String, Value> {
+    for (key, value) in own {
+        match (keys.get_mut(key), value) {
+            (Some(Value::Object(names)), Value::Object(more))
+                if ["columns", "derive", "descriptions", "levels", "pool"].contains(&key.as_str()) =>
+            {
+                names.extend(more.clone())
+            }
+            _ => drop(keys.insert(key.clone(), value.clone())),
+        }
+    }
+    keys
+}
