@@ -18,6 +18,7 @@ mod score;
 mod serve;
 mod simulate;
 mod sources;
+mod stability;
 mod validate;
 
 use std::process::ExitCode;
@@ -60,10 +61,12 @@ enum Command {
     Fit(fit::Arguments),
     /// Measure models against what happened, and calibrate cut-offs
     Validate(validate::Validate),
+    /// Fit up to a month, forecast from it, and compare with what followed
+    Backtest(validate::Backtest),
     /// Test whether a spec's coefficients differ between two periods or cohorts
-    Compare(validate::Compare),
+    Compare(stability::Compare),
     /// Measure how far a file of accounts has moved from a model's training data
-    Drift(validate::Drift),
+    Drift(stability::Drift),
     /// Write a simulated card portfolio, to try the other commands on
     Simulate(simulate::Arguments),
     /// Publish, list, show and promote models
@@ -106,10 +109,11 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
     match arguments.command {
         Command::Score(arguments) => return score::run(&arguments),
         Command::Portfolio(arguments) => return portfolio::run(&arguments),
-        Command::Drift(arguments) => return validate::run_drift(&arguments),
+        Command::Drift(arguments) => return stability::run_drift(&arguments),
         Command::Regimes(arguments) => regimes::run(&arguments)?,
         Command::Validate(arguments) => validate::validate(&arguments)?,
-        Command::Compare(arguments) => validate::run_compare(&arguments)?,
+        Command::Backtest(arguments) => validate::run_backtest(&arguments)?,
+        Command::Compare(arguments) => stability::run_compare(&arguments)?,
         Command::Serve(arguments) => serve::run(arguments)?,
         Command::Fit(arguments) => fit::run(&arguments)?,
         Command::Simulate(arguments) => simulate::run(&arguments)?,

@@ -17,6 +17,24 @@ pub enum When {
     Calendar(YearMonth),
 }
 
+impl When {
+    pub fn later(self, months: u32) -> Self {
+        match self {
+            Self::OnBook(month) => Self::OnBook(month + f64::from(months)),
+            Self::Calendar(month) => Self::Calendar(YearMonth(month.0 + months as i32)),
+        }
+    }
+
+    /// None if one is on book and the other in the calendar.
+    pub fn months_after(self, earlier: Self) -> Option<f64> {
+        match (self, earlier) {
+            (Self::OnBook(month), Self::OnBook(earlier)) => Some(month - earlier),
+            (Self::Calendar(month), Self::Calendar(earlier)) => Some(f64::from(month.0 - earlier.0)),
+            _ => None,
+        }
+    }
+}
+
 impl std::str::FromStr for When {
     type Err = String;
 

@@ -9,6 +9,7 @@ mod behaviour;
 mod evaluate;
 mod formula;
 mod holdout;
+mod months;
 mod recipe;
 mod rows;
 mod rules;
@@ -16,6 +17,7 @@ mod states;
 
 pub use behaviour::{SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED};
 pub use holdout::{Holdout, When};
+pub use months::Months;
 pub use recipe::{Ingredient, Recipe};
 pub use rows::{History, filled_forward, find_month, on_book};
 pub use rules::{OnFault, Rules, Seen, StateRule};

@@ -1,11 +1,21 @@
 //! Tail probabilities, quantiles, and the rank of a cross-product.
 
 use nalgebra::{DMatrix, DVector};
-use statrs::function::{erf::erfc, gamma::checked_gamma_ur};
+use statrs::function::{beta::checked_beta_reg, erf::erfc, gamma::checked_gamma_ur};
 
 /// The two-sided p-value of a standard normal.
 pub fn normal_p(z: f64) -> f64 {
     erfc(z.abs() / std::f64::consts::SQRT_2)
+}
+
+/// The upper tail of F.
+pub fn f_ratio_p(ratio: f64, above: f64, below: f64) -> f64 {
+    checked_beta_reg(below / 2.0, above / 2.0, below / (below + above * ratio)).unwrap_or(1.0)
+}
+
+/// The chance that the true rate is at most `forecast`, under Jeffreys's prior. It is small when the forecast is too low.
+pub fn jeffreys_p(forecast: f64, events: f64, cases: f64) -> Option<f64> {
+    checked_beta_reg(events + 0.5, cases - events + 0.5, forecast.clamp(0.0, 1.0)).ok()
 }
 
 pub fn chi_square_p(statistic: f64, degrees: usize) -> f64 {

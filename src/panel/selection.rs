@@ -2,7 +2,7 @@
 
 use super::Panel;
 use crate::error::{Code, Error, Result};
-use crate::history::{Holdout, When};
+use crate::history::{Holdout, Months, When};
 
 impl When {
     /// Gives how many months after this one a row lies.
@@ -33,6 +33,15 @@ impl When {
             .filter_map(|mut rows| rows.find(|&row| offset(row) == 0.0))
             .map(|row| row as u32)
             .collect())
+    }
+}
+
+impl Months {
+    /// In order.
+    pub fn rows(self, panel: &Panel) -> Result<Vec<u32>> {
+        let mut rows = self.each().map(|month| month.rows(panel)).collect::<Result<Vec<_>>>()?.concat();
+        rows.sort_unstable();
+        Ok(rows)
     }
 }
 

@@ -6,7 +6,7 @@ use super::study::{Study, plan};
 use crate::error::{Error, Result};
 use crate::model::outputs;
 use crate::numeric::statistics::{mean, quantile};
-use crate::score::read::panel::{Economy, score_rows};
+use crate::score::read::panel::score_rows;
 
 const BINS: usize = 20;
 
@@ -70,16 +70,24 @@ pub fn check(study: &Study, notes: &mut Vec<String>) -> Result<Vec<ExposureCheck
     };
     let balance = panel.column("balance")?;
     let in_default = |row: usize| is_default[usize::from(panel.state[row])];
+    let windows = study.windows.iter().map(|holdout| holdout.window(panel)).collect::<Result<Vec<_>>>()?;
+    let is_held_out = |row: usize| windows.iter().all(|in_window| in_window(row));
+    notes.extend(
+        (!windows.is_empty()).then(|| "Exposure is measured only in the months that were held out.".to_owned()),
+    );
+    let observed = study.settings.observe.map(|months| months.rows(panel)).transpose()?;
+    let is_observed =
+        |(_, origin): &(usize, u32)| observed.as_ref().is_none_or(|rows| rows.binary_search(origin).is_ok());
     let mut checks = Vec::new();
     for &horizon in &study.settings.horizons {
         let defaulters = panel
             .histories()
             .filter(|rows| study.is_tested[panel.account[rows.start] as usize] && in_default(rows.end - 1));
-        let known = defaulters.flatten().filter(|&row| !panel.value(balance, row, 0).is_nan());
+        let known = defaulters.flatten().filter(|&row| is_held_out(row) && !panel.value(balance, row, 0).is_nan());
         let (targets, origins): (Vec<usize>, Vec<u32>) =
-            known.filter_map(|row| Some((row, panel.earlier(row, horizon as i32)? as u32))).unzip();
+            known.filter_map(|row| Some((row, panel.earlier(row, horizon as i32)? as u32))).filter(is_observed).unzip();
         let predict = |(_, version): &&(String, _)| {
-            score_rows(&plan(version, &[horizon])?, panel, &origins, Economy::AsKnown, |scored| {
+            score_rows(&plan(version, &[horizon])?, panel, &origins, study.settings.economy, |scored| {
                 scored.row(&scored.forecast.ead, 0).sum()
             })
         };
@@ -95,7 +103,7 @@ pub fn check(study: &Study, notes: &mut Vec<String>) -> Result<Vec<ExposureCheck
         balances.sort_by(f64::total_cmp);
         if balances.is_empty() {
             notes.push(format!(
-                "Exposure at {horizon} months cannot be measured: no default has that much history before it."
+                "Exposure at {horizon} months cannot be measured: no default in the months measured has a row so long before it."
             ));
             continue;
         }

@@ -1,5 +1,10 @@
 //! Measures of a model against what happened.
+//!
+//! A [`Study`] loads the panel by the models' own rules. `backtest` compares the forecasts' levels with the outcomes, and
+//! `outcomes.rs` measures their ranking in one month. Each check returns figures that serialise, which `report.rs` lays
+//! out. A new check is a file, a field of [`Validation`] and a part of the report.
 
+mod backtest;
 pub mod compare;
 mod cutoffs;
 pub mod drift;
@@ -26,17 +31,20 @@ pub struct Validation {
     pub notes: Vec<String>,
     #[serde(flatten)]
     pub outcomes: Option<outcomes::Outcomes>,
+    pub backtests: Vec<backtest::Backtest>,
     pub exposure: Vec<exposure::ExposureCheck>,
 }
 
 impl Study {
-    pub fn validate(&self) -> Result<Validation> {
+    /// Each account's forecast and outcome go to `forecasts`.
+    pub fn validate(&self, forecasts: Option<&mut dyn std::io::Write>) -> Result<Validation> {
         let mut notes = self.notes.clone();
-        let outcomes = self
-            .settings
-            .observe
-            .map(|month| observation::Observation::new(self, month, &mut notes)?.check(&mut notes))
-            .transpose()?;
+        let mut outcomes = None;
+        let mut backtests = Vec::new();
+        if let Some(months) = self.settings.observe {
+            outcomes = Some(observation::Observation::new(self, months.first, &mut notes)?.check(&mut notes)?);
+            backtests = backtest::run(self, months, forecasts, &mut notes)?;
+        }
         let exposure = exposure::check(self, &mut notes)?;
         Ok(Validation {
             models: self
@@ -46,13 +54,14 @@ impl Study {
                 .collect(),
             notes,
             outcomes,
+            backtests,
             exposure,
         })
     }
 
     /// The first model, with cut-offs and bands calibrated on the training accounts.
     pub fn calibrated(&self) -> Result<serde_json::Value> {
-        let month = self.settings.observe.ok_or_else(study::needs_observation)?;
+        let month = self.settings.observe.ok_or_else(study::needs_observation)?.first;
         observation::Observation::new(self, month, &mut vec![])?.calibrated_artefact()
     }
 }

@@ -5,7 +5,7 @@ use crate::error::{Code, Error, Result};
 use crate::history::When;
 use crate::model::Version;
 use crate::score::Scored;
-use crate::score::read::panel::{Economy, score_rows};
+use crate::score::read::panel::score_rows;
 
 /// One model's forecast for one account at one horizon.
 pub struct AtHorizon {
@@ -54,11 +54,11 @@ impl<'s> Observation<'s> {
                 (0..horizons.len()).map(at_horizon).collect()
             };
             let results: Vec<Result<Vec<AtHorizon>>> =
-                score_rows(&plan(version, &horizons)?, &study.panel, &rows, Economy::AsKnown, forecast)?;
+                score_rows(&plan(version, &horizons)?, &study.panel, &rows, study.settings.economy, forecast)?;
             let failures: Vec<&Error> = results
                 .iter()
                 .zip(&rows)
-                .filter(|(_, row)| study.is_tested[study.panel.account[**row as usize] as usize])
+                .filter(|(_, row)| study.is_tested_row(**row))
                 .filter_map(|(result, _)| result.as_ref().err())
                 .collect();
             notes.extend(failures.first().map(|first| {

@@ -4,10 +4,11 @@ use super::exposure::{Errors, ExposureCheck};
 use super::outcomes::{ModelRanking, Outcomes, ScoreCheck};
 use super::predicted_states::StateCheck;
 use super::ranking::Group;
-use super::{Study, Validation, drift};
+use super::{Study, Validation, backtest, drift};
 use crate::error::Result;
 use crate::model::Stored;
 use crate::report::{Chart, Exhibit, Report, Series, fixed, percent};
+use crate::score::read::panel::Economy;
 use crate::text_table::p_value;
 
 impl Validation {
@@ -16,11 +17,19 @@ impl Validation {
             Report::new(format!("Validation of {}", self.models.keys().cloned().collect::<Vec<_>>().join(", ")));
         if let Some(outcomes) = &self.outcomes {
             report.headline(format!(
-                "{} open accounts are scored in {}, from what was known then.",
-                outcomes.accounts, outcomes.observed_in
+                "{} open accounts are scored in {}, from what was known then{}.",
+                outcomes.accounts,
+                outcomes.observed_in,
+                if study.settings.economy == Economy::AsKnown { "" } else { " and the economy as it turned out" }
+            ));
+        }
+        if let Some(months) = study.settings.observe.filter(|months| months.is_range()) {
+            report.headline(format!(
+                "The back-test scores them in each month from {months}. Ranking is measured in the first."
             ));
         }
         self.notes.iter().for_each(|note| report.headline(note));
+        backtest::report(&mut report, &self.backtests)?;
         if let Some(outcomes) = &self.outcomes {
             report_outcomes(&mut report, outcomes, study)?;
         }

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use crate::error::{Code, Error, Result, quoted};
 use crate::fit::{Progress, Spec};
 use crate::history::Rules;
-use crate::history::{Holdout, When};
+use crate::history::{Holdout, Months};
 use crate::model::outputs;
 use crate::model::{Model, Version};
 use crate::panel::{self, ColumnRequest, Fate, Files, Panel};
+use crate::score::read::panel::Economy;
 use crate::score::{Plan, Question};
 use crate::terms::InputType;
 
@@ -33,7 +34,8 @@ impl Leavers {
 
 #[derive(Clone, Debug)]
 pub struct Settings {
-    pub observe: Option<When>,
+    pub observe: Option<Months>,
+    pub economy: Economy,
     pub horizons: Vec<f64>,
     pub leavers: Leavers,
     /// Also use the accounts that the models were fitted on.
@@ -49,6 +51,8 @@ pub struct Study {
     /// For each account: it is measured, and it may be calibrated on.
     pub(super) is_tested: Vec<bool>,
     pub(super) is_training: Vec<bool>,
+    /// The holdouts that have a window of months.
+    pub(super) windows: Vec<Holdout>,
     /// For each score, whether each of the panel's states counts as its event.
     pub(super) events: BTreeMap<String, Vec<bool>>,
     pub(super) notes: Vec<String>,
@@ -145,6 +149,11 @@ impl Study {
             notes: panel.notices.clone(),
             is_tested: everyone.clone(),
             is_training: everyone,
+            windows: holdouts
+                .iter()
+                .filter(|holdout| holdout.has_window() && !settings.all_accounts)
+                .cloned()
+                .collect(),
             models,
             panel,
             settings,
@@ -165,12 +174,25 @@ impl Study {
             }
         }
         let tested = self.is_tested.iter().filter(|tested| **tested).count();
+        let follows_observation = |holdout: &Holdout| {
+            let first = self.settings.observe.map(|months| months.first.later(1));
+            holdout.to.is_none()
+                && first
+                    .zip(holdout.from)
+                    .is_some_and(|(first, from)| first.months_after(from).is_some_and(|months| months >= 0.0))
+        };
+        let is_out_of_time = !holdouts.is_empty() && holdouts.iter().all(follows_observation);
         self.notes.push(match by_account.len() {
+0 if is_out_of_time => format!("All {tested} accounts are used, and no fit saw the months that followed the observation."),
             0 => format!("All {tested} accounts are used. If a model was fitted on these months of them, its figures are too kind, as are those of calibrated cut-offs."),
             count if count < holdouts.len() => format!("The {tested} held-out accounts are used, but not every model held them out: the figures of one that did not are too kind."),
             _ => format!("Only the {tested} accounts that were held out of the fit are used."),
         });
         Ok(())
+    }
+
+    pub(super) fn is_tested_row(&self, row: u32) -> bool {
+        self.is_tested[self.panel.account[row as usize] as usize]
     }
 
     /// The state at the horizon, if the scenario gives the account one.

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::observation::Observation;
 use super::study::{Leavers, plan};
 use crate::error::Result;
-use crate::score::read::panel::{Economy, score_rows};
+use crate::score::read::panel::score_rows;
 
 /// Cumulative default by month from 1.
 #[derive(Serialize)]
@@ -27,7 +27,7 @@ impl Observation<'_> {
             let plan = plan(entrant.version, &months)?;
             let mut sums = vec![0.0; months.len()];
             for rows in tested.chunks(1 << 14) {
-                for curve in score_rows(&plan, panel, rows, Economy::AsKnown, |scored| {
+                for curve in score_rows(&plan, panel, rows, self.study.settings.economy, |scored| {
                     (0..months.len()).map(|month| scored.probability(month, score)).collect::<Vec<_>>()
                 })? {
                     sums.iter_mut().zip(curve?).for_each(|(sum, pd)| *sum += pd / tested.len() as f64);

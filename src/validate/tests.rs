@@ -16,6 +16,7 @@ use crate::history::When;
 use crate::json::Json;
 use crate::model::States;
 use crate::model::provenance::Distribution;
+use crate::score::read::panel::Economy;
 use crate::score::tests::version_of;
 use crate::terms::Scenario;
 use crate::testing::{assert_close, assert_near};
@@ -108,9 +109,15 @@ fn psi_by_hand_and_the_size_of_its_test() {
 fn validated(model: &Value, panel: &str, leavers: Leavers) -> Value {
     let (mut files, _folder) = files_of(panel);
     files.series = Scenario::from_json(&Json::parse(r#"{"rate": {"2020-01": 0, "2020-03": 50}}"#).unwrap()).unwrap();
-    let settings =
-        Settings { observe: Some(When::OnBook(1.0)), horizons: vec![2.0], leavers, all_accounts: false, spec: None };
-    json!(Study::new(vec![("m".into(), version_of(model))], &files, settings, &|_| {}).unwrap().validate().unwrap())
+    let settings = Settings {
+        observe: Some(When::OnBook(1.0).into()),
+        economy: Economy::AsKnown,
+        horizons: vec![2.0],
+        leavers,
+        all_accounts: false,
+        spec: None,
+    };
+    json!(Study::new(vec![("m".into(), version_of(model))], &files, settings, &|_| {}).unwrap().validate(None).unwrap())
 }
 
 #[test]
