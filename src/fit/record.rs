@@ -94,7 +94,9 @@ fn recorded(spec: &Spec, fitted: &mut Fitted, panel: Option<&Panel>, hashes: Val
         record["parts"] = estimated.parts.iter().map(Part::record).collect();
     }
     estimated.details.iter().for_each(|(name, value)| record[name] = value.clone());
-    (record["warnings"], record["data"], record["spec"]) = (json!(fitted.warnings), hashes, spec.written.clone());
+    record["warnings"] = json!(fitted.warnings);
+    record["data"] = hashes;
+    record["spec"] = spec.written.clone();
     if let Some(panel) = panel {
         record["data"]["rows"] = panel.rows_read.into();
     }
@@ -112,15 +114,15 @@ fn recorded(spec: &Spec, fitted: &mut Fitted, panel: Option<&Panel>, hashes: Val
         let view = View::new(panel, Inputs::new(estimated.inputs.clone())?)?;
         let mut distributions = Map::new();
         for (slot, input) in fitted.estimated.inputs.iter_mut().enumerate() {
-            let values =
-                sample.iter().map(|&row| view.value(slot, row as usize, 0)).filter(|value| !value.is_nan()).collect();
-            let distribution = describe(input, view.columns[slot], values, accounts(&sample));
+            let rows = sample.iter().map(|&row| (panel.month[row as usize], view.value(slot, row as usize, 0)));
+            let rows: Vec<(f64, f64)> = rows.filter(|(_, value)| !value.is_nan()).collect();
+            let values = rows.iter().map(|(_, value)| *value).collect();
+            let distribution = describe(input, view.columns[slot], values, accounts(&sample))
+                .map(|distribution| distribution.with_ages(rows));
             distributions.extend(distribution.map(|distribution| (input.name.clone(), json!(distribution))));
         }
-        (record["inputs"], record["scores"]) = (
-            distributions.into(),
-            score_distributions(fitted.version(spec, "fitted")?, panel, &sample, accounts(&sample))?,
-        );
+        record["inputs"] = distributions.into();
+        record["scores"] = score_distributions(fitted.version(spec, "fitted")?, panel, &sample, accounts(&sample))?;
     }
     let mut artefact = fitted.artefact(spec);
     artefact.common.fit = record.as_object().cloned();
@@ -150,18 +152,21 @@ fn score_distributions(version: Version, panel: &Panel, sample: &[u32], accounts
     let plan = Plan::new(version, &Question { horizons: Some(&horizons), ..Question::default() })?;
     let last_horizon = |measure| horizons.iter().rposition(|months| model.has_measure(measure, *months)).unwrap_or(0);
     let read = |scored: &crate::score::Scored| {
-        model.measures.iter().map(|measure| scored.measured(last_horizon(measure), measure)).collect::<Vec<f64>>()
+        let values: Vec<f64> =
+            model.measures.iter().map(|measure| scored.measured(last_horizon(measure), measure)).collect();
+        (scored.account.month.unwrap_or(0.0), values)
     };
-    let scored: Vec<Vec<f64>> =
+    let scored: Vec<(f64, Vec<f64>)> =
         score_rows(&plan, panel, sample, Economy::AsKnown, read)?.into_iter().flatten().collect();
     let distribution = |(index, measure): (usize, &crate::model::Measure)| {
-        let mut values: Vec<f64> = scored.iter().map(|row| row[index]).collect();
+        let mut values: Vec<f64> = scored.iter().map(|(_, values)| values[index]).collect();
         values.sort_by(f64::total_cmp);
         (
             measure.name.clone(),
             json!(Distribution {
                 horizon: Some(horizons[last_horizon(&model.measures[index])]),
                 ..Distribution::of_sorted(&values, &[], accounts.min(values.len() as u64))
+                    .with_ages(scored.iter().map(|(age, values)| (*age, values[index])).collect())
             }),
         )
     };

@@ -21,7 +21,19 @@ pub struct Distribution {
     /// For a score: the horizon that it was taken at.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub horizon: Option<f64>,
+    /// The shares again within bands of months on book, from the youngest. The last band also serves all older accounts.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub by_age: Vec<AgeBand>,
 }
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AgeBand {
+    pub up_to: f64,
+    pub shares: Vec<f64>,
+}
+
+/// A band has at least so many rows, and a twelfth of all.
+const FEWEST_IN_BAND: usize = 500;
 
 impl Distribution {
     /// Numbers go into up to ten bins of equal share. With `levels`, the values are positions among them.
@@ -38,12 +50,43 @@ impl Distribution {
             levels: levels.to_vec(),
             accounts,
             horizon: None,
+            by_age: vec![],
         };
         for run in values.chunk_by(|a, b| distribution.bin(*a) == distribution.bin(*b)).collect::<Vec<_>>() {
             let bin = distribution.bin(run[0]);
             distribution.shares[bin] = run.len() as f64 / values.len() as f64;
         }
         distribution
+    }
+
+    /// From the months on book and the value of each row.
+    pub fn with_ages(mut self, mut rows: Vec<(f64, f64)>) -> Self {
+        rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let fewest = FEWEST_IN_BAND.max(rows.len() / 12);
+        let mut rest = &rows[..];
+        while rows.len() >= 2 * fewest && !rest.is_empty() {
+            let end = rest.partition_point(|(age, _)| *age <= rest[fewest - 1].0);
+            let (band, older) = rest.split_at(if rest.len() - end < fewest { rest.len() } else { end });
+            let mut counts = vec![0.0; self.shares.len()];
+            band.iter().for_each(|(_, value)| counts[self.bin(*value)] += 1.0);
+            self.by_age.push(AgeBand {
+                up_to: band[band.len() - 1].0,
+                shares: counts.iter().map(|count| count / band.len() as f64).collect(),
+            });
+            rest = older;
+        }
+        self
+    }
+
+    /// 0 stands for all ages, and each band follows.
+    pub fn age_group(&self, months_on_book: Option<f64>) -> usize {
+        months_on_book
+            .map_or(0, |age| (1 + self.by_age.partition_point(|band| band.up_to < age)).min(self.by_age.len()))
+    }
+
+    /// For each age group.
+    pub fn shares_by_age(&self) -> impl Iterator<Item = &Vec<f64>> {
+        [&self.shares].into_iter().chain(self.by_age.iter().map(|band| &band.shares))
     }
 
     /// `value` is a number, or the position of a level.
@@ -53,12 +96,15 @@ impl Distribution {
 
     fn is_sound(&self) -> bool {
         let bins = if self.levels.is_empty() { self.edges.len() + 1 } else { self.levels.len() };
-        let total: f64 = self.shares.iter().sum();
-        self.shares.len() == bins
+        let is_sound = |shares: &Vec<f64>| {
+            shares.len() == bins
+                && shares.iter().all(|share| *share >= 0.0)
+                && (shares.iter().sum::<f64>() - 1.0).abs() < 1e-6
+        };
+        self.shares_by_age().all(is_sound)
             && bins <= crate::limits::LEVELS
+            && self.by_age.len() <= 12
             && self.edges.is_sorted()
-            && self.shares.iter().all(|share| *share >= 0.0)
-            && (total - 1.0).abs() < 1e-6
             && self.accounts > 0
     }
 }

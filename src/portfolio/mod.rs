@@ -88,7 +88,7 @@ struct Entry {
     ranked: Ranked,
     failure: Option<Error>,
     warnings: BTreeSet<Option<Warning>>,
-    bins: Vec<Option<u16>>,
+    bins: Vec<Option<u32>>,
 }
 
 impl std::borrow::Borrow<Plan> for Portfolio {

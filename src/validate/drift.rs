@@ -28,7 +28,7 @@ pub struct Drift {
 #[schema(as = DriftBin)]
 pub struct Bin {
     pub name: String,
-    /// The share at fit time.
+    /// The share at fit time, among accounts with these months on book where the model records that.
     pub expected: f64,
     pub actual: f64,
 }
@@ -41,7 +41,7 @@ enum Watched {
 /// What a plan's results can be compared on.
 pub struct Watchlist(Vec<(String, Watched, Distribution)>);
 
-/// For each entry of a watchlist, the accounts in each bin.
+/// For each entry of a watchlist, the accounts in each bin of each age group.
 #[derive(Clone, Default)]
 pub struct Tallies(Vec<Vec<u64>>);
 
@@ -92,17 +92,20 @@ impl Watchlist {
         if self.0.is_empty() { Err(none()) } else { Ok(self) }
     }
 
-    /// The account's bin for each entry. An input that it did not give itself has none.
-    pub fn bins(&self, scored: &Scored) -> Vec<Option<u16>> {
+    /// The account's place in the tallies of each entry. An input that it did not give itself has none.
+    pub fn bins(&self, scored: &Scored) -> Vec<Option<u32>> {
         let value = |source: &Watched| match *source {
             Watched::Input(slot) => scored.account.value_now(slot),
             Watched::Output { horizon, ref measure } => Some(scored.measured(horizon, measure)),
         };
-        self.0.iter().map(|(_, source, frozen)| value(source).map(|value| frozen.bin(value) as u16)).collect()
+        let place = |frozen: &Distribution, value| {
+            frozen.age_group(scored.account.month) * frozen.shares.len() + frozen.bin(value)
+        };
+        self.0.iter().map(|(_, source, frozen)| value(source).map(|value| place(frozen, value) as u32)).collect()
     }
 
     pub fn tallies(&self) -> Tallies {
-        Tallies(self.0.iter().map(|entry| vec![0; entry.2.shares.len()]).collect())
+        Tallies(self.0.iter().map(|(.., frozen)| vec![0; frozen.shares.len() * (1 + frozen.by_age.len())]).collect())
     }
 
     pub fn drifts(&self, tallies: &Tallies) -> Vec<Drift> {
@@ -115,8 +118,8 @@ impl Watchlist {
 }
 
 impl Tallies {
-    pub fn add(&mut self, bins: &[Option<u16>]) {
-        self.0.iter_mut().zip(bins).for_each(|(counts, bin)| bin.iter().for_each(|&bin| counts[usize::from(bin)] += 1));
+    pub fn add(&mut self, bins: &[Option<u32>]) {
+        self.0.iter_mut().zip(bins).for_each(|(counts, bin)| bin.iter().for_each(|&bin| counts[bin as usize] += 1));
     }
 
     pub fn merge(&mut self, other: &Self) {
@@ -135,11 +138,13 @@ impl Drift {
             (_, Some(edge), _) => format!("to {}", significant(*edge, 4)),
             (.., last) => last.map_or("all".into(), |edge| format!("above {}", significant(*edge, 4))),
         };
-        let bins: Vec<Bin> = counts
-            .iter()
-            .enumerate()
-            .map(|(bin, count)| Bin { name: label(bin), expected: frozen.shares[bin], actual: *count as f64 / now })
-            .collect();
+        let groups = || counts.chunks(frozen.shares.len()).zip(frozen.shares_by_age());
+        let bin = |bin: usize| Bin {
+            name: label(bin),
+            expected: groups().map(|(counts, shares)| counts.iter().sum::<u64>() as f64 / now * shares[bin]).sum(),
+            actual: groups().map(|(counts, _)| counts[bin]).sum::<u64>() as f64 / now,
+        };
+        let bins: Vec<Bin> = (0..frozen.shares.len()).map(bin).collect();
         // A bin that is empty on one side counts half an account there, but never more than the other side's share.
         let floored = |share: f64, size: f64, other: f64| if share > 0.0 { share } else { other.min(0.5 / size) };
         let used = bins
@@ -183,7 +188,7 @@ pub fn table(caption: String, drifts: &[Drift]) -> Exhibit {
 
 pub fn report(report: &mut Report, model: &str, drifts: &[Drift], is_headline: bool) -> Result<()> {
     report.heading(format!("Drift: {model}"));
-    report.text("The marks are 0.10 and 0.25. They ignore the sample's size, which p does not: a small sample passes 0.10 by chance, and a large one can move for real below it.");
+    report.text("Accounts that give their months on book are compared with training rows of that age. The marks are 0.10 and 0.25. They ignore the sample's size, which p does not: a small sample passes 0.10 by chance, and a large one can move for real below it.");
     let table = table(format!("Population stability of {model}"), drifts);
     if is_headline {
         report.headline_table(table)
