@@ -24,6 +24,7 @@ mod portfolio;
 mod registry;
 mod report;
 mod score;
+mod survey;
 mod table;
 mod terms;
 mod text_table;

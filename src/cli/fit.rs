@@ -9,6 +9,7 @@ use super::sources::SeriesFiles;
 use crate::error::Result;
 use crate::fit::{AnySpec, Fitted};
 use crate::panel::Files;
+use crate::survey::QUESTION;
 use crate::table::read_text;
 use crate::terms::Scenario;
 
@@ -56,7 +57,14 @@ impl Data {
 }
 
 pub fn read_spec(path: &Path) -> Result<AnySpec> {
-    AnySpec::parse(&read_text(path)?).map_err(|error| error.about(path.display()))
+    let text = read_text(path)?;
+    if let open @ 1.. = text.matches(QUESTION).count() {
+        eprintln!(
+            "warning: {} has {open} questions left, and rests on guesses; settle each and delete its line",
+            path.display()
+        );
+    }
+    AnySpec::parse(&text).map_err(|error| error.about(path.display()))
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {

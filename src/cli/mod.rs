@@ -9,6 +9,7 @@ macro_rules! say {
 
 mod files;
 mod fit;
+mod init;
 mod keys;
 mod models;
 mod portfolio;
@@ -59,6 +60,8 @@ enum Command {
     Regimes(regimes::Arguments),
     /// Fit a model to a file of account-months
     Fit(fit::Arguments),
+    /// Look at a file of statements, and write a spec to start from
+    Init(init::Arguments),
     /// Measure models against what happened, and calibrate cut-offs
     Validate(validate::Validate),
     /// Fit up to a month, forecast from it, and compare with what followed
@@ -115,6 +118,7 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
         Command::Backtest(arguments) => validate::run_backtest(&arguments)?,
         Command::Compare(arguments) => stability::run_compare(&arguments)?,
         Command::Serve(arguments) => serve::run(arguments)?,
+        Command::Init(arguments) => init::run(&arguments)?,
         Command::Fit(arguments) => fit::run(&arguments)?,
         Command::Simulate(arguments) => simulate::run(&arguments)?,
         Command::Models(command) => block_on(models::run(command))?,

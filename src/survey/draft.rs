@@ -1,0 +1,102 @@
+//! The commented spec.
+
+use serde::Serialize;
+
+use super::Survey;
+use crate::error::{Error, Result};
+use crate::history::OnFault;
+use crate::terms::written_name;
+use crate::text_table::printable;
+
+/// What starts each line that a person must settle.
+pub const QUESTION: &str = "# QUESTION:";
+
+fn line(key: &str, value: &impl Serialize) -> Result<String> {
+    Ok(format!("{key} = {}\n", toml::Value::try_from(value).map_err(Error::internal)?))
+}
+
+fn question(text: &str) -> String {
+    format!("{QUESTION} {}\n", printable(text))
+}
+
+fn section<'a, V: Serialize + 'a>(
+    name: &str,
+    about: &str,
+    entries: impl IntoIterator<Item = (&'a String, &'a V)>,
+) -> Result<String> {
+    let lines = entries.into_iter().map(|(key, value)| line(key, value)).collect::<Result<String>>()?;
+    Ok(format!("\n# {about}\n[{name}]\n{lines}"))
+}
+
+impl Survey {
+    pub fn spec(&self) -> Result<String> {
+        let rules = &self.states.rules;
+        let has_loss = self.roles.has("balance") && self.roles.has("limit");
+        let mut text = String::from("# A spec to start from. Settle each question, and then delete its line.\n");
+        text.extend(self.roles.questions.iter().chain(&self.states.questions).map(|text| question(text)));
+        if has_loss {
+            text += "\n# PD, exposure and loss in one model.\nkind = \"suite\"\n";
+            text += &question(
+                "what share of a balance does a default lose, and at what yearly rate is a loss discounted? These are invented.",
+            );
+            text += "lgd = 0.7\nannual_discount_rate = 0.1\n";
+        } else {
+            text += "\n# With a `balance` and a `limit` column, a suite would give exposure and loss too.\nkind = \"landmark\"\n";
+        }
+        if let Some(rule) = &rules.state_rule {
+            text += &(line("states", &rules.states)? + &line("state_rule", rule)?);
+        }
+        if rules.missing == OnFault::Drop {
+            text += "missing = \"drop\"\n";
+        }
+        let behaviours = [("utilisation", "balance"), ("paid", "payment")]
+            .into_iter()
+            .filter(|(_, column)| has_loss && self.roles.has(column));
+        let derive: indexmap::IndexMap<String, String> =
+            behaviours.map(|(name, column)| (name.into(), format!("{column} / limit"))).collect();
+        let terms = line("terms", &derive.keys().collect::<Vec<_>>())?;
+        text += &if has_loss {
+            format!(
+                "\n[pd]\nkind = \"landmark\"\n{}{terms}\n[ead]\nkind = \"landmark_exposure\"\n{terms}",
+                self.other_terms()
+            )
+        } else {
+            self.other_terms() + &terms
+        };
+        text += &section("columns", "The file's header for each name that differs.", &rules.columns)?;
+        if !rules.wide.is_empty() {
+            text += &section("wide", "Each monthly column's headers, oldest first.", &rules.wide)?;
+        }
+        text += &section(
+            "scores",
+            "The states that each score stands for: default, attrition, delay and revolving.",
+            &rules.scores,
+        )?;
+        text += &section(
+            "derive",
+            "Inputs that are worked out from the statements, at fit time and when scoring.",
+            &derive,
+        )?;
+        Ok(text + "\n# Kept out of the fit, for `rollrate validate`.\n[holdout]\nshare = 0.2\n")
+    }
+
+    /// They are only offered: a column may be forbidden, or be written after the outcome.
+    fn other_terms(&self) -> String {
+        let mut text = String::from("# The fit adds the states' history, recent means, curves and months on book.\n");
+        let unused = self
+            .columns
+            .iter()
+            .chain(&self.applications)
+            .filter(|column| self.roles.of(&column.header).is_none() && !column.holds_dates);
+        let usable = unused.filter(|column| column.is_numeric() || column.has_few_values());
+        let names: Vec<String> =
+            usable.map(|column| toml::Value::from(written_name(&column.header)).to_string()).collect();
+        if !names.is_empty() {
+            text += &question(
+                "which of these are known in their month, and may be used to judge a customer? Add those to `terms`.",
+            );
+            text += &format!("#   {}\n", printable(&names.join(", ")));
+        }
+        text
+    }
+}
