@@ -26,6 +26,9 @@ CANDIDATES = {
     "logistic with that and payments": ("logistic", [*HISTORY, *PAYMENTS], False),
     "logistic with curves and interactions too": ("logistic", RICH, False),
     "the same, stepwise": ("logistic", RICH, True),
+    "landmark with states alone": ("landmark", [], False),
+    "landmark": ("landmark", BASIC[:2], False),
+    "landmark with age and payments": ("landmark", [*BASIC, "payment:limit^-1"], False),
 }
 SPLITS = 20
 

@@ -84,7 +84,7 @@ fn a_suite_checks_its_parts() {
         (examples::survival(), changed(job_as_number, "/coefficients", json!({})), "`job` is a number in one part"),
         (examples::logistic(), examples::exposure(), "a PD for every month"),
         (curable, examples::exposure(), "not cumulative"),
-        (examples::markov(), examples::markov(), "name an exposure"),
+        (examples::markov(), examples::markov(), "name a landmark_exposure"),
     ];
     for (pd, ead, want) in cases {
         let error = suite_of(&pd, &ead).unwrap_err();

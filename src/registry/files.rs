@@ -26,6 +26,7 @@ const BUNDLED: &[(&str, &str)] = &bundle![
     "simulated-survival",
     "simulated-exposure",
     "simulated-suite",
+    "simulated-landmark",
 ];
 
 pub fn bundled() -> Result<Vec<(String, Document)>> {

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use super::{Plan, Question, SingleScorer};
 use crate::calendar::YearMonth;
+use crate::history::Ingredient;
 use crate::json::Json;
 use crate::model::Version;
 use crate::model::statements::{Content, StatementForm};
@@ -42,6 +43,10 @@ impl StatementProfile {
         let form = model.statement_form().ok()?;
         let requirements = model.requirements(&[1.0, 12.0]);
         let ingredients = &form.recipe.ingredients;
+        // With no states to tell arrears by, the caller must give their share.
+        let is_made = |ingredient: &Ingredient| {
+            ingredient.can_be_made() && !(ingredient.name == "arrears_share" && form.rules.arrears.is_empty())
+        };
         let mut months = 1;
         for (window, field) in requirements.windows.iter().zip(&form.of_slots) {
             let reach = field.and_then(|field| ingredients.get(field)?.reach()).unwrap_or(0);
@@ -51,10 +56,10 @@ impl StatementProfile {
         let is_read = |field: &usize| match form.fields[*field].content {
             Content::State => reads_state,
             Content::InState(_) | Content::Date | Content::Month => false,
-            _ => ingredients.get(*field).is_none_or(|ingredient| !ingredient.can_be_made()),
+            _ => ingredients.get(*field).is_none_or(|ingredient| !is_made(ingredient)),
         };
         let read: Vec<usize> = [form.month].into_iter().chain((0..form.fields.len()).filter(is_read)).collect();
-        let made = ingredients.iter().filter(|ingredient| ingredient.can_be_made());
+        let made = ingredients.iter().filter(|ingredient| is_made(ingredient));
         let formula = |name: &String| form.rules.derive.get(name).cloned().unwrap_or_else(|| "built in".into());
         let headers: IndexSet<String> = read.iter().map(|&field| form.fields[field].header.clone()).collect();
         Some(Self {

@@ -74,7 +74,7 @@ fn cox_fits_with_delayed_entry_agree_with_survival() {
     for ties in ["breslow", "efron"] {
         let own_terms = r#"{ from = "paid", to = "revolving", terms = ["age", "employment", "lag(utilisation,1)"] }"#;
         let chain = example.split_once("\nterms =").unwrap().0.replace(r#"["paid", "revolving"]"#, own_terms);
-        let model = fit(&folder, &format!("{chain}\nties = '{ties}'"));
+        let model = fit(&folder, &format!("{chain}\nties = '{ties}'\npool_below = 0"));
         let transition = &model["transitions"][0];
         let want = from_r(ties);
         assert_predictor(
@@ -204,7 +204,9 @@ fn the_bundled_models_and_the_sample_are_what_their_script_makes() {
     let folder = Folder::new();
     let mut script = std::process::Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/bundle"));
     run(script.arg(folder.path("")).env("ROLLRATE", env!("CARGO_BIN_EXE_rollrate"))).ok();
-    for name in ["intensity", "survival", "exposure", "suite"].map(|kind| format!("models/simulated-{kind}.json")) {
+    for name in
+        ["landmark", "intensity", "survival", "exposure", "suite"].map(|kind| format!("models/simulated-{kind}.json"))
+    {
         assert_same_artefact(
             &serde_json::from_str(&folder.read(&name)).unwrap(),
             &serde_json::from_slice(&project_file(&name)).unwrap(),

@@ -86,3 +86,24 @@ fn every_kind_with_terms_can_be_compared() {
     }
     assert!(folder.read("comparison.html").contains("Chow test"));
 }
+
+#[test]
+fn from_a_file_of_statements_to_a_checked_forecast_with_no_glue() {
+    let folder = Folder::new();
+    folder.run("simulate --out . --accounts 4000").ok();
+    assert!(folder.run("init panel.csv --applications applications.csv").ok().out.contains("4000 accounts"));
+    folder.run("init panel.csv").fails_with("--force");
+    folder.write("spec.toml", format!("pairs = 50000\n{}", folder.read("spec.toml")));
+    let backtest = "backtest spec.toml --data panel.csv --until 2024-06 --horizons 3,12";
+    let ran = folder.run(&format!("{backtest} --observe 2024-06..2024-09 --forecasts forecasts.csv --json")).ok();
+    assert!(ran.err.contains("questions left") && ran.out.contains("no fit saw the months that followed"));
+    let figures: serde_json::Value = serde_json::from_str(&ran.out).unwrap();
+    let year = &figures["backtests"][1];
+    assert!((0.6..1.4).contains(&year["all"]["loss"]["ratio"].as_f64().unwrap()), "{}", year["all"]);
+    assert_eq!([&year["by_fifth"], &year["by_month"]].map(|groups| groups.as_array().unwrap().len()), [5, 4]);
+    assert!(
+        folder.read("backtest.html").contains("loss by fifth of risk")
+            && folder.read("forecasts.csv").lines().count() > 10_000
+    );
+    folder.run(&format!("{backtest} --observe 2024-01")).fails_with("would know its own outcome");
+}

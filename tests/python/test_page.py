@@ -38,7 +38,7 @@ def card(page: Page, title: str) -> Locator:
 
 
 def test_one_account_by_keyboard_matches_its_curl_line(page: Page, service: str) -> None:
-    page.goto(service)
+    page.goto(f"{service}/#account/simulated-suite")
     expect(page.locator(".chart .scatterlayer path.js-line")).to_have_count(2)
     page.get_by_label("utilisation").focus()
     page.keyboard.press("ControlOrMeta+a")
@@ -50,6 +50,23 @@ def test_one_account_by_keyboard_matches_its_curl_line(page: Page, service: str)
     answer = json.loads(reply.stdout)["horizons"][0]
     expect(page.locator(".tiles dd").first).to_have_text(f"{answer['pd']:.2%}")
     expect(card(page, "Transition matrix").locator("td").nth(7)).to_have_text(f"{answer['matrix'][1][1]:.2%}")
+
+
+def test_the_first_example_is_scored_from_statements(page: Page, service: str) -> None:
+    page.goto(service)
+    expect(page.locator("pre")).to_contain_text('"history"')
+    pd = page.locator(".tiles dd").first
+    before = pd.inner_text()
+    statements = page.get_by_role("textbox", name="Statements")
+    statements.fill(statements.input_value().replace("paid", "one_month"))
+    page.get_by_role("button", name="Score").click()
+    expect(pd).not_to_have_text(before)
+    assert float(pd.inner_text().rstrip("%")) > 2 * float(before.rstrip("%"))
+    page.get_by_role("link", name="Portfolio").click()
+    page.get_by_role("button", name="Use the simulated sample").click()
+    expect(card(page, "Scenarios").locator("tbody th")).to_have_text(["base", "recession", "weighted"])
+    page.get_by_role("link", name="Models").click()
+    expect(card(page, "Effects")).to_contain_text("limit_used")
 
 
 def test_an_error_names_its_field_and_clears_the_old_answer(page: Page, service: str) -> None:

@@ -94,9 +94,10 @@ impl<'a> Regression<'a> {
                 format!("{name}: the fit did not converge; look for extreme values in the terms, or raise `ridge`"),
             )
         })?;
-        let covariances = self
-            .scatter(&maximum.at)
-            .map(|scatter| &maximum.covariance * (scatter + DMatrix::from_diagonal(&self.ridge)) * &maximum.covariance);
+        let log_likelihood = maximum.value + self.penalty(&maximum.at);
+        let prior = DMatrix::from_diagonal(&self.ridge) * self.dispersion(log_likelihood);
+        let covariances =
+            self.scatter(&maximum.at).map(|scatter| &maximum.covariance * (scatter + &prior) * &maximum.covariance);
         let raw = self.to_raw();
         let estimate = |first: usize| FadingEstimate {
             parameters: self.parameters.clone(),
@@ -105,7 +106,16 @@ impl<'a> Regression<'a> {
                 .each_ref()
                 .map(|covariance| &raw * covariance.view((first, first), (size, size)) * raw.transpose()),
         };
-        Ok(((0..self.ridge.len()).step_by(size).map(estimate).collect(), maximum.value + self.penalty(&maximum.at)))
+        Ok(((0..self.ridge.len()).step_by(size).map(estimate).collect(), log_likelihood))
+    }
+
+    /// The variance of an outcome about its fit, in which the ridge is measured.
+    fn dispersion(&self, log_likelihood: f64) -> f64 {
+        let pairs = self.design.shards.iter().flatten().flat_map(|tile| &tile.pairs);
+        match self.response {
+            Response::Moves(_) => 1.0,
+            Response::Amount => -2.0 * log_likelihood / pairs.map(|pair| pair.weight).sum::<f64>(),
+        }
     }
 
     fn penalty(&self, at: &DVector<f64>) -> f64 {

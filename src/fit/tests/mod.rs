@@ -1,5 +1,7 @@
 mod by_hand;
 mod faults;
+mod landmark;
+mod mended;
 mod panels;
 mod recovery;
 mod regimes;

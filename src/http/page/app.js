@@ -8,7 +8,7 @@ import { showPortfolio } from "./portfolio.js";
 
 /** @typedef {import("./api.js").Schemas} Schemas */
 
-const FIRST_CHOICE = "simulated-suite";
+const FIRST_CHOICE = "simulated-landmark";
 const picker = /** @type {HTMLSelectElement} */ (byId("model"));
 
 async function render() {

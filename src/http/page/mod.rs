@@ -12,6 +12,7 @@ use super::reply::{self, InPath};
 use crate::error::{Class, Code, Error, Result};
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
+const CSV: &str = "text/csv; charset=utf-8";
 /// Plotly sets inline styles. Nothing may come from, or go to, another origin.
 const POLICY: &str = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'; form-action 'none'";
 
@@ -32,9 +33,12 @@ fn file(name: &str) -> Result<Response> {
         "dom.js" => (SCRIPT, include_str!("dom.js")),
         "models.js" => (SCRIPT, include_str!("models.js")),
         "portfolio.js" => (SCRIPT, include_str!("portfolio.js")),
+        "forms.js" => (SCRIPT, include_str!("forms.js")),
         "worklist.js" => (SCRIPT, include_str!("worklist.js")),
         "plotly.js" => (SCRIPT, PLOTLY.as_str()),
-        "accounts.csv" => ("text/csv; charset=utf-8", include_str!("../../../examples/sample/accounts.csv")),
+        "accounts.csv" => (CSV, include_str!("../../../examples/sample/accounts.csv")),
+        "panel.csv" => (CSV, include_str!("../../../examples/sample/panel.csv")),
+        "applications.csv" => (CSV, include_str!("../../../examples/sample/applications.csv")),
         "base.json" => (reply::JSON, include_str!("../../../examples/scenarios/base.json")),
         "recession.json" => (reply::JSON, include_str!("../../../examples/scenarios/recession.json")),
         _ => return Err(Error::new(Class::NotFound, Code::UnknownRoute, "there is no such file; the page is at /")),

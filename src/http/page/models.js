@@ -6,11 +6,13 @@ import { card, element, fill, table, wide } from "./dom.js";
 
 /** @typedef {import("./api.js").Schemas} Schemas */
 /** @typedef {{intercept?: number, baseline?: unknown, coefficients?: Record<string, number>, standard_errors?: Record<string, number>}} Predictor */
+/** @typedef {{input: string, change: string, effects: number[]}} Effect */
 /**
  * @typedef {Predictor & {
  *   transitions?: (Predictor & {from: string, to: string})[], outcomes?: (Predictor & {score: string, horizon: number})[],
  *   overstretched?: Predictor, limit?: Predictor, balance?: Predictor, regimes?: {name: string, matrix: number[][]}[],
- *   switching?: number[][], pd?: string, ead?: string, lgd?: number, annual_discount_rate?: number}} Artefact
+ *   switching?: number[][], pd?: string | Artefact, ead?: string | Artefact, lgd?: number | string, annual_discount_rate?: number | string,
+ *   fit?: {parts?: {name: string, odds_ratios?: Effect[], effects?: Effect[]}[]}}} Artefact
  */
 
 /**
@@ -46,6 +48,10 @@ const coefficientRows = (artefact) => predictors(artefact).flatMap(([name, part]
   ...Object.entries(part?.coefficients ?? {}).map(([term, value]) => [name, term, figure(value), figure(part?.standard_errors?.[term])]),
 ]);
 
+/** A landmark model's effects, which say more than its many coefficients. */
+const effectRows = (/** @type {Artefact} */ artefact) => (artefact.fit?.parts ?? []).flatMap((part) =>
+  (part.odds_ratios ?? part.effects ?? []).map(({ input, change, effects }) => [part.name, input, change, ...effects.map((effect) => effect.toFixed(2))]));
+
 /**
  * @param {Artefact} artefact
  * @param {string[]} states
@@ -68,7 +74,7 @@ function described({ alias, version, previous_version: previous }) {
  */
 export async function showModel(view, model, entries) {
   const [address, artefact] = [location.hash, await artefactOf(`${model.name}@${model.version}`)];
-  const parts = artefact.pd && artefact.ead ? await Promise.all([artefact.pd, artefact.ead].map(artefactOf)) : [artefact];
+  const parts = artefact.pd && artefact.ead ? await Promise.all([artefact.pd, artefact.ead].map((part) => (typeof part === "string" ? artefactOf(part) : part))) : [artefact];
   /** @type {Schemas["History"]} */
   const { events } = await call(`models/${model.name}/history`);
   if (address !== location.hash) return;
@@ -79,14 +85,18 @@ export async function showModel(view, model, entries) {
   const history = events.toReversed().map((event) => [event.at, event.actor, described(event), event.source]);
   const inputs = model.inputs.map((input) => [input.name, input.levels?.join(", ") ?? input.range?.join(" to ") ?? "a number", input.description]);
   const coefficients = parts.flatMap(coefficientRows);
+  const effects = parts.flatMap(effectRows);
+  const origin = (/** @type {string | Artefact} */ part) => (typeof part === "string" ? link(part) : "its own part");
   const suite = artefact.pd && artefact.ead &&
-    element("p", {}, "PD from ", link(artefact.pd), ", EAD from ", link(artefact.ead), `, LGD ${artefact.lgd}, discounted at ${artefact.annual_discount_rate} a year.`);
+    element("p", {}, "PD from ", origin(artefact.pd), ", EAD from ", origin(artefact.ead), `, LGD ${artefact.lgd}, discounted at ${artefact.annual_discount_rate} a year.`);
   fill(view, card("Models", ...entries.map((entry) => element("p", {}, link(entry.name), element("small", {}, ` ${entry.kind ?? "unreadable"}`)))), element("div", { className: "results" },
     wide(card(`${model.name}@${model.version}`, element("p", {}, model.description), suite, element("p", {}, element("small", {}, `${model.kind}, ${model.digest}`)))),
     card("Versions", table(["version", "aliases", "digest", "published", "by"], versions)),
     card("History", history.length ? table(["when", "who", "what", "through"], history) : element("p", {}, "Without a database, nothing is published or moved.")),
     model.states.length > 0 && card("States", stateDiagram(model.states, moves(chain, model.states))),
     coefficients.length > 0 && card("Coefficients", table(["part", "term", "estimate", "std. error"], coefficients)),
+    effects.length > 0 && wide(card("Effects", element("p", {}, "A change multiplies the odds of a move by these figures, or adds this share of the limit to the exposure."),
+      table(["part", "input", "change", "month 1", "month 12", "month 36"], effects))),
     inputs.length > 0 && wide(card("Inputs", table(["input", "values", "description"], inputs))),
     ...(chain.regimes ?? []).map(({ name, matrix }) => card(`Regime: ${name}`, heatMap(model.states, matrix))),
     chain.switching && model.regimes.length > 1 && card("Switching", heatMap(model.regimes, chain.switching)),

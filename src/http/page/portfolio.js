@@ -4,11 +4,22 @@ import { horizonControl } from "./account.js";
 import { call } from "./api.js";
 import { chart, heatMap } from "./charts.js";
 import { amount, attempt, button, card, element, field, table, tiles, wide, workbench } from "./dom.js";
+import { prefersStatements } from "./forms.js";
 import { worklist } from "./worklist.js";
 
 /** @typedef {import("./api.js").Schemas} Schemas */
 
 const WORKLIST_LENGTH = 500;
+
+const sample = async (/** @type {string} */ name) => (await fetch(`page/${name}`)).text();
+
+/** The sample's statements, each with its account's application beside it. */
+async function sampleStatements() {
+  const [statements = [], applications = []] = (await Promise.all([sample("panel.csv"), sample("applications.csv")])).map((text) => text.trim().split("\n"));
+  const id = (/** @type {string} */ line) => line.slice(0, line.indexOf(","));
+  const byId = new Map(applications.map((line) => [id(line), line.slice(id(line).length)]));
+  return statements.map((line) => line + byId.get(id(line))).join("\n");
+}
 
 /** The scenarios being edited. */
 function scenarioEditor() {
@@ -49,8 +60,7 @@ export function showPortfolio(view, model) {
     form.requestSubmit();
   };
   const useSample = () => attempt(async () => {
-    const sample = async (/** @type {string} */ name) => (await fetch(`page/${name}`)).text();
-    const [accounts, base, recession] = await Promise.all([sample("accounts.csv"), sample("base.json"), sample("recession.json")]);
+    const [accounts, base, recession] = await Promise.all([prefersStatements(model) ? sampleStatements() : sample("accounts.csv"), sample("base.json"), sample("recession.json")]);
     scenarios.list.replaceChildren();
     if (model.inputs.some((input) => input.name === "unemployment")) {
       scenarios.add("base", "0.7", base.trim());
@@ -60,10 +70,10 @@ export function showPortfolio(view, model) {
     choose(new File([accounts], "simulated-accounts.csv"));
   });
   const options = element("input", { placeholder: "decimal=comma&dates=dmy" });
-  const drop = Object.assign(field("Accounts", picker, "Drop a CSV or NDJSON file here. It is scored, and not kept."), { className: "drop" });
+  const drop = Object.assign(field("Accounts", picker, "Drop a file of statements or of accounts here, as CSV or NDJSON. It is scored, and not kept."), { className: "drop" });
   const fields = [
     drop,
-    model.name.startsWith("simulated-") ? button("Use the simulated sample", useSample) : element("p", {}, element("a", { href: "#portfolio/simulated-suite" }, "A simulated sample"), " goes with the simulated models."),
+    model.name.startsWith("simulated-") ? button("Use the simulated sample", useSample) : element("p", {}, element("a", { href: "#portfolio/simulated-landmark" }, "A simulated sample"), " goes with the simulated models."),
     field("Horizon in months", horizon),
     field("Segment by column", segment),
     scenarios.list,

@@ -182,6 +182,7 @@ fn a_suite_discounts_each_months_new_defaults() {
     for suite in [suite, suite_of(&examples::survival(), &examples::ratio("ccf")).unwrap()] {
         let defaulted = ask(&suite, &request("default")).unwrap();
         assert_eq!(at(&defaulted, "0/pd"), 1.0);
-        assert_close(at(&defaulted, "0/ecl"), 200.0, 1e-15);
+        // Its balance of 200 times the LGD.
+        assert_close(at(&defaulted, "0/ecl"), 100.0, 1e-15);
     }
 }

@@ -63,7 +63,7 @@ fn answer(artefact: &Value, request: Value) -> Value {
 
 /// `path` is under `/horizons`.
 #[track_caller]
-fn at(answer: &Value, path: &str) -> f64 {
+pub fn at(answer: &Value, path: &str) -> f64 {
     answer["horizons"]
         .pointer(&format!("/{path}"))
         .and_then(Value::as_f64)

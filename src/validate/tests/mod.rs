@@ -1,3 +1,6 @@
+mod backtests;
+mod stability;
+
 use std::fmt::Write;
 
 use rand::{RngExt, SeedableRng};
