@@ -1,4 +1,7 @@
 //! The command line.
+//!
+//! Each command has a file with its flags and its `run`, and leaves the work to the other folders. A new command is such a
+//! file, a variant of `Command` and a line in the match.
 
 /// `println!` without its panic when the reader has gone.
 macro_rules! say {

@@ -1,4 +1,7 @@
 //! The HTTP edge.
+//!
+//! `server.rs` takes connections and does what every request needs, and the router here leads to one file of handlers for
+//! each group of routes. A new route is a handler with its OpenAPI attribute, and a line in the router.
 
 mod auth;
 mod batch;

@@ -1,4 +1,7 @@
 //! Arithmetic that knows nothing of credit.
+//!
+//! Kernels are written once on [`Lanes`], eight numbers at a time, and run inside [`in_vectors`], which picks the
+//! instruction set. A new kernel joins the test that compares the sets bit for bit.
 
 // Kernels index small arrays so that loops unroll into registers; closures would not inherit the instruction set.
 #![allow(clippy::needless_range_loop)]

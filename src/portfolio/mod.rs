@@ -1,4 +1,7 @@
 //! Sums over accounts: what a portfolio is expected to do, under one or more weighted scenarios.
+//!
+//! Each piece of accounts is scored under every scenario into its own totals, and these are added in order. Whatever
+//! output a model declares as summed is summed, so a new one needs nothing here.
 
 mod amounts;
 mod output;

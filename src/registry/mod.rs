@@ -1,6 +1,7 @@
 //! Versions, aliases, scenarios and keys.
 //!
-//! Requests read an immutable [`Catalog`] held in memory, which is swapped whole when the database changes.
+//! Requests read an immutable [`Catalog`] held in memory, which is swapped whole when the database changes. A new
+//! stored thing needs a new file in `migrations/`, its queries, and a place in the catalog if requests read it.
 
 mod cache;
 mod catalog;

@@ -1,4 +1,7 @@
 //! A report: its headlines as text for a terminal, and the whole as one self-contained HTML file.
+//!
+//! A command adds headings, text, tables and charts in order. A new sort of block is a variant here and a branch in
+//! `report.html`.
 
 mod chart;
 
