@@ -37,6 +37,7 @@ codes! {
         AmbiguousSheet "ambiguous_sheet" "Several sheets of a workbook could hold the table",
         BrokenPipe "broken_pipe" "The reader of the output went away",
         CollinearTerms "collinear_terms" "A term is a combination of others in the rows used",
+        ConflictingNumbers "conflicting_numbers" "Later rows show that a file's earlier numbers may have been read with the wrong decimal mark",
         ConstantTerm "constant_term" "A term has one value in the rows used",
         DamagedFile "damaged_file" "A file or a body cannot be decoded",
         DatabaseUnavailable "database_unavailable" "The registry's database does not answer",
@@ -46,6 +47,7 @@ codes! {
         EmptyFile "empty_file" "A file has no header",
         File "file" "A file cannot be opened, read or written",
         Forbidden "forbidden" "The key's role does not allow this",
+        GraveWarning "grave_warning" "A strict run met a sign of bad data",
         HistoryTooShort "history_too_short" "A value is needed from before the first one given",
         ImpossibleMove "impossible_move" "An account makes a move that the model forbids",
         Incomplete "incomplete" "The results stop before the last account",
@@ -86,6 +88,7 @@ codes! {
         NotAMonth "not_a_month" "A value is not a month or a date",
         NotANumber "not_a_number" "A value is not a finite number",
         NotAcceptable "not_acceptable" "`Accept` names no format that is offered",
+        NotAnAccount "not_an_account" "A row's id is the label of a total",
         NotConverged "not_converged" "A fit did not reach a maximum",
         NotFinite "not_finite" "A term, a rate or a result has no finite value",
         NotReady "not_ready" "The service has not loaded its models yet",
@@ -126,19 +129,39 @@ codes! {
         AssumedReference "assumed_reference" "The model states no reference value for an input, so reasons use an assumed one",
         BalanceUnknown "balance_unknown" "An account in default gives no balance, so its loss is taken from the exposure model",
         DefaultUsed "default_used" "An input was missing, and the artefact's `default` was used",
+        DoubtfulMonth "doubtful_month" "The months on book are over 600, or do not keep step with the statements' dates",
         ExitsCapped "exits_capped" "A state's exits in one month summed to more than 1, and were scaled to 1",
         Extrapolated "extrapolated" "Some months lie outside those that the model was fitted on",
+        FarOutOfRange "far_out_of_range" "An input is over three times beyond its `range`, as when its unit is wrong",
         HeldConstant "held_constant" "A series ended before the horizon, and its last value was held",
         HistoryGap "history_gap" "A month of an input's history is empty, and the value before it was held",
         MissingValue "missing_value" "An input is missing, and the model's effect for that was used",
+        MisspeltInput "misspelt_input" "An input is missing, and one with nearly its name was sent",
+        NegativePayments "negative_payments" "An account's payments are negative, and the state rule counts them as unpaid",
         NotConverged "not_converged" "The artefact says that its fit did not converge",
         OutOfRange "out_of_range" "An input is outside its declared `range`",
         PartialHistory "partial_history" "The model counts over more of the account's life than its statements cover",
         ReasonUnavailable "reason_unavailable" "The account cannot be scored with an input at its reference value",
         RefitAdvised "refit_advised" "The model was fitted by release 0.1, and has a fault that a new fit mends",
         ScenarioOverridden "scenario_overridden" "The account gave an input that the scenario also gives",
+        UnknownState "unknown_state" "The model does not know this state, and took the account to be open",
         UnusedInput "unused_input" "The model does not read an input that was sent",
+        UnusedQuery "unused_query" "`POST /score` was sent a query string, which it does not read",
         YoungAccount "young_account" "A lag reaches back before the account's first month, whose value was used",
+    }
+}
+
+impl WarningCode {
+    /// It is a sign of bad data, rather than a note about the method.
+    pub fn is_grave(self) -> bool {
+        use WarningCode::*;
+        match self {
+            AfterEnding | BalanceUnknown | DoubtfulMonth | FarOutOfRange | HistoryGap | MisspeltInput
+            | NegativePayments | NotConverged | UnknownState | UnusedQuery => true,
+            AssumedOpening | AssumedReference | DefaultUsed | ExitsCapped | Extrapolated | HeldConstant
+            | MissingValue | OutOfRange | PartialHistory | ReasonUnavailable | RefitAdvised | ScenarioOverridden
+            | UnusedInput | YoungAccount => false,
+        }
     }
 }
 
@@ -153,10 +176,13 @@ mod tests {
 
     #[test]
     fn the_manual_lists_every_code() {
+        let (grave, notes): (Vec<_>, Vec<_>) = WarningCode::MEANINGS.iter().partition(|(code, _)| code.is_grave());
         let page = format!(
             "# Codes\n\nA program may act on these codes: each keeps its name and its meaning in later releases, which may add others.\n\
-             [Scoring](scoring.md#errors) gives the shape of an error.\n\n## Warnings\n\n{}\n## Errors\n\n{}",
-            table(WarningCode::MEANINGS),
+             [Scoring](scoring.md#errors) gives the shape of an error.\n\n## Warnings\n\n\
+             These are grave: they are signs of bad data, and a strict run fails on them.\n\n{}\nThese are notes about the method.\n\n{}\n## Errors\n\n{}",
+            table(&grave),
+            table(&notes),
             table(Code::MEANINGS)
         );
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/codes.md");

@@ -133,6 +133,11 @@ impl Error {
         self
     }
 
+    pub fn with_remarks(mut self, remarks: &[String]) -> Self {
+        remarks.iter().for_each(|remark| self.0.detail += &format!(". Note that {remark}"));
+        self
+    }
+
     /// Puts words before the message, and keeps the place.
     pub fn with_context(mut self, context: impl Display) -> Self {
         self.0.detail = format!("{context}, {}", self.0.detail);

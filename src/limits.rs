@@ -21,3 +21,5 @@ pub const FORMULA_NESTING: usize = 16;
 /// Rows of one account.
 pub const STATEMENTS: usize = 2400;
 pub const FADES: usize = 6;
+/// More draws a warning, as it is likelier a code for a date.
+pub const PLAUSIBLE_MONTHS_ON_BOOK: f64 = 600.0;

@@ -8,15 +8,42 @@ use crate::error::{Code, Error, Result};
 
 /// A name without its case, its spacing or the way its accents are stored: `As of`, `AS_OF` and `asOf` fold alike.
 pub fn fold(name: &str) -> String {
-    let characters: Vec<char> = name.nfkc().flat_map(char::to_lowercase).collect();
+    let characters: Vec<char> = name
+        .nfkc()
+        .flat_map(char::to_lowercase)
+        .map(|c| if ['\u{2212}', '\u{2013}'].contains(&c) { '-' } else { c })
+        .collect();
+    let is_sign = |character: &char| !character.is_alphanumeric();
     let is_digit = |index: usize| characters.get(index).is_some_and(char::is_ascii_digit);
     let kept = characters.iter().enumerate().filter(|&(index, &character)| match character {
+        // At either end a dash is a sign, as in the grade A-.
+        '-' if characters[..index].iter().all(is_sign) || characters[index..].iter().all(is_sign) => true,
         // Before a digit these carry meaning: x@-3, 1-30, 1.5.
         '-' | '.' => is_digit(index + 1) || characters.len() == 1,
         '_' => is_digit(index.wrapping_sub(1)) && is_digit(index + 1),
         _ => !character.is_whitespace(),
     });
     kept.map(|(_, character)| character).collect()
+}
+
+/// Whether one name could be a slip for the other. Names that differ in a digit are two things.
+pub fn are_near(given: &str, name: &str) -> bool {
+    let digits = |text: &str| text.bytes().filter(u8::is_ascii_digit).collect::<Vec<u8>>();
+    given.len().abs_diff(name.len()) <= 4
+        && digits(given) == digits(name)
+        && strsim::normalized_damerau_levenshtein(&fold(given), &fold(name)) >= 0.75
+}
+
+/// The label that a spreadsheet or a report puts on a row of sums.
+#[inline]
+pub fn is_total(id: &str) -> bool {
+    const LABELS: [&str; 9] =
+        ["total", "totals", "subtotal", "sum", "summe", "gesamt", "gesamtergebnis", "totale", "totaal"];
+    let is_label = |word: Option<&str>| {
+        word.is_some_and(|word| LABELS.iter().any(|label| label.eq_ignore_ascii_case(word.trim_end_matches(':'))))
+    };
+    !id.ends_with(|c: char| c.is_ascii_digit())
+        && (is_label(id.split(' ').next()) || is_label(id.rsplit([' ', '-']).next()))
 }
 
 /// The marks of R, pandas, SAS, Stata, SQL and Excel.

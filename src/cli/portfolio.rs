@@ -5,11 +5,10 @@ use std::process::ExitCode;
 use clap::Args;
 
 use super::files::{self, ReadingFlags};
-use super::score::{Common, EXIT_STATUS_HELP, QuestionFlags, exit_code};
+use super::score::{Common, EXIT_STATUS_HELP, QuestionFlags, conclude};
 use super::sources;
 use crate::error::{Code, Error, Result};
 use crate::portfolio::{Portfolio, PortfolioOptions, Weighted};
-use crate::score::write::Tally;
 
 use crate::score::{Include, Question};
 
@@ -70,12 +69,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let include: &[Include] = if arguments.reasons { &[Include::Reasons] } else { &[] };
     let version = sources::model(&common.model)?;
     let question = Question {
-        as_of: common.as_of,
         horizons: Some(&arguments.question.horizons),
         include,
         regime: regime.as_ref(),
         reference: reference.as_ref(),
-        ..Question::default()
+        ..common.question()
     };
     let portfolio = Portfolio::new(
         &version,
@@ -102,6 +100,5 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         }
         .trim()
     );
-    eprintln!("{}: {} scored, {} failed", sources::label(&version), result.scored, result.failed);
-    Ok(exit_code(Tally { scored: result.scored, failed: result.failed }))
+    Ok(conclude(&sources::label(&version), &result.warnings, result.scored, result.failed))
 }

@@ -16,8 +16,10 @@ use crate::model::Identity;
 use crate::score::batch::{self, Watch};
 use crate::score::read::Accounts;
 use crate::score::read::{AccountFile, RowKind, expected_headers};
+use crate::score::warning_counts::CountedWarning;
 use crate::score::write::Format;
-use crate::score::write::Tally;
+use crate::text_table::printable;
+
 use crate::score::{Include, Plan, Question};
 use crate::table::{self, Options};
 use crate::terms::Scenario;
@@ -44,6 +46,9 @@ pub struct Arguments {
     /// [default: by the name given to --out, else csv]
     #[arg(long, value_parser = ["csv", "ndjson", "json"])]
     format: Option<String>,
+    /// For a CSV that goes to a program: put no apostrophe before an id such as +447700900123
+    #[arg(long)]
+    verbatim: bool,
     #[command(flatten)]
     reading: ReadingFlags,
 }
@@ -91,9 +96,17 @@ pub struct Common {
     pub as_of: Option<YearMonth>,
     #[command(flatten)]
     pub series: SeriesFiles,
+    /// Fail each account that has a grave warning, and the run if the file itself is in doubt
+    #[arg(long)]
+    strict: bool,
 }
 
 impl Common {
+    /// The part of a question that these flags give.
+    pub fn question(&self) -> Question<'static> {
+        Question { as_of: self.as_of, is_strict: self.strict, ..Question::default() }
+    }
+
     /// The scenario named, if any, with the series files added.
     pub fn scenario(&self, source: Option<&str>, options: &Options) -> Result<(Scenario, Option<Identity>)> {
         let (mut scenario, identity) =
@@ -161,7 +174,9 @@ impl Common {
         let outcome = Accounts::from_file(plan, file, segment, &opened.notices, &watch)
             .and_then(|accounts| work(accounts, &watch));
         bar.finish_and_clear();
+        let doubts = opened.notices.take_doubts();
         note(more_notices.unwrap_or_default().take().into_iter().chain(opened.notices.take()));
+        doubts.iter().for_each(|doubt| eprintln!("warning: {}", printable(doubt)));
         outcome.map_err(in_file)
     }
 }
@@ -177,12 +192,12 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let question = Question {
         scenario: Some(&scenario),
         scenario_identity: identity.as_ref(),
-        as_of: common.as_of,
+        is_verbatim: arguments.verbatim,
         horizons: Some(&arguments.question.horizons),
         include: &arguments.include,
         regime: regime.as_ref(),
         reference: reference.as_ref(),
-        ..Question::default()
+        ..common.question()
     };
     let plan = Plan::new(sources::model(&common.model)?, &question)?;
     note(plan.notices.iter().map(|notice| notice.detail.clone()));
@@ -190,12 +205,15 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         files::write_to(out, |out| batch::write_results(&plan, accounts, format, watch, out))
     })?;
     let scenario = identity.map_or(String::new(), |stored| format!(" and scenario {}@{}", stored.name, stored.version));
-    eprintln!("{}{scenario}: {} scored, {} failed", sources::label(&plan.version), tally.scored, tally.failed);
-    Ok(exit_code(tally))
+    let name = sources::label(&plan.version) + &scenario;
+    Ok(conclude(&name, &tally.warnings.listed(plan.model()), tally.scored, tally.failed))
 }
 
-pub fn exit_code(tally: Tally) -> ExitCode {
-    if tally.failed > 0 { SOME_ROWS_FAILED.into() } else { ExitCode::SUCCESS }
+/// The last lines of a run.
+pub fn conclude(name: &str, warnings: &[CountedWarning], scored: u64, failed: u64) -> ExitCode {
+    warnings.iter().for_each(|warning| eprintln!("{}", printable(&warning.to_string())));
+    eprintln!("{name}: {scored} scored, {failed} failed");
+    if failed > 0 { SOME_ROWS_FAILED.into() } else { ExitCode::SUCCESS }
 }
 
 fn output_format(arguments: &Arguments) -> Result<Format> {

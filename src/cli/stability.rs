@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::files::{self, ReadingFlags};
 use super::fit::{Data, read_spec};
-use super::score::{Common, exit_code};
+use super::score::{Common, conclude};
 use super::sources;
 use super::validate::Output;
 use crate::error::{Error, Result};
@@ -19,7 +19,7 @@ use crate::score::batch::Piece;
 use crate::score::write::Tally;
 use crate::score::{Plan, Question};
 use crate::validate::compare::{Split, compare};
-use crate::validate::drift::{self, Watchlist};
+use crate::validate::drift::{self, Tallies, Watchlist};
 
 #[derive(Args)]
 pub struct Compare {
@@ -73,33 +73,26 @@ pub fn run_drift(arguments: &Drift) -> Result<ExitCode> {
     let version = sources::model(&common.model)?;
     let (scenario, _) = common.scenario(arguments.scenario.as_deref(), &options)?;
     let horizons = drift::horizons(&version.model);
-    let plan = Plan::new(
-        version,
-        &Question { horizons: Some(&horizons), scenario: Some(&scenario), as_of: common.as_of, ..Question::default() },
-    )?;
+    let plan =
+        Plan::new(version, &Question { horizons: Some(&horizons), scenario: Some(&scenario), ..common.question() })?;
     let watchlist = Watchlist::new(&plan).require_any()?;
     let mut tallies = watchlist.tallies();
     let mut tally = Tally::default();
     let mut first_failure = None;
     let work = |piece: &Piece| {
-        let mut results: Vec<Result<_>> = Vec::new();
-        piece
-            .score(&plan, |outcome| {
-                results.push(outcome.result.map(|scored| watchlist.bins(&scored)).map_err(Error::clone))
-            })
-            .map(|()| results)
+        let mut counted = (Tally::default(), watchlist.tallies(), None);
+        piece.score(&plan, |answer| {
+            let (tally, tallies, failure) = &mut counted;
+            tally.count(&answer);
+            tallies.add(&watchlist.places(answer.result.as_ref().map_err(|error| *error)));
+            *failure = failure.take().or_else(|| answer.result.err().cloned());
+        })?;
+        Ok(counted)
     };
-    let count = |results: Vec<Result<Vec<_>>>| {
-        for result in results {
-            tally = Tally {
-                scored: tally.scored + u64::from(result.is_ok()),
-                failed: tally.failed + u64::from(result.is_err()),
-            };
-            match result {
-                Ok(bins) => tallies.add(&bins),
-                Err(error) => first_failure = first_failure.take().or(Some(error)),
-            }
-        }
+    let count = |(counted, binned, failure): (Tally, Tallies, Option<Error>)| {
+        tally.merge(&counted);
+        tallies.merge(&binned);
+        first_failure = first_failure.take().or(failure);
         Ok(())
     };
     common.with_accounts(&plan, &options, None, |accounts, watch| accounts.in_pieces(&plan, watch, work, count))?;
@@ -114,5 +107,6 @@ pub fn run_drift(arguments: &Drift) -> Result<ExitCode> {
     ));
     drift::report(&mut report, &name, &drifts, true)?;
     let figures = json!({"model": Identity::from(&plan.version), "scored": tally.scored, "failed": tally.failed, "drift": drifts});
-    arguments.output.deliver("drift.html", &report, &figures).map(|()| exit_code(tally))
+    arguments.output.deliver("drift.html", &report, &figures)?;
+    Ok(conclude(&name, &tally.warnings.listed(plan.model()), tally.scored, tally.failed))
 }

@@ -66,7 +66,7 @@ fn fit(own: &IntensitySpec, fitter: &mut Fitter) -> Result<Estimated> {
     fitter.settle_impossible(own.impossible, &mut rows, |from, to| states.moves.contains(&(from, to)))?;
     let prepared = fitter.prepare(&mut rows)?;
     fitter.warn_of_unlagged(&prepared.view, &prepared.all_terms(), &[]);
-    let events = fitter.count_moves(&states, rows.iter().map(|&row| row as usize))?;
+    let events = fitter.count_moves(&states, rows.iter().map(|&row| row as usize), |pair, change| pair == change)?;
     let mut parts = Vec::new();
     let mut transitions = Vec::new();
     for ((&(from, to), formula), events) in states.moves.iter().zip(&prepared.formulas).zip(events) {

@@ -25,6 +25,8 @@ use crate::numeric::{self, Lanes, chain, passage};
 
 /// In a log-rate. The error of the difference is about this, relatively, and its rounding 1e-16 over this.
 const NUDGE: f64 = 1e-6;
+/// A rate that would give so few moves in the whole panel is on its way to 0.
+const VANISHED_MOVES: f64 = 1e-3;
 const WARM_START_ROWS: usize = 200_000;
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -36,6 +38,7 @@ pub struct MarkovSpec {
 
 impl Estimator for MarkovSpec {
     fn declare(&self, spec: &mut CommonSpec) -> Result<()> {
+        spec.rules.reads_days = true;
         spec.declare_transitions(&self.transitions)
     }
 
@@ -61,7 +64,9 @@ fn fit(own: &MarkovSpec, fitter: &mut Fitter) -> Result<Estimated> {
         *formula =
             formula.estimable(&prepared.view, &at_risk, |row| Case::event(usize::from(panel.state[row + 1]) == to))?;
     }
-    let events = fitter.count_moves(&states, rows.iter().map(|&row| row as usize + 1))?;
+    // A move that is never seen directly can still be told from the steps that must have passed through it.
+    let shows = |(from, to), (start, end)| can_reach(&states, start, from) && can_reach(&states, to, end);
+    let events = fitter.count_moves(&states, rows.iter().map(|&row| row as usize + 1), shows)?;
     fitter.warn_of_held_behaviour(&prepared.view, &[]);
     let terms = prepared.all_terms();
     let design = Design::new(&prepared.view, &terms, &rows, |row| group(panel.state[row], panel.state[row + 1]))?;
@@ -77,22 +82,28 @@ fn fit(own: &MarkovSpec, fitter: &mut Fitter) -> Result<Estimated> {
     // The crude rates: moves seen, over the time that started in the state.
     let mut time = vec![0.0; states.len()];
     let mut steps = vec![0.0; states.len()];
+    let times = panel.times();
     for row in rows.iter().map(|&row| row as usize) {
-        time[usize::from(panel.state[row])] += panel.month[row + 1] - panel.month[row];
+        time[usize::from(panel.state[row])] += times[row + 1] - times[row];
         steps[usize::from(panel.state[row])] += 1.0;
     }
+    let usual_interval = time.iter().sum::<f64>() / rows.len() as f64;
     let mut start = Vec::new();
+    let mut floors = Vec::new();
     let mut search = NamedSearch { part: "markov", parameters: vec![], reach: vec![], largest_step: 1.0 };
     for (index, columns) in columns.iter().enumerate() {
+        let exposure = time[states.moves[index].0].max(usual_interval);
+        floors.push((start.len(), (VANISHED_MOVES / exposure).ln()));
         start.extend(
-            columns.iter().map(|&column| {
-                if column == 0 { (events[index] as f64 / time[states.moves[index].0]).ln() } else { 0.0 }
-            }),
+            columns
+                .iter()
+                .map(|&column| if column == 0 { ((events[index] as f64).max(0.5) / exposure).ln() } else { 0.0 }),
         );
         search.parameters.extend(columns.iter().map(|&column| format!("{}: {}", names[index], design.name(column))));
         search.reach.extend(columns.iter().map(|&column| design.reach[column]));
     }
-    let likelihood = StepLikelihood { design: &design, order: states.kernel_order(), columns: &columns };
+    let likelihood =
+        StepLikelihood { design: &design, order: states.kernel_order(), columns: &columns, floors: &floors };
     let start = likelihood.warm_start(&search, start.into(), fitter.progress);
     let maximum = search.maximise(&likelihood, start, fitter.progress)?;
 
@@ -151,6 +162,8 @@ pub(super) struct StepLikelihood<'a> {
     pub order: KernelOrder,
     /// For each transition.
     pub columns: &'a [Vec<usize>],
+    /// Each intercept's position, and the value below which its rate is as good as 0.
+    pub floors: &'a [(usize, f64)],
 }
 
 struct Sums {
@@ -171,8 +184,7 @@ impl StepLikelihood<'_> {
         if self.design.rows < WARM_START_ROWS {
             return crude;
         }
-        let sample =
-            StepLikelihood { design: &self.design.thinned(8), order: self.order.clone(), columns: self.columns };
+        let sample = StepLikelihood { design: &self.design.thinned(8), order: self.order.clone(), ..*self };
         let start = sample.warm_start(search, crude, progress);
         let progress = &|step: &str| progress(&format!("on a sample of {} rows, {step}", sample.design.rows));
         search.maximise(&sample, start.clone(), progress).map_or(start, |maximum| maximum.at)
@@ -193,8 +205,8 @@ impl StepLikelihood<'_> {
         betas: &[Vec<f64>],
         mut visit: impl FnMut(usize, &mut [Lanes], usize, usize),
     ) {
-        let month = &self.design.view.panel.month;
-        let intervals = tile.gather(|row| month[row + 1] - month[row]);
+        let times = self.design.view.panel.times();
+        let intervals = tile.gather(|row| times[row + 1] - times[row]);
         let mut factors: Vec<Strip> = betas.iter().map(|beta| tile.combine(beta)).collect();
         factors.iter_mut().for_each(|factors| numeric::exp(&mut factors[..tile.blocks]));
         let mut rates = vec![Lanes::ZERO; self.order.shape.cells()];
@@ -243,6 +255,10 @@ impl StepLikelihood<'_> {
 }
 
 impl Likelihood for StepLikelihood<'_> {
+    fn has_vanished(&self, at: &DVector<f64>, parameter: usize) -> bool {
+        self.floors.iter().any(|&(own, floor)| own == parameter && at[own] < floor)
+    }
+
     fn quick_value(&self, at: &DVector<f64>) -> Option<f64> {
         let betas = self.spread(at);
         let shape = self.order.shape;

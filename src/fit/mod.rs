@@ -146,7 +146,8 @@ pub fn estimate(spec: &Spec, panel: &Panel, scope: Scope, like: Option<&Fitted>,
         left_out: panel.left_out.clone(),
         warnings: panel.notices.clone(),
     };
-    let estimated = spec.kind.estimator().estimate(&mut fitter)?;
+    // What was odd about the data is often why a fit fails.
+    let estimated = spec.kind.estimator().estimate(&mut fitter).map_err(|error| error.with_remarks(&panel.notices))?;
     Ok(Fitted {
         estimated,
         settled: fitter.settled,

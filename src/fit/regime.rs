@@ -130,6 +130,11 @@ pub(super) fn fit_counts(
     let asked = regime_counts(own)?;
     let pooled: DMatrix<f64> = counts.months.iter().sum();
     let free_chances = check_moves(spec, &states, &pooled)?;
+    if (0..states.len())
+        .all(|state| pooled[(state, state)] == 0.0 || spec.rules.absorbing.contains(&states.names[state]))
+    {
+        warnings.push("no account ever stays in its state, so in the model all move every month; if the counts list only the movers, add rows whose `from` and `to` are the same".into());
+    }
     let months = counts.months.iter().filter(|month| month.sum() > 0.0).count();
     let most = asked.iter().copied().max().unwrap_or(1);
     if most > 1 && months < 2 * most {
@@ -167,6 +172,12 @@ pub(super) fn fit_counts(
         .map_err(|_| Error::internal("the fitted regimes do not explain the counts"))?;
     for regime in (0..chosen).filter(|&regime| chosen > 1 && chain.switching[(regime, regime)] > 1.0 - 1e-6) {
         warnings.push(format!("the data never leaves the regime {}, so neither does the model; a longer history would show how long it lasts", quoted(&names[regime])));
+    }
+    let (smoothed, _) = hidden::smooth(&chain.switching, &filtered.beliefs);
+    for regime in
+        (0..chosen).filter(|&regime| chosen > 1 && smoothed.column(regime).rows(0, counts.months.len() - 1).sum() < 0.5)
+    {
+        warnings.push(format!("the regime {} shows only in the last month, so the data cannot say how long it lasts, and its row of the switching matrix is a guess; set it by judgement, or wait for more months", quoted(&names[regime])));
     }
     // Scoring starts from today: the last filtered belief, one switch on.
     let first = std::mem::replace(

@@ -25,17 +25,38 @@ impl<'a> NamedSearch<'a> {
         let progress = &|iteration, value: f64| {
             progress(&format!("{}: iteration {iteration}, log-likelihood {value:.3}", self.part))
         };
-        Search { reach: &self.reach, largest_step: self.largest_step, progress }.maximise(likelihood, start).map_err(|failure| {
-            let (Failure::Unbounded(moving) | Failure::Stalled(moving)) = &failure;
-            let slopes: Vec<&String> = moving.iter().map(|&parameter| &self.parameters[parameter]).filter(|name| moving.len() == 1 || *name != INTERCEPT).collect();
-            let part = self.part;
-            let names = listed(slopes);
-            match failure {
-                Failure::Unbounded(_) => Error::invalid(Code::Separation, format!(
-                    "{part}: the fit did not converge, as {names} has no finite estimate (separation): some of its values never, or always, come with the event; merge levels, or remove the term"
-                )),
-                Failure::Stalled(_) => Error::invalid(Code::NotConverged, format!("{part}: the fit did not converge, with {names} still moving; look for outliers or separation there, or remove the term")),
-            }
-        })
+        let search = Search { reach: &self.reach, largest_step: self.largest_step, progress };
+        search.maximise(likelihood, start).map_err(|failure| self.explain(&failure))
+    }
+
+    fn explain(&self, failure: &Failure) -> Error {
+        let part = self.part;
+        // Where several transitions are fitted at once, each one's intercept is named after it.
+        let transition = |parameter: &usize| self.parameters[*parameter].strip_suffix(INTERCEPT)?.strip_suffix(": ");
+        let slopes = |moving: &[usize]| {
+            listed(
+                moving
+                    .iter()
+                    .map(|&parameter| &self.parameters[parameter])
+                    .filter(|name| moving.len() == 1 || *name != INTERCEPT),
+            )
+        };
+        let (code, detail) = match failure {
+Failure::Vanished(parameter) => (Code::Separation, format!(
+"the data are fitted best with a rate of 0 for {}, as other paths explain its moves, or none is made at some values of a term; remove it from `transitions`, or give it fewer terms",
+listed(transition(parameter))
+)),
+Failure::Unbounded(moving) | Failure::Stalled(moving) if !moving.is_empty() && moving.iter().all(|parameter| transition(parameter).is_some()) => (Code::Separation, format!(
+"the data cannot settle the rate of {}: it is too fast, or too much like another path, for rows so far apart; merge its states, or remove it from `transitions`",
+listed(moving.iter().filter_map(transition))
+)),
+Failure::Unbounded(moving) if moving.len() == 1 && self.parameters[moving[0]] == INTERCEPT => (Code::Separation, "the event happens in none of the rows, or in all of them, so its chance has no finite estimate; check the states, or give more months".into()),
+Failure::Unbounded(moving) => (Code::Separation, format!(
+"{} has no finite estimate (separation): some of its values never, or always, come with the event; merge levels, or remove the term",
+slopes(moving)
+)),
+Failure::Stalled(moving) => (Code::NotConverged, format!("{} is still moving; look for outliers or separation there, or remove the term", slopes(moving))),
+};
+        Error::invalid(code, format!("{part}: the fit did not converge, as {detail}"))
     }
 }

@@ -108,14 +108,22 @@ impl Fitter<'_> {
         faults.check("add the move to `transitions`, or leave such steps out with impossible = \"drop\" in the spec")
     }
 
-    /// How often each of the chain's moves is made in the steps that end at `rows`. All must be.
-    pub(super) fn count_moves(&self, states: &States, rows: impl Iterator<Item = usize>) -> Result<Vec<usize>> {
+    /// How often each of the chain's moves is made in the steps that end at `rows`. For each, some change of state
+    /// must be seen that `shows` it.
+    pub(super) fn count_moves(
+        &self,
+        states: &States,
+        rows: impl Iterator<Item = usize>,
+        shows: impl Fn((usize, usize), (usize, usize)) -> bool,
+    ) -> Result<Vec<usize>> {
         let mut counts = vec![vec![0; states.len()]; states.len()];
         rows.for_each(|row| counts[usize::from(self.panel.state[row - 1])][usize::from(self.panel.state[row])] += 1);
+        let cells = (0..states.len()).flat_map(|from| (0..states.len()).map(move |to| (from, to)));
+        let changes: Vec<(usize, usize)> = cells.filter(|&(from, to)| from != to && counts[from][to] > 0).collect();
         let unseen: Vec<String> = states
             .moves
             .iter()
-            .filter(|(from, to)| counts[*from][*to] == 0)
+            .filter(|&&pair| !changes.iter().any(|&change| shows(pair, change)))
             .map(|pair| move_name(states, *pair))
             .collect();
         if !unseen.is_empty() {

@@ -38,6 +38,9 @@ pub struct Rules {
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub wide: BTreeMap<String, Vec<String>>,
     pub seen: Seen,
+    /// The time between two dates counts their days, and a month may have several rows.
+    #[serde(skip)]
+    pub reads_days: bool,
 }
 
 /// What a fit found in its panel, which scoring must read alike.

@@ -30,16 +30,21 @@ use crate::score::write::schema::AccountResult;
 use crate::score::{Include, Plan, Question};
 use crate::terms::Scalar;
 
-pub const HEADERS: [HeaderName; 5] = [
+pub const HEADERS: [HeaderName; 6] = [
     HeaderName::from_static("rollrate-model"),
     HeaderName::from_static("rollrate-scenario"),
     HeaderName::from_static("rollrate-scored"),
     HeaderName::from_static("rollrate-failed"),
     HeaderName::from_static("rollrate-notice"),
+    HeaderName::from_static("rollrate-warning"),
 ];
 
+/// Proxies refuse a reply whose headers are long. The grave ones come first.
+const MOST_WARNING_HEADERS: usize = 8;
+
 /// What the query string may hold, besides the options of a file.
-pub const FIELDS: [&str; 8] = ["model", "as_of", "rows", "horizons", "include", "scenario", "regime", "reference"];
+pub const FIELDS: [&str; 9] =
+    ["model", "strict", "as_of", "rows", "horizons", "include", "scenario", "regime", "reference"];
 
 /// The fields mean what they do in `POST /score`.
 #[derive(Deserialize, ToSchema)]
@@ -51,6 +56,10 @@ pub struct BatchRequest<'a> {
     include: Option<Vec<Include>>,
     /// The calendar month now, for accounts that give none.
     as_of: Option<String>,
+    /// Fail each account that has a grave warning, and the request if the file itself is in doubt.
+    strict: Option<bool>,
+    /// For CSV that goes to a program: put no apostrophe before an id such as `+447700900123`.
+    verbatim: Option<bool>,
     #[serde(rename = "accounts")]
     #[schema(value_type = Vec<Account>)]
     _accounts: Vec<IgnoredAny>,
@@ -84,6 +93,9 @@ pub struct FileQuery {
     scenario: Option<String>,
     /// A JSON object.
     regime: Option<String>,
+    strict: Option<bool>,
+    /// For a batch.
+    verbatim: Option<bool>,
     /// The decimal mark, where the file does not show it: `point` or `comma`.
     decimal: Option<String>,
     /// The order within dates, where the file does not show it: `dmy`, `mdy` or `ymd`.
@@ -130,9 +142,10 @@ enum BatchResult<'a> {
             ("Rollrate-Scenario" = String, description = "The same, for a stored scenario"),
             ("Rollrate-Scored" = u64, description = "Accounts scored"),
             ("Rollrate-Failed" = u64, description = "Accounts with an error"),
+            ("Rollrate-Warning" = String, description = "A warning with its count of accounts; up to eight, the grave ones first"),
             ("Rollrate-Notice" = String, description = "What had to be assumed about the file")))))]
 pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
-    let submission = Submission::receive(&service, request, &FIELDS).await?;
+    let submission = Submission::receive(&service, request, &[&FIELDS[..], &["verbatim"]].concat()).await?;
     let wanted = accepted_format(&submission.headers)?;
     let gzip = preferences(&submission.headers, header::ACCEPT_ENCODING).iter().any(|name| name == "gzip");
     let request: BatchRequest = submission.question()?;
@@ -142,6 +155,8 @@ pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, reques
         regime: request.regime.as_ref(),
         reference: request.reference.as_ref(),
         as_of: request::read_as_of(request.as_of.as_deref())?,
+        is_strict: request.strict == Some(true),
+        is_verbatim: request.verbatim == Some(true),
         ..Question::default()
     };
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
@@ -166,6 +181,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, reques
             vec![tally.scored.to_string()],
             vec![tally.failed.to_string()],
             opened.notices.take(),
+            tally.warnings.listed(plan.model()).iter().take(MOST_WARNING_HEADERS).map(ToString::to_string).collect(),
         ];
         for (name, value) in
             HEADERS.iter().zip(&values).flat_map(|(name, values)| values.iter().map(move |value| (name, value)))

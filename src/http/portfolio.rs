@@ -29,6 +29,8 @@ pub struct PortfolioRequest<'a> {
     include: Option<Vec<Include>>,
     /// The calendar month now, for accounts that give none.
     as_of: Option<String>,
+    /// Fail each account that has a grave warning, and the request if the file itself is in doubt.
+    strict: Option<bool>,
     #[serde(rename = "accounts")]
     #[schema(value_type = Vec<Account>)]
     _accounts: Vec<IgnoredAny>,
@@ -113,6 +115,7 @@ pub async fn score_portfolio(State(service): Shared, Reader(catalog): Reader, re
         regime: request.regime.as_ref(),
         reference: request.reference.as_ref(),
         as_of: request::read_as_of(request.as_of.as_deref())?,
+        is_strict: request.strict == Some(true),
         ..Question::default()
     };
     let portfolio = Portfolio::new(

@@ -132,6 +132,9 @@ pub fn query_as_json(query: &str, fields: &[&str]) -> Result<FileQuestion> {
             }
             "horizons" => text.split(',').map(number).collect::<Result<_>>()?,
             "include" => text.split(',').map(str::trim).filter(|name| !name.is_empty()).collect(),
+            "strict" | "verbatim" => {
+                text.parse::<bool>().map_err(|_| invalid(format!("{} is true or false", quoted(&name))))?.into()
+            }
             "top" | "lifetime" => number(&text)?,
             "scenario" | "scenarios" | "regime" | "reference" if text.starts_with(['{', '[']) => {
                 Json::parse(&text).and_then(Json::into_value).at(&name)?

@@ -14,9 +14,11 @@ use super::auth::Reader;
 use super::jobs::{Allowance, Job, LIGHT_SECONDS};
 use super::request::{self, Account, ScenarioChoice};
 use super::{Service, Shared, body, reply};
+use crate::codes::WarningCode;
 use crate::error::{Place, Result};
 use crate::json::{self, Json};
 use crate::registry::Catalog;
+use crate::score::result::Notice;
 use crate::score::write::schema::AccountResult;
 use crate::score::{Include, Question, SingleScorer};
 use crate::terms::Scalar;
@@ -46,14 +48,19 @@ pub struct ScoreRequest<'a> {
     /// For reasons: inputs to compare with, in place of the model's reference values.
     #[schema(value_type = Option<BTreeMap<String, Scalar>>)]
     reference: Option<Json<'a>>,
+    /// Fail the account if it has a grave warning.
+    strict: Option<bool>,
+    #[serde(skip)]
+    has_query: bool,
 }
 
 /// Score one account
 #[utoipa::path(post, path = "/score", tag = "scoring", request_body = ScoreRequest,
     responses((status = 200, description = "The account's forecast", body = AccountResult)))]
 pub async fn score(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
+    let has_query = request.uri().query().is_some_and(|query| !query.is_empty());
     let (bytes, job) = body::bytes(&service, request, body::SINGLE_BYTES).await?;
-    let request: ScoreRequest = json::from_text(json::text_of(&bytes)?)?;
+    let request = ScoreRequest { has_query, ..json::from_text(json::text_of(&bytes)?)? };
     let result = match score_as_before(&catalog, &request) {
         Some(result) => result,
         // Boxed, as a large future would be copied about on every request.
@@ -72,6 +79,7 @@ struct Recent {
     model: String,
     horizons: Option<Vec<f64>>,
     include: Option<Vec<Include>>,
+    strict: Option<bool>,
     stored_scenario: Option<String>,
     scorer: SingleScorer,
 }
@@ -86,6 +94,7 @@ impl ScoreRequest<'_> {
     /// The stored scenario's name, if any. None if the question has parts that are given inline.
     fn repeatable(&self) -> Option<Option<&str>> {
         match (&self.scenario, &self.regime, &self.reference) {
+            _ if self.has_query => None,
             (None, None, None) => Some(None),
             (Some(Json::Text(name)), None, None) => Some(Some(name)),
             _ => None,
@@ -100,6 +109,7 @@ fn score_as_before(catalog: &Arc<Catalog>, request: &ScoreRequest) -> Option<Res
             && recent.model == request.model
             && recent.horizons == request.horizons
             && recent.include == request.include
+            && recent.strict == request.strict
             && recent.stored_scenario.as_deref() == scenario
     };
     RECENT.with_borrow_mut(|recent| Some(recent.iter_mut().find(is_same)?.scorer.score_one(&request.account)))
@@ -118,9 +128,16 @@ async fn score_afresh(
         include: request.include.as_deref().unwrap_or_default(),
         regime: request.regime.as_ref(),
         reference: request.reference.as_ref(),
+        is_strict: request.strict == Some(true),
         ..Question::default()
     };
-    let plan = request::plan(service, catalog, &request.model, request.scenario.as_ref(), question).await?;
+    let mut plan = request::plan(service, catalog, &request.model, request.scenario.as_ref(), question).await?;
+    if request.has_query {
+        plan.add_notice(Notice::new(
+            WarningCode::UnusedQuery,
+            "the query string is not read; put `horizons`, `include` and the rest in the JSON body",
+        ))?;
+    }
     let allowance = Allowance::for_body(0);
     let seconds = plan.estimated_seconds(1);
     let mut scorer = SingleScorer::new(plan);
@@ -148,6 +165,7 @@ async fn score_afresh(
                     model,
                     horizons,
                     include,
+                    strict: request.strict,
                     stored_scenario: scenario.map(Into::into),
                     scorer,
                 },

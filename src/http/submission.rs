@@ -143,7 +143,6 @@ impl Submission {
     }
 
     fn open(&self, plan: &Plan, segment: Option<&str>, watch: Watch, seconds: impl Fn(u64) -> f64) -> Result<Opened> {
-        let notices = Notices::default();
         let Some(file) = &self.file else {
             #[derive(serde::Deserialize)]
             struct List<'a> {
@@ -152,12 +151,10 @@ impl Submission {
             }
             let List { accounts } = json::from_text(json::text_of(&self.question)?)?;
             self.allowance.check(seconds(accounts.len() as u64))?;
-            return Ok(Opened {
-                accounts: crate::score::read::json::from_list(&accounts, segment),
-                format: Format::Json,
-                notices,
-            });
+            let accounts = crate::score::read::json::from_list(&accounts, segment);
+            return Ok(Opened { notices: accounts.notices.clone(), accounts, format: Format::Json });
         };
+        let notices = Notices::default();
         let (bytes, lines) =
             file.upload.measure(|bytes| watch().and_then(|()| self.allowance.check(bytes as f64 * READING_SECONDS)))?;
         if lines > MOST_ROWS {

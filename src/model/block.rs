@@ -13,6 +13,8 @@ pub const CLOSED: usize = 2;
 pub enum Warning {
     HeldConstant(usize),
     OutOfRange(usize),
+    FarOutOfRange(usize),
+    MisspeltInput(usize),
     DefaultUsed(usize),
     HistoryGap(usize),
     MissingValue(usize),
@@ -27,25 +29,44 @@ pub enum Warning {
     AssumedOpening,
     PartialHistory,
     YoungAccount,
+    UnknownState,
+    ImplausibleMonth,
+    MonthsDisagree,
+    NegativePayments,
+    UnusedInput,
 }
 
 impl Warning {
     /// Makes equal the warnings that a suite's two parts give about one input, unless they name different ranges.
     pub fn merged(mut self, inputs: &Inputs) -> Self {
         let names_range = matches!(self, Self::OutOfRange(_));
-        if let Self::HeldConstant(slot)
-        | Self::OutOfRange(slot)
-        | Self::DefaultUsed(slot)
-        | Self::HistoryGap(slot)
-        | Self::MissingValue(slot)
-        | Self::ScenarioOverridden(slot) = &mut self
-        {
+        if let Some(slot) = self.slot_mut() {
             let first = inputs.slots(&inputs[*slot].name)[0];
             if !names_range || inputs[first].range == inputs[*slot].range {
                 *slot = first;
             }
         }
         self
+    }
+
+    /// The slot that it is about.
+    pub fn slot(mut self) -> Option<usize> {
+        self.slot_mut().copied()
+    }
+
+    fn slot_mut(&mut self) -> Option<&mut usize> {
+        match self {
+            Self::HeldConstant(slot)
+            | Self::OutOfRange(slot)
+            | Self::FarOutOfRange(slot)
+            | Self::MisspeltInput(slot)
+            | Self::DefaultUsed(slot)
+            | Self::HistoryGap(slot)
+            | Self::MissingValue(slot)
+            | Self::ScenarioOverridden(slot)
+            | Self::NoReason(slot) => Some(slot),
+            _ => None,
+        }
     }
 
     pub fn code(self) -> WarningCode {
@@ -57,6 +78,12 @@ impl Warning {
             Self::HistoryGap(_) => WarningCode::HistoryGap,
             Self::MissingValue(_) => WarningCode::MissingValue,
             Self::NoReason(_) => WarningCode::ReasonUnavailable,
+            Self::FarOutOfRange(_) => WarningCode::FarOutOfRange,
+            Self::MisspeltInput(_) => WarningCode::MisspeltInput,
+            Self::UnknownState => WarningCode::UnknownState,
+            Self::ImplausibleMonth | Self::MonthsDisagree => WarningCode::DoubtfulMonth,
+            Self::NegativePayments => WarningCode::NegativePayments,
+            Self::UnusedInput => WarningCode::UnusedInput,
             Self::AfterEnding => WarningCode::AfterEnding,
             Self::AssumedOpening => WarningCode::AssumedOpening,
             Self::PartialHistory => WarningCode::PartialHistory,

@@ -43,6 +43,7 @@ pub use states::States;
 
 use crate::error::{Code, Error, Place, Result};
 use crate::history::{Recipe, StateReader};
+use crate::names::are_near;
 use crate::names::{Vocabulary, is_missing};
 use crate::terms::Inputs;
 use forecaster::Forecaster;
@@ -62,6 +63,8 @@ pub struct Model {
     /// The scores, then the amounts that add up over accounts.
     pub measures: Vec<Measure>,
     state_names: Vocabulary,
+    /// Those of its panel, where they are recorded.
+    fitted_states: std::sync::OnceLock<Vocabulary>,
     statement_form: std::sync::OnceLock<Result<statements::StatementForm>>,
     kind: Box<dyn Forecaster>,
 }
@@ -126,6 +129,7 @@ impl Model {
             outputs,
             measures,
             state_names,
+            fitted_states: Default::default(),
             statement_form: Default::default(),
             kind,
         })
@@ -167,6 +171,21 @@ impl Model {
             }
             (None, Some(states)) if !is_missing(text) => states.index(text).map(Some),
             (found, Some(_)) => Ok(found),
+        }
+    }
+
+    /// For a kind that takes any other state for an open one: whether `text` is unlikely to be one.
+    pub fn doubts_state(&self, text: &str) -> bool {
+        if self.event_states().is_empty() || is_missing(text) {
+            return false;
+        }
+        let fitted = self.fitted_states.get_or_init(|| {
+            let rules = self.rules().unwrap_or_default();
+            Vocabulary::new(if rules.states.is_empty() { &rules.seen.states } else { &rules.states })
+        });
+        match fitted.names() {
+            [] => self.state_names.names().iter().any(|ending| are_near(text, ending)),
+            _ => fitted.find(text).is_none(),
         }
     }
 

@@ -17,6 +17,11 @@ pub trait Likelihood {
     /// A value that is not finite turns the search back.
     fn point(&self, at: &DVector<f64>) -> Point;
 
+    /// The parameter is the log of a rate that has all but reached 0.
+    fn has_vanished(&self, _at: &DVector<f64>, _parameter: usize) -> bool {
+        false
+    }
+
     /// The value alone, where that is much cheaper than a whole point.
     fn quick_value(&self, _at: &DVector<f64>) -> Option<f64> {
         None
@@ -36,6 +41,8 @@ pub enum Failure {
     /// The likelihood levels off while these run to infinity, or do not matter to it.
     Unbounded(Vec<usize>),
     Stalled(Vec<usize>),
+    /// The best value of this parameter's rate is 0.
+    Vanished(usize),
 }
 
 pub struct Search<'a> {
@@ -58,6 +65,11 @@ impl Search<'_> {
             let (step, covariance, flattest) = direction(&point);
             let decrement = step.dot(&point.gradient);
             moving = self.prominent(&step, 0.01);
+            if let Some(&parameter) =
+                moving.iter().find(|&&parameter| step[parameter] < -0.5 && likelihood.has_vanished(&at, parameter))
+            {
+                return Err(Failure::Vanished(parameter));
+            }
             if decrement < TOLERANCE {
                 // At a true maximum the step vanishes too. Under separation it stays near 1 while the gain dies away.
                 return match covariance {

@@ -15,8 +15,13 @@ impl Panel {
         (0..).zip(&by_id).for_each(|(position, &account)| rank[account as usize] = position);
         self.ids = by_id.iter().map(|&account| std::mem::take(&mut self.ids[account as usize])).collect();
         self.account.iter_mut().for_each(|account| *account = rank[*account as usize]);
-        let compare =
-            |a: usize, b: usize| self.account[a].cmp(&self.account[b]).then(self.month[a].total_cmp(&self.month[b]));
+        let times = self.times();
+        let compare = |a: usize, b: usize| {
+            self.account[a]
+                .cmp(&self.account[b])
+                .then(self.month[a].total_cmp(&self.month[b]))
+                .then(times[a].total_cmp(&times[b]))
+        };
         if (1..self.len()).any(|row| compare(row - 1, row).is_gt()) {
             let mut order: Vec<u32> = (0..self.len() as u32).collect();
             order.par_sort_by(|a, b| compare(*a as usize, *b as usize));
@@ -24,7 +29,11 @@ impl Panel {
         }
         self.index();
         let mut faults = Faults::default();
-        for row in self.histories().flat_map(|rows| rows.skip(1)).filter(|&row| self.month[row] == self.month[row - 1])
+        let times = self.times();
+        for row in self
+            .histories()
+            .flat_map(|rows| rows.skip(1))
+            .filter(|&row| self.month[row] == self.month[row - 1] && times[row] == times[row - 1])
         {
             let detail = || {
                 format!(

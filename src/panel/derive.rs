@@ -75,6 +75,20 @@ impl Panel {
         let supplies =
             given.map(|(position, ingredient)| Ok((position, self.supply(ingredient)?))).collect::<Result<Vec<_>>>()?;
 
+        let absent = supplies
+            .iter()
+            .filter(|(_, supply)| matches!(supply, Supply::Level(_, None)))
+            .map(|(position, _)| &recipe.ingredients[*position]);
+        let doubts: Vec<String> = absent
+            .map(|test| {
+                format!(
+                    "a formula tests whether {} is {}, and in no row is it; check the spelling",
+                    quoted(&test.name),
+                    quoted(test.is.as_deref().unwrap_or_default())
+                )
+            })
+            .collect();
+
         let work = |first: usize| {
             let mut history = History::default();
             let mut made = vec![Vec::new(); wanted.len()];
@@ -102,6 +116,7 @@ impl Panel {
                 Ok(())
             },
         )?;
+        self.notices.extend(doubts);
         for (position, values) in wanted.into_iter().zip(columns) {
             let name = recipe.ingredients[position].name.clone();
             self.columns.push(Column { name, grain: Grain::Row, values: Values::Numbers(values) });

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::joins::series_column;
+use super::months::EXACT_TIME;
 use super::read::{self, Keys, Parsed, Reading};
 use super::shape::{expected_headers, in_long_shape};
 use super::{Column, Faults, Grain, Panel, Values};
@@ -77,6 +78,7 @@ impl PanelFile {
     fn take(&mut self, name: &str, rules: &Rules, reading: impl FnOnce(&Table, usize) -> Reading) -> Result<bool> {
         let Some(column) = self.table.find(rules.header(name)).map_err(in_file(&self.name))? else { return Ok(false) };
         if !self.names.iter().any(|taken| taken == name) {
+            self.table.check_sign(name, column, &self.notices);
             self.names.push(name.to_owned());
             self.readings.push((column, reading(&self.table, column)));
         }
@@ -135,6 +137,10 @@ pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &d
     data.require("month", rules, Reading::months_or_numbers)?;
     let month_is_date = matches!(data.readings[0].1, Reading::Months);
     if month_is_date {
+        if rules.reads_days && !rules.fill_forward {
+            data.names.push(EXACT_TIME.into());
+            data.readings.push((data.readings[0].0, Reading::Days));
+        }
         for source in [&mut data].into_iter().chain(&mut applications) {
             source.take("opened", rules, |_, _| Reading::Months)?;
         }
@@ -165,6 +171,7 @@ pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &d
     progress("putting the rows in order");
     let counts_from_opening = panel.set_months(rules, month_is_date).map_err(&in_data)?;
     panel.sort().map_err(&in_data)?;
+    panel.measure_days();
     if rules.fill_forward {
         panel.fill_forward();
     }
@@ -178,6 +185,8 @@ pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &d
     }
     panel.mark_end();
     panel.assign_states(rules, &states).map_err(&in_data)?;
+    panel.raise_doubts(rules, !counts_from_opening);
+    wanted.iter().filter(|wanted| wanted.is_category.is_none()).for_each(|wanted| panel.doubt_category(&wanted.name));
     panel.cut_after_absorbing();
     panel.seen.states.clone_from(&panel.state_names);
     panel.warn_of_changes_only();

@@ -6,6 +6,7 @@
 mod assemble;
 pub mod counts;
 mod derive;
+mod doubts;
 mod fate;
 mod joins;
 mod load;

@@ -1,11 +1,52 @@
 //! A panel's two clocks: months on book, and the calendar.
 
-use super::{Faults, Panel, Values};
+use super::{Column, Faults, Grain, Panel, Values};
+use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
 use crate::history::{self, Rules};
 use crate::limits;
 
+/// The column, where a model reads days, that holds each row's day of the month and later its exact time in months.
+pub(super) const EXACT_TIME: &str = "(exact time)";
+const DAYS_A_MONTH: f64 = 365.25 / 12.0;
+/// Weekends and holidays move a monthly statement by up to so many days.
+const CYCLE_SLACK: f64 = 4.0;
+
 impl Panel {
+    /// Each row's time in months. It has fractions where dates fall off a monthly cycle, if the rules read days.
+    pub fn times(&self) -> &[f64] {
+        match self.column(EXACT_TIME).map(|column| &column.values) {
+            Ok(Values::Numbers(times)) => times,
+            _ => &self.month,
+        }
+    }
+
+    /// Turns days of the month into times. The months are still those of the calendar.
+    pub(super) fn measure_days(&mut self) {
+        let Some(Values::Numbers(days)) = self.remove_column(EXACT_TIME) else { return };
+        let mut times = self.month.clone();
+        for rows in self.histories() {
+            let month = |row: usize| YearMonth(self.month[row] as i32);
+            let spread = |value: &dyn Fn(usize) -> f64| {
+                rows.clone().map(value).fold(f64::MIN, f64::max) - rows.clone().map(value).fold(f64::MAX, f64::min)
+            };
+            let slack = if rows.len() > 2 { CYCLE_SLACK } else { 0.0 };
+            let latest_day = rows.clone().map(|row| days[row]).fold(0.0, f64::max);
+            // A cycle on the 30th falls on the 28th in February.
+            let cycle_day = |row: usize| if days[row] == f64::from(month(row).days()) { latest_day } else { days[row] };
+            if spread(&cycle_day) <= slack && rows.clone().skip(1).all(|row| self.month[row] > self.month[row - 1]) {
+                continue;
+            }
+            for row in rows.skip(1) {
+                let whole_months: u32 = (month(row - 1).0..month(row).0).map(|month| YearMonth(month).days()).sum();
+                times[row] = times[row - 1] + (f64::from(whole_months) + days[row] - days[row - 1]) / DAYS_A_MONTH;
+            }
+        }
+        if times != self.month {
+            self.columns.push(Column { name: EXACT_TIME.into(), grain: Grain::Row, values: Values::Numbers(times) });
+        }
+    }
+
     /// Says whether the months are of a calendar, and so have yet to be counted from each account's opening.
     pub(super) fn set_months(&mut self, rules: &Rules, month_is_date: bool) -> Result<bool> {
         const NO_DATE: i32 = i32::MIN;

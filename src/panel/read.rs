@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use indexmap::IndexSet;
 
 use super::{Faults, NO_LEVEL, Values};
+use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, choices, quoted};
 use crate::names::{Vocabulary, is_missing, read_id};
 use crate::table::Origins;
@@ -16,6 +17,8 @@ pub enum Reading {
     Numbers,
     /// As [`crate::calendar::YearMonth`] numbers.
     Months,
+    /// The day of the month of a date.
+    Days,
     /// `known` fixes spellings and order; if `is_closed`, no other level may occur.
     Levels {
         known: Vec<String>,
@@ -26,7 +29,7 @@ pub enum Reading {
 impl Reading {
     /// By what most of the column's first cells are.
     pub fn guess(table: &Table, column: usize) -> Self {
-        let format = table.number_formats(&[column])[0];
+        let format = table.number_format(column);
         let is_text = |cell: &Cell| format.read(*cell).is_err_and(|error| error.code == Code::NotANumber);
         let (text, numbers): (Vec<_>, Vec<_>) =
             table.sample_of(column).filter(|cell| !is_missing(cell.text)).take(500).partition(is_text);
@@ -41,6 +44,7 @@ impl Reading {
 enum Parser {
     Numbers(NumberFormat),
     Months(MonthFormat),
+    Days(MonthFormat),
     Levels { known: Vocabulary, is_closed: bool },
 }
 
@@ -84,9 +88,10 @@ pub fn parse(mut table: Table, keys: Keys, wanted: &[(usize, Reading)], progress
     let formats = table.number_formats(&numeric);
     let parser = |(column, reading): &(usize, Reading)| match reading {
         Reading::Numbers => {
-            (*column, Parser::Numbers(formats[numeric.iter().take_while(|other| *other != column).count()]))
+            (*column, Parser::Numbers(formats[numeric.iter().take_while(|other| *other != column).count()].clone()))
         }
         Reading::Months => (*column, Parser::Months(table.month_format(*column))),
+        Reading::Days => (*column, Parser::Days(table.month_format(*column))),
         Reading::Levels { known, is_closed } => {
             (*column, Parser::Levels { known: Vocabulary::new(known), is_closed: *is_closed })
         }
@@ -129,7 +134,9 @@ pub fn parse(mut table: Table, keys: Keys, wanted: &[(usize, Reading)], progress
         |rows| Ok(parse_rows(&rows, keys, &parsers, &header, width, &origins)),
         merge,
     )?;
-    faults.check("correct them in the file")?;
+    faults.check(
+        "correct them in the file. If a column holds codes rather than amounts, list them under [levels] in the spec",
+    )?;
     Ok(parsed)
 }
 
@@ -188,6 +195,12 @@ impl Parser {
             (Self::Numbers(format), Values::Numbers(numbers)) => numbers.push(format.read(cell)?.unwrap_or(f64::NAN)),
             (Self::Months(format), Values::Numbers(numbers)) => {
                 numbers.push(format.read(cell)?.map_or(f64::NAN, |month| month.0.into()))
+            }
+            (Self::Days(_), Values::Numbers(days)) if YearMonth::parse(cell.text).is_some() && cell.text.len() == 7 => {
+                days.push(1.0)
+            }
+            (Self::Days(format), Values::Numbers(days)) => {
+                days.push(format.read_date(cell.text)?.map_or(f64::NAN, |(_, day)| day.into()))
             }
             (Self::Levels { known, is_closed }, Values::Levels(codes, names)) => {
                 let text = cell.text;

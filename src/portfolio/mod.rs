@@ -19,6 +19,7 @@ use crate::model::{Identity, Model, Version, Warning};
 use crate::score::batch::{Piece, Watch};
 use crate::score::read::Accounts;
 use crate::score::result::Problem;
+use crate::score::warning_counts::WarningCounts;
 use crate::score::{Answer, Include, Plan, Question};
 use crate::terms::{Scenario, check_names};
 use crate::validate::drift::{Tallies, Watchlist};
@@ -80,8 +81,7 @@ struct Totals {
     top: Vec<Ranked>,
     failures: Vec<FailedRow>,
     failure_codes: BTreeMap<Code, u64>,
-    /// None counts the accounts that give an input which the model does not read.
-    warnings: BTreeMap<Option<Warning>, u64>,
+    warnings: WarningCounts,
     tallies: Tallies,
 }
 
@@ -90,7 +90,7 @@ struct Totals {
 struct Entry {
     ranked: Ranked,
     failure: Option<Error>,
-    warnings: BTreeSet<Option<Warning>>,
+    warnings: BTreeSet<Warning>,
     bins: Vec<Option<u32>>,
 }
 
@@ -234,7 +234,7 @@ impl Portfolio {
             let mut index = 0;
             piece.score(plan, |answer| {
                 if scenario == 0 {
-                    let bins = answer.result.as_ref().map(|scored| self.watchlist.bins(scored)).unwrap_or_default();
+                    let bins = self.watchlist.places(answer.result.as_ref().map_err(|error| *error));
                     entries.push(Entry { ranked: Ranked::of(piece, &answer), bins, ..Entry::default() });
                 }
                 let entry = &mut entries[index];
@@ -242,9 +242,7 @@ impl Portfolio {
                 match answer.result {
                     Ok(scored) => {
                         self.columns.write(&scored, &mut values);
-                        entry.warnings.extend(
-                            scored.merged_warnings().map(Some).chain(scored.account.unused.first().map(|_| None)),
-                        );
+                        entry.warnings.extend(scored.own_warnings());
                     }
                     Err(error) => entry.failure = entry.failure.take().or_else(|| Some(error.clone())),
                 }
@@ -263,6 +261,7 @@ impl Portfolio {
         }
         let count = entries.len();
         for (index, mut entry) in entries.into_iter().enumerate() {
+            totals.tallies.add(&entry.bins);
             if let Some(error) = entry.failure {
                 *totals.failure_codes.entry(error.code).or_default() += 1;
                 totals.failures.extend(
@@ -277,8 +276,7 @@ impl Portfolio {
                 add(&mut totals.sums[scenario], own, 1.0);
                 self.columns.add_months(&mut weighted, own, &self.segment_months, *weight);
             }
-            entry.warnings.iter().for_each(|warning| *totals.warnings.entry(*warning).or_default() += 1);
-            totals.tallies.add(&entry.bins);
+            entry.warnings.iter().for_each(|warning| totals.warnings.add(*warning, 1));
             if let Some(segment) = &entry.ranked.segment {
                 add(
                     totals.segments.entry(segment.clone()).or_insert_with(|| vec![0.0; weighted.len()]),
@@ -306,7 +304,7 @@ impl Portfolio {
         more.failure_codes
             .into_iter()
             .for_each(|(code, count)| *totals.failure_codes.entry(code).or_default() += count);
-        more.warnings.into_iter().for_each(|(warning, count)| *totals.warnings.entry(warning).or_default() += count);
+        totals.warnings.merge(&more.warnings);
         totals.failures.extend(more.failures);
         totals.failures.truncate(FAILURES_SHOWN);
         totals.tallies.merge(&more.tallies);

@@ -8,12 +8,13 @@ use utoipa::ToSchema;
 
 use super::amounts::{Amounts, Sums};
 use super::{Portfolio, Totals};
-use crate::codes::WarningCode;
+use crate::score::warning_counts::CountedWarning;
+
+use crate::model::Identity;
 use crate::model::outputs;
-use crate::model::{Identity, Warning};
 use crate::score::Answer;
 use crate::score::batch::Piece;
-use crate::score::result::{Notice, Problem};
+use crate::score::result::Problem;
 use crate::validate::drift::Drift;
 
 #[derive(Serialize, ToSchema)]
@@ -41,15 +42,6 @@ pub struct PortfolioResult {
     pub top: Vec<TopAccount>,
     /// Against the distributions that the artefact froze when it was fitted. Scores are the first scenario's.
     pub drift: Vec<Drift>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct CountedWarning {
-    #[schema(value_type = String)]
-    pub code: WarningCode,
-    pub detail: String,
-    /// Those that have it in any scenario.
-    pub accounts: u64,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -172,16 +164,6 @@ impl Portfolio {
                 scores,
             }
         };
-        let counted = |(warning, accounts): (Option<Warning>, u64)| {
-            let unused = || {
-                Notice::new(
-                    WarningCode::UnusedInput,
-                    "some inputs are not read by the model; score one of these accounts to see which",
-                )
-            };
-            let Notice { code, detail } = warning.map_or_else(unused, |warning| Notice::of(warning, plan.model()));
-            CountedWarning { code, detail, accounts }
-        };
         let notices: indexmap::IndexSet<String> = self
             .plans()
             .chain(&self.reasons)
@@ -195,7 +177,7 @@ impl Portfolio {
             failed: totals.failure_codes.values().sum(),
             failures: totals.failures,
             failure_codes: totals.failure_codes.into_iter().map(|(code, count)| (code.to_string(), count)).collect(),
-            warnings: totals.warnings.into_iter().map(counted).collect(),
+            warnings: totals.warnings.listed(plan.model()),
             notices: notices.into_iter().collect(),
             total: self.outlook(&weighted, &every_month),
             scenarios: self.scenarios.iter().zip(&totals.sums).map(scenario).collect(),

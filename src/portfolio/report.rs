@@ -11,9 +11,6 @@ impl PortfolioResult {
     pub fn report(&self, horizons: &[f64]) -> Report {
         let mut report = Report::new("Portfolio");
         self.notices.iter().for_each(|notice| report.headline(format!("note: {notice}")));
-        self.warnings.iter().for_each(|warning| {
-            report.headline(format!("warning, for {} accounts: {}", warning.accounts, warning.detail))
-        });
         let is_asked = |month: &&MonthOutlook| month.months == 1 || horizons.contains(&f64::from(month.months));
         let knows_who_is_open = self.total.months.iter().any(|month| month.sums.get(&outputs::OPEN_EAD).is_some());
         let (exposure, exposure_name) =

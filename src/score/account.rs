@@ -47,7 +47,11 @@ pub struct Account {
 
 impl Account {
     pub fn clear(&mut self, slots: usize) {
-        (self.has_id, self.id_number, self.state, self.month, self.as_of) = Default::default();
+        self.has_id = false;
+        self.id_number = None;
+        self.state = None;
+        self.month = None;
+        self.as_of = None;
         self.id_text.clear();
         self.segment.clear();
         self.state_name.clear();
@@ -74,6 +78,7 @@ impl Account {
         self.state = model.read_state(name)?;
         if model.states().is_none() {
             self.state_name.push_str(name);
+            self.warnings.extend((self.state == Some(0) && model.doubts_state(name)).then_some(Warning::UnknownState));
         }
         Ok(())
     }

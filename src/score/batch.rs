@@ -2,13 +2,14 @@
 
 use std::io::Write;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::read::{Accounts, Reader};
 use super::write::{Format, Tally};
 use super::{Answer, Plan, Scorer};
 use crate::error::{Code, Error, Result};
 use crate::parallel;
+use crate::table::{IdWatch, SeenId};
 
 /// Called between pieces of work; an error stops the batch.
 pub type Watch<'a> = &'a (dyn Fn() -> Result<()> + Sync);
@@ -19,6 +20,8 @@ pub struct Piece<'a> {
     range: Range<usize>,
     pub has_segments: bool,
     watch: Watch<'a>,
+    /// Noted when it is first scored.
+    ids: OnceLock<Vec<SeenId>>,
 }
 
 impl Accounts {
@@ -29,7 +32,7 @@ impl Accounts {
         plan: &Plan,
         watch: Watch,
         work: impl Fn(&Piece) -> Result<T> + Sync,
-        consume: impl FnMut(T) -> Result<()>,
+        mut consume: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
         // A piece writes at most a few megabytes, and holds a core for a few milliseconds.
         let size =
@@ -46,10 +49,23 @@ impl Accounts {
                 range: first..reader.len().min(first + size),
                 has_segments: self.has_segments,
                 watch,
+                ids: OnceLock::new(),
             };
             waiting = (0..reader.len()).step_by(size).map(piece).collect::<Vec<_>>().into_iter();
         };
-        parallel::in_order(next_piece, |piece| work(&piece), consume)
+        let mut ids = IdWatch::default();
+        let work = |piece: Piece| Ok((work(&piece)?, piece.ids.into_inner().unwrap_or_default()));
+        parallel::in_order(next_piece, work, |(result, seen)| {
+            seen.into_iter().filter(|_| self.place.is_some()).for_each(|id| ids.add(id));
+            consume(result)
+        })?;
+        if let Some(place) = &self.place {
+            ids.report_accounts(place, &self.notices);
+        }
+        match self.notices.first_doubt().filter(|_| plan.is_strict) {
+            Some(doubt) => Err(Error::invalid(Code::GraveWarning, doubt)),
+            None => Ok(()),
+        }
     }
 }
 
@@ -57,11 +73,23 @@ impl Piece<'_> {
     /// Delivers each answer, its error placed in the file or the list.
     pub fn score(&self, plan: &Plan, mut deliver: impl FnMut(Answer)) -> Result<()> {
         let mut scorer = Scorer::new(plan);
+        let mut ids = Vec::with_capacity(self.range.len());
+        let mut fatal = None;
         for first in self.range.clone().step_by(256) {
             (self.watch)()?;
-            scorer.run_on(&*self.reader, first..self.range.end.min(first + 256), &mut deliver);
+            scorer.run_on(&*self.reader, first..self.range.end.min(first + 256), |answer| {
+                match answer.result {
+                    Ok(_) if !answer.account.id_text.is_empty() => {
+                        ids.push(SeenId::new(&answer.account.id_text, self.row_number(&answer)))
+                    }
+                    Err(error) if error.code == Code::ConflictingNumbers => fatal = Some(error.clone()),
+                    _ => {}
+                }
+                deliver(answer)
+            });
         }
-        Ok(())
+        self.ids.get_or_init(|| ids);
+        fatal.map_or(Ok(()), Err)
     }
 
     /// The row of the file, or the position in the list, that an answer came from.
@@ -85,21 +113,21 @@ pub fn write_results(
     out.write_all(&opening)?;
     let work = |piece: &Piece| {
         let mut text = Vec::with_capacity(piece.range.len() * 256);
-        let mut failed = 0;
+        let mut tally = Tally::default();
         piece.score(plan, |answer| {
-            failed += u64::from(answer.result.is_err());
+            tally.count(&answer);
             text.extend(separator);
             match answer.result {
                 Ok(scored) => writer.scored(&mut text, &scored),
                 Err(error) => writer.failed(&mut text, answer.account, error),
             }
         })?;
-        Ok((text, Tally { scored: piece.range.len() as u64 - failed, failed }))
+        Ok((text, tally))
     };
     let mut tally = Tally::default();
     let finished = accounts.in_pieces(plan, watch, work, |(text, counted)| {
         let skipped = if tally == Tally::default() { separator.len() } else { 0 };
-        tally = Tally { scored: tally.scored + counted.scored, failed: tally.failed + counted.failed };
+        tally.merge(&counted);
         Ok(out.write_all(&text[skipped..])?)
     });
     let mut ending = Vec::new();
@@ -112,7 +140,7 @@ pub fn write_results(
         drop(out.write_all(&ending));
         return Err(cause);
     }
-    writer.closing(&mut ending, tally);
+    writer.closing(&mut ending, &tally);
     out.write_all(&ending)?;
     Ok(tally)
 }

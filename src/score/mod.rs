@@ -14,6 +14,7 @@ mod scored;
 mod scorer;
 mod single;
 mod statement_profile;
+pub mod warning_counts;
 pub mod write;
 mod yardstick;
 

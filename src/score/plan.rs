@@ -26,6 +26,10 @@ pub struct Question<'a> {
     pub as_of: Option<YearMonth>,
     /// Also forecast each month's flows between states.
     pub flows: bool,
+    /// A grave warning fails its account, and a doubt about the file fails the run.
+    pub is_strict: bool,
+    /// CSV text is written as it is, for a program: no apostrophe keeps a spreadsheet from running it.
+    pub is_verbatim: bool,
 }
 
 /// What stands in for an input that an account leaves out.
@@ -47,6 +51,8 @@ pub struct Plan {
     pub include: Vec<Include>,
     /// Warnings that hold for every account.
     pub notices: Vec<Notice>,
+    pub(super) is_strict: bool,
+    pub(super) is_verbatim: bool,
     /// For each horizon, its place among `agenda.stops`.
     pub(super) stop_of: Vec<usize>,
     pub(super) as_of: Option<YearMonth>,
@@ -95,6 +101,8 @@ impl Plan {
             include: question.include.to_vec(),
             as_of: question.as_of,
             notices: vec![],
+            is_strict: question.is_strict,
+            is_verbatim: question.is_verbatim,
             fallbacks: model.inputs.iter().map(default).collect::<Result<_>>()?,
             shared_points: vec![],
             yardstick: None,
@@ -119,10 +127,10 @@ impl Plan {
             .at("reference"));
         }
         if plan.model().unconverged {
-            plan.notices.push(Notice::new(
+            plan.add_notice(Notice::new(
                 WarningCode::NotConverged,
                 "this model's fit did not converge; refit it before relying on its scores",
-            ));
+            ))?;
         }
         let faults: Vec<_> = plan.model().faults_of_first_release().collect();
         plan.notices.extend(
@@ -135,6 +143,15 @@ impl Plan {
             .at("horizons"));
         }
         Ok(plan)
+    }
+
+    /// A strict plan fails on a grave one.
+    pub fn add_notice(&mut self, notice: Notice) -> Result<()> {
+        if notice.grave && self.is_strict {
+            return Err(notice.into());
+        }
+        self.notices.push(notice);
+        Ok(())
     }
 
     pub fn model(&self) -> &Model {

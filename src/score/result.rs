@@ -15,11 +15,15 @@ pub struct Notice {
     #[schema(value_type = String)]
     pub code: WarningCode,
     pub detail: String,
+    /// Present, and true, for a sign of bad data rather than a note about the method.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    pub grave: bool,
 }
 
 impl Notice {
     pub fn new(code: WarningCode, detail: impl Into<String>) -> Self {
-        Self { code, detail: detail.into() }
+        Self { code, detail: detail.into(), grave: code.is_grave() }
     }
 
     pub fn of(warning: Warning, model: &Model) -> Self {
@@ -30,6 +34,13 @@ impl Notice {
                 let [low, high] = model.inputs[slot].range.unwrap_or_default();
                 format!("{} is outside the model's range of {low} to {high}; check its units", name(slot))
             }
+            Warning::FarOutOfRange(slot) => format!("{} is over three times beyond the values that the model knows; check its units, such as percent for a fraction", name(slot)),
+            Warning::MisspeltInput(slot) => format!("{} is missing, and an input with nearly its name was sent; correct the spelling", name(slot)),
+            Warning::UnknownState => "the model does not know this state, and took the account to be open; check its spelling".into(),
+            Warning::ImplausibleMonth => "`month` is read as months on book, and is over 50 years; a calendar month goes in `as_of`".into(),
+            Warning::MonthsDisagree => "the statements' `month` does not keep step with their `as_of`; give months on book, not the month of the year".into(),
+            Warning::NegativePayments => "the account's payments are negative, so they count as unpaid; write payments as positive amounts".into(),
+            Warning::UnusedInput => "some inputs are not read by the model; score one of these accounts to see which".into(),
             Warning::DefaultUsed(slot) => format!("{} was not given, so the model's default was used", name(slot)),
             Warning::ScenarioOverridden(slot) => format!("the account gives its own {}, so the scenario's was not used", name(slot)),
             Warning::HistoryGap(slot) => format!("the history of {} has an empty cell, so the value before it was held", name(slot)),
@@ -46,6 +57,13 @@ impl Notice {
             Warning::ExitsCapped => "the chances of leaving a state in one month summed to more than 1, and were scaled down to 1".into(),
         };
         Self::new(warning.code(), detail)
+    }
+}
+
+impl From<Notice> for Error {
+    /// What a grave warning becomes in a strict run.
+    fn from(notice: Notice) -> Self {
+        Self::invalid(Code::GraveWarning, format!("{}: {}", notice.code, notice.detail))
     }
 }
 

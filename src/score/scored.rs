@@ -100,8 +100,14 @@ impl Scored<'_> {
             .map(|(_, code)| code)
     }
 
+    /// Without those that hold for the whole plan.
+    #[inline]
+    pub fn own_warnings(&self) -> impl Iterator<Item = Warning> {
+        self.warnings.iter().copied().chain((!self.account.unused.is_empty()).then_some(Warning::UnusedInput))
+    }
+
     /// A suite may raise the same warning in both of its parts.
-    pub fn merged_warnings(&self) -> impl Iterator<Item = Warning> {
+    fn merged_warnings(&self) -> impl Iterator<Item = Warning> {
         let mut merged = Vec::new();
         for warning in self.warnings.iter().map(|warning| warning.merged(&self.plan.model().inputs)) {
             if !merged.contains(&warning) {

@@ -6,11 +6,13 @@ use std::ops::Range;
 use super::plan::Fallback;
 use super::read::Reader;
 use super::reasons::Effects;
+use super::result::Notice;
 use super::scored::Scored;
 use super::{Account, Plan, Value};
 use crate::error::{Code, Error, Result, listed, quoted};
 use crate::limits;
 use crate::model::{Block, Forecast, Warning, Workspace};
+use crate::names::are_near;
 use crate::numeric::{LANES, Lanes};
 use crate::terms::{Frame, Keys, Path};
 
@@ -67,6 +69,9 @@ impl<P: Borrow<Plan>> Scorer<P> {
                 self.compute();
             }
             let plan = self.plan.borrow();
+            if plan.is_strict {
+                fail_grave_warnings(plan, &mut self.block);
+            }
             for (lane, account) in self.accounts[..self.block.len].iter().enumerate() {
                 let forecast = &self.forecast;
                 let warnings = &self.block.warnings[lane][..];
@@ -116,6 +121,26 @@ impl<P: Borrow<Plan>> Scorer<P> {
     }
 }
 
+fn fail_grave_warnings(plan: &Plan, block: &mut Block) {
+    for (fault, warnings) in block.faults.iter_mut().zip(&block.warnings).filter(|(fault, _)| fault.is_none()) {
+        *fault = warnings
+            .iter()
+            .find(|warning| warning.code().is_grave())
+            .map(|warning| Notice::of(*warning, plan.model()).into());
+    }
+}
+
+/// Clean data strays a little past a fitted range, and a wrong unit goes far past it.
+#[inline]
+fn check_range(range: Option<[f64; 2]>, value: f64, slot: usize, lane: usize, block: &mut Block) {
+    const FAR: f64 = 3.0;
+    let Some([low, high]) = range.filter(|[low, high]| value < *low || value > *high) else { return };
+    block.warn(lane, Warning::OutOfRange(slot));
+    if value.abs() > FAR * low.abs().max(high.abs()) || (low > 0.0 && value < low / FAR) {
+        block.warn(lane, Warning::FarOutOfRange(slot));
+    }
+}
+
 /// Checks that an account has all that the forecast will read, and puts it in its lane.
 fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Result<()> {
     let model = plan.model();
@@ -141,11 +166,18 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
             );
             return Err(Error::invalid(Code::InvalidMonth, detail).at("month"));
         }
+        if month > limits::PLAUSIBLE_MONTHS_ON_BOOK {
+            block.warn(lane, Warning::ImplausibleMonth);
+        }
         block.frame.month[lane] = month;
     }
     for (slot, (own, input)) in account.values.iter().zip(model.inputs.iter()).enumerate() {
         if matches!(plan.fallbacks[slot], Fallback::Constant(_) | Fallback::Series(..)) && *own != Value::Absent {
             block.warn(lane, Warning::ScenarioOverridden(slot));
+        }
+        let misspelt = account.unused.iter().find(|name| *own == Value::Absent && are_near(name, &input.name));
+        if misspelt.is_some() {
+            block.warn(lane, Warning::MisspeltInput(slot));
         }
         let constant = match (own, &plan.fallbacks[slot]) {
             (Value::Constant(value), _) | (Value::Absent, Fallback::Constant(value)) => *value,
@@ -155,7 +187,10 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
             }
             (Value::Absent, Fallback::Nothing) if input.if_missing.is_some() || input.is_optional => f64::NAN,
             (Value::Absent, Fallback::Nothing) => {
-                let detail = format!("the input {} is missing and has no default; give it", quoted(&input.name));
+                let cure = misspelt.map_or("give it".into(), |name| {
+                    format!("if {} is meant for it, correct the spelling", quoted(name))
+                });
+                let detail = format!("the input {} is missing and has no default; {cure}", quoted(&input.name));
                 return Err(Error::invalid(Code::MissingInput, detail).at(&input.name).at("inputs"));
             }
             (Value::Absent, Fallback::Series(keys, range)) => {
@@ -173,9 +208,7 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
         if constant.is_nan() && !input.is_optional {
             block.warn(lane, Warning::MissingValue(slot));
         }
-        if input.range.is_some_and(|[low, high]| constant < low || constant > high) {
-            block.warn(lane, Warning::OutOfRange(slot));
-        }
+        check_range(input.range, constant, slot, lane, block);
     }
     account.warnings.iter().for_each(|warning| block.warn(lane, *warning));
     Ok(())
@@ -223,8 +256,8 @@ fn load_series(
     }
     let used = points.partition_point(|point| point.0 <= first) - 1..points.partition_point(|point| point.0 <= last);
     let is_held = last > points[points.len() - 1].0;
-    if input.range.is_some_and(|[low, high]| points[used.clone()].iter().any(|point| point.1 < low || point.1 > high)) {
-        block.warn(lane, Warning::OutOfRange(slot));
+    for point in used.clone().map(|point| range.start + point).filter(|_| input.range.is_some()) {
+        check_range(input.range, block.frame.points[point].1, slot, lane, block);
     }
     if block.frame.points[range.clone()][used.clone()].iter().any(|point| point.1.is_nan()) {
         block.warn(lane, Warning::MissingValue(slot));

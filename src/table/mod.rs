@@ -3,12 +3,15 @@
 //! [`open`] tells a container by its content. Each container is one file that yields [`Rows`] of text cells, and a
 //! [`Table`] learns its conventions from the first of them. A new container is such a file and a line in [`open`].
 
+mod arrow;
 mod delimited;
 mod folder;
 pub mod grouping;
 mod header;
+mod ids;
 mod month;
 
+mod notices;
 mod number;
 mod options;
 mod parquet;
@@ -28,13 +31,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::names::{fold, is_missing};
 pub use folder::{FILE_MONTH, Origins, files_under, open_all};
+pub use ids::{IdWatch, SeenId};
 pub use month::MonthFormat;
+pub use notices::Notices;
 pub use number::NumberFormat;
 pub use options::Options;
 pub use reshape::year_and_month;
 pub use rows::{Cell, RowSource, Rows};
 pub use series::read_series;
-pub use text::{Notices, read_text};
+pub use text::read_text;
 
 use crate::error::{Class, Code, Error, Result, choices, quoted};
 
@@ -202,7 +207,28 @@ impl Table {
     pub fn number_formats(&self, columns: &[usize]) -> Vec<NumberFormat> {
         let evidence: Vec<_> = columns.iter().map(|&column| number::Evidence::of(self.sample_of(column))).collect();
         let pooled = evidence.iter().copied().sum();
-        evidence.iter().map(|own| NumberFormat::settle(&self.options, *own, pooled, self.point_is_usual)).collect()
+        let sightings = Arc::default();
+        evidence
+            .iter()
+            .map(|own| NumberFormat::settle(&self.options, *own, pooled, self.point_is_usual, &sightings))
+            .collect()
+    }
+
+    pub fn number_format(&self, column: usize) -> NumberFormat {
+        self.number_formats(&[column]).remove(0)
+    }
+
+    /// Ledgers write what is owed, or what is paid, as negative. `name` is what the column is read as.
+    pub fn check_sign(&self, name: &str, column: usize, notices: &Notices) {
+        if !["balance", "limit", "payment", "minimum_due"].contains(&name) {
+            return;
+        }
+        let format = self.number_format(column);
+        let amounts = self.sample_of(column).filter_map(|cell| format.read(cell).ok()?).filter(|amount| *amount != 0.0);
+        let (negative, positive): (Vec<f64>, Vec<f64>) = amounts.partition(|amount| *amount < 0.0);
+        if negative.len() > positive.len().max(1) {
+            notices.doubt(format!("most amounts in the column {} are negative, and a {name} is read as a positive amount; if that is a ledger's sign, reverse it", quoted(&self.header[column])));
+        }
     }
 
     /// By what most of the column's first cells are.

@@ -64,7 +64,7 @@ impl MonthFormat {
     }
 
     pub fn read_date(&self, text: &str) -> Result<Option<Date>> {
-        let mut found = readings(text);
+        let mut found = self.year_first(text).map_or_else(|| readings(text), |date| vec![(None, date)]);
         let cure = || settled_by("dates", "dmy", "mdy") + "; ymd is also offered";
         if found.is_empty() {
             let detail = "this is not a month; write it like 2026-03 or 2026-03-31, and in a spreadsheet format the cell as a date";
@@ -89,6 +89,13 @@ impl MonthFormat {
         }
     }
 
+    /// `24-Jan-31` has its day first, unless the user says otherwise.
+    fn year_first(&self, text: &str) -> Option<Date> {
+        let parts = parts(without_time(Some(text).filter(|_| self.order == Some(DateOrder::Ymd))?))?;
+        let [Part::Number(year, 2), Part::Named(month), Part::Number(day, 1 | 2)] = parts[..] else { return None };
+        Some((YearMonth::new(in_full(year), month)?, day))
+    }
+
     fn in_zone(&self, text: &str, written: Date) -> Result<Date> {
         match (zone::local_date(text, written), self.times_are_local) {
             (None, _) | (_, Some(false)) => Ok(written),
@@ -104,18 +111,16 @@ impl MonthFormat {
     }
 }
 
+fn in_full(two_digits: u32) -> u32 {
+    two_digits + if two_digits < 69 { 2000 } else { 1900 }
+}
+
 /// Every date that the text can mean, each with the order that it assumes, if it assumes one.
 fn readings(text: &str) -> Vec<(Option<DateOrder>, Date)> {
     use Part::{Named, Number};
     let text = without_time(text.strip_suffix(".0").filter(|whole| whole.len() >= 6).unwrap_or(text));
     let date = |(year, digits): (u32, usize), month: u32, day: u32| {
-        let year = if digits == 4 {
-            year
-        } else if year < 69 {
-            2000 + year
-        } else {
-            1900 + year
-        };
+        let year = if digits == 4 { year } else { in_full(year) };
         YearMonth::new(year, month)
             .filter(|_| (1..=31).contains(&day) && (1600..=2200).contains(&year))
             .map(|month| (month, day))

@@ -2,6 +2,9 @@
 //!
 //! Messages never quote the cell, which is account data.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering};
+
 use super::options::settled_by;
 use super::{Cell, Options, is_missing};
 use crate::error::{Code, Error, Result};
@@ -14,9 +17,16 @@ enum Mark {
     Unknown,
 }
 
-#[derive(Clone, Copy, Debug)]
+/// Bits for what has been read where the first rows did not show the decimal mark: a number like 1.234, taken for a
+/// decimal, and one that only a decimal comma explains.
+const TOOK_A_POINT: u8 = 1;
+const NEEDED_A_COMMA: u8 = 2;
+
+#[derive(Clone, Debug)]
 pub struct NumberFormat {
     mark: Mark,
+    /// Shared by the columns of a file.
+    sightings: Arc<AtomicU8>,
     percent_is_fraction: Option<bool>,
 }
 
@@ -58,10 +68,16 @@ impl std::iter::Sum for Evidence {
 }
 
 impl NumberFormat {
-    pub(super) fn settle(options: &Options, own: Evidence, pooled: Evidence, point_is_usual: bool) -> Self {
+    pub(super) fn settle(
+        options: &Options,
+        own: Evidence,
+        pooled: Evidence,
+        point_is_usual: bool,
+        sightings: &Arc<AtomicU8>,
+    ) -> Self {
         let otherwise = if point_is_usual { Mark::ProbablyPoint } else { Mark::Unknown };
         let mark = options.decimal.map(Mark::Known).or(own.verdict()).or(pooled.verdict()).unwrap_or(otherwise);
-        Self { mark, percent_is_fraction: options.percent_is_fraction }
+        Self { mark, sightings: sightings.clone(), percent_is_fraction: options.percent_is_fraction }
     }
 
     /// None for a missing value.
@@ -70,10 +86,23 @@ impl NumberFormat {
         if (cell.is_typed || matches!(self.mark, Mark::Known('.') | Mark::ProbablyPoint))
             && let Ok(number) = fast_float2::parse::<f64, _>(cell.text)
             && number.is_finite()
+            && (cell.is_typed || self.mark != Mark::ProbablyPoint || !could_group_thousands(cell.text))
         {
             return Ok(Some(number));
         }
         self.read_slowly(cell.text)
+    }
+
+    /// Rows that were read earlier may have been read wrongly, so the error stops the whole file.
+    fn sight(&self, sighting: u8) -> Result<()> {
+        if self.sightings.fetch_or(sighting, Ordering::Relaxed) | sighting != TOOK_A_POINT | NEEDED_A_COMMA {
+            return Ok(());
+        }
+        let detail = format!(
+            "the file has numbers like 1.500, which were read as decimals, and others that show a decimal comma or points between thousands; for the decimal mark, {}",
+            settled_by("decimal", "point", "comma")
+        );
+        Err(Error::invalid(Code::ConflictingNumbers, detail))
     }
 
     fn read_slowly(&self, text: &str) -> Result<Option<f64>> {
@@ -115,7 +144,9 @@ impl NumberFormat {
                     );
                     return Err(Error::invalid(Code::AmbiguousNumber, detail));
                 }
-                (point, comma) => point.or(comma).ok_or_else(not_a_number)?,
+                (Some(point), Some(comma)) if point != comma => self.sight(TOOK_A_POINT).map(|()| point)?,
+                (None, Some(comma)) => self.sight(NEEDED_A_COMMA).map(|()| comma)?,
+                (point, _) => point.ok_or_else(not_a_number)?,
             },
         };
         match (bare.is_percent, self.percent_is_fraction) {
@@ -131,6 +162,11 @@ impl NumberFormat {
             }
         }
     }
+}
+
+#[inline(always)]
+fn could_group_thousands(text: &str) -> bool {
+    matches!(text.as_bytes(), [.., b'.', _, _, _]) && !text.starts_with('0')
 }
 
 /// A number without its sign, currency or percent sign.

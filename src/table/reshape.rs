@@ -30,7 +30,6 @@ impl<F: Rewrite> RowSource for Rewritten<F> {
 }
 
 /// A column of a wide table that dates its last month.
-#[derive(Clone, Copy)]
 enum Dating {
     Calendar(MonthFormat),
     OnBook(NumberFormat),
@@ -38,7 +37,7 @@ enum Dating {
 
 impl Dating {
     /// None leaves the cell as it is, to be refused where it is read.
-    fn earlier(self, cell: super::Cell, months: usize) -> Option<String> {
+    fn earlier(&self, cell: super::Cell, months: usize) -> Option<String> {
         Some(match self {
             Self::Calendar(format) => YearMonth(format.read(cell).ok()??.0 - months as i32).to_string(),
             Self::OnBook(format) => (format.read(cell).ok()?? - months as f64).to_string(),
@@ -105,7 +104,7 @@ impl Table {
             (0..self.header.len()).filter(|column| groups.iter().all(|group| !group.1.contains(column))).collect();
         let dating = |column: usize| match self.holds_dates(column) {
             true => (column, Dating::Calendar(self.month_format(column))),
-            false => (column, Dating::OnBook(self.number_formats(&[column])[0])),
+            false => (column, Dating::OnBook(self.number_format(column))),
         };
         let datings: Vec<_> = [self.find(month)?, self.find(as_of)?].into_iter().flatten().map(dating).collect();
         let adds_month = self.find(month)?.is_none();

@@ -3,11 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::{MonthFormat, Options, RowSource, fold};
+use super::{MonthFormat, Notices, Options, RowSource, fold};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, listed, quoted};
 
 const DATE_HEADERS: [&str; 7] = ["date", "month", "period", "time", "asof", "observationdate", "datechanged"];
+
+/// How official statistics mark a missing value.
+const GAP_MARKS: [&str; 9] = ["..", "...", "…", ":", "-", "–", "—", "ND", "n.a."];
 
 /// The value in force at the end of each month that has a row, and notices for the user. Rows may come in
 /// any order. A missing value is passed over, so the one before it holds.
@@ -37,10 +40,11 @@ pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeM
         }
     };
     let date_format = table.month_format(dates);
-    let number_format = table.number_formats(&[values])[0];
+    let number_format = table.number_format(values);
     let width = table.width();
     let mut by_date = BTreeMap::new();
     let mut gaps = Vec::new();
+    let mut dated = std::collections::BTreeSet::new();
     while let Some(rows) = table.next_rows()? {
         for row in 0..rows.len() {
             rows.check(row, width)?;
@@ -49,7 +53,9 @@ pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeM
             let date = date.ok_or_else(|| {
                 place(Error::invalid(Code::NotAMonth, "the date is missing; add it, or remove the row"), dates)
             })?;
-            let Some(value) = number_format.read(rows.cell(row, values)).map_err(|error| place(error, values))? else {
+            dated.insert(date.0);
+            let cell = Some(rows.cell(row, values)).filter(|cell| !GAP_MARKS.contains(&cell.text)).unwrap_or_default();
+            let Some(value) = number_format.read(cell).map_err(|error| place(error, values))? else {
                 gaps.push(date.0.to_string());
                 continue;
             };
@@ -71,5 +77,26 @@ pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeM
     if !gaps.is_empty() {
         opened.notices.add(format!("{} has no value for {}; the one before holds", quoted(name), listed(gaps)));
     }
+    describe_spacing(name, &dated.into_iter().collect::<Vec<_>>(), &opened.notices);
     Ok((by_month, opened.notices.take()))
+}
+
+/// `months` are in order.
+fn describe_spacing(name: &str, months: &[YearMonth], notices: &Notices) {
+    let name = quoted(name);
+    let gaps = || months.windows(2).map(|pair| pair[1].0 - pair[0].0);
+    let periods = [(12, "yearly", "year"), (6, "half-yearly", "half-year"), (3, "quarterly", "quarter")];
+    if let Some((_, frequency, period)) =
+        periods.iter().find(|(length, ..)| gaps().min() == Some(*length) && gaps().all(|gap| gap % length == 0))
+    {
+        notices.add(format!(
+            "{name} is {frequency}, and each value holds from the month of its date until the next. One dated at its {period}'s start is so used before it was known, and one dated at its end serves the {period} after"
+        ));
+    }
+    if let Some(pair) = months.windows(2).find(|pair| pair[1].0 - pair[0].0 > 20 * 12) {
+        notices.doubt(format!(
+            "{name} jumps from {} to {}; a year of two digits is read as 1969 to 2068, so write its years in full",
+            pair[0], pair[1]
+        ));
+    }
 }

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::BufReader;
 
-use calamine::{DataRef, Reader, SheetVisible, Xlsx};
+use calamine::{DataRef, Reader, SheetVisible, Style, Xlsx};
 
 use super::rows::{Producer, damaged};
 use super::{Expected, Options, RowSource, Rows, Table, header};
@@ -14,7 +14,9 @@ type Workbook = Xlsx<BufReader<File>>;
 pub(super) fn open(file: File, options: &Options, expected: Expected) -> Result<Table> {
     let mut workbook = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
     let name = choose_sheet(&mut workbook, options, expected)?;
-    let mut rest = Producer::spawn(move |sender| read(&mut workbook, &name, |rows| sender.send(rows).is_ok()));
+    let own_options = options.clone();
+    let mut rest =
+        Producer::spawn(move |sender| read(&mut workbook, &name, &own_options, |rows| sender.send(rows).is_ok()));
     let mut sample = rest.next_rows()?.unwrap_or_default();
     let header = header::take(&mut sample, expected)?;
     Ok(Table {
@@ -46,7 +48,7 @@ fn choose_sheet(workbook: &mut Workbook, options: &Options, expected: Expected) 
     let mut fits: Vec<(String, Option<usize>)> =
         workbook.sheets_metadata().iter().filter(is_shown).map(|sheet| (sheet.name.clone(), None)).collect();
     for (name, fit) in &mut fits {
-        read(workbook, name, |rows| {
+        read(workbook, name, options, |rows| {
             *fit = header::find(&rows, expected).map(|found| found.fitness.0);
             false
         })?;
@@ -67,16 +69,21 @@ fn choose_sheet(workbook: &mut Workbook, options: &Options, expected: Expected) 
 }
 
 /// Hands batches to `deliver` for as long as it returns true.
-fn read(workbook: &mut Workbook, sheet: &str, mut deliver: impl FnMut(Rows) -> bool) -> Result<()> {
+fn read(workbook: &mut Workbook, sheet: &str, options: &Options, mut deliver: impl FnMut(Rows) -> bool) -> Result<()> {
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
+    let shown = |style: &Style| {
+        style.number_format.as_ref().map_or(Shown::AsStored, |format| Shown::by(&format.format_code, options))
+    };
+    let formats: Vec<Shown> = cells.styles().iter().map(shown).collect();
     let mut rows = Rows::default();
     let mut current_row = 0;
     let mut next_column = 0;
-    while let Some(cell) = cells.next_cell().map_err(damaged)? {
+    while let Some((cell, style)) = cells.next_cell_with_style_id().map_err(damaged)? {
         let (row, column) = cell.get_position();
         if row != current_row {
             rows.end_row(u64::from(current_row) + 1);
-            (current_row, next_column) = (row, 0);
+            current_row = row;
+            next_column = 0;
             if rows.is_full() && !deliver(std::mem::take(&mut rows)) {
                 return Ok(());
             }
@@ -86,9 +93,10 @@ fn read(workbook: &mut Workbook, sheet: &str, mut deliver: impl FnMut(Rows) -> b
         }
         (next_column..column).for_each(|_| rows.push_cell("", false));
         next_column = column + 1;
+        let shown = formats.get(style).copied().unwrap_or(Shown::AsStored);
         match cell.get_value() {
-            DataRef::Int(whole) => rows.push_cell(&whole.to_string(), true),
-            DataRef::Float(number) => rows.push_cell(&number.to_string(), true),
+            DataRef::Int(whole) => rows.push_cell(&shown.text(*whole as f64), true),
+            DataRef::Float(number) => rows.push_cell(&shown.text(*number), true),
             DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
                 rows.push_cell(text, false)
             }
@@ -105,4 +113,34 @@ fn read(workbook: &mut Workbook, sheet: &str, mut deliver: impl FnMut(Rows) -> b
     rows.end_row(u64::from(current_row) + 1);
     deliver(rows);
     Ok(())
+}
+
+/// What a number format changes in the meaning of a cell. Rounding and separators change nothing.
+#[derive(Clone, Copy)]
+enum Shown {
+    AsStored,
+    PercentagePoints,
+    /// With leading zeros, to so many digits.
+    Padded(usize),
+}
+
+impl Shown {
+    fn by(code: &str, options: &Options) -> Self {
+        let first_section = code.split(';').next().unwrap_or_default();
+        // A percent sign in quotes or after a backslash is only a label.
+        let scales = first_section.replace("\\%", "").split('"').step_by(2).any(|part| part.contains('%'));
+        match first_section.len() {
+            _ if scales && options.percent_is_fraction == Some(false) => Self::PercentagePoints,
+            digits @ 2..=40 if first_section.bytes().all(|byte| byte == b'0') => Self::Padded(digits),
+            _ => Self::AsStored,
+        }
+    }
+
+    fn text(self, number: f64) -> String {
+        match self {
+            Self::PercentagePoints => format!("{number}e2"),
+            Self::Padded(digits) if number >= 0.0 && number.fract() == 0.0 => format!("{number:0digits$}"),
+            _ => number.to_string(),
+        }
+    }
 }

@@ -47,7 +47,7 @@ fn column<T: ToString>(
 }
 
 fn numbers(delimiter: char, cells: &[&str], option: &str) -> Vec<String> {
-    column(delimiter, cells, option, |table, cell| table.number_formats(&[1])[0].read(cell))
+    column(delimiter, cells, option, |table, cell| table.number_format(1).read(cell))
 }
 
 fn months(cells: &[&str], option: &str) -> Vec<String> {
@@ -303,7 +303,7 @@ proptest! {
         if let Ok(table) = table_with([text.as_bytes(), &noise].concat(), &Options::default()) {
             for column in 0..table.header.len() {
                 for cell in table.sample_of(column) {
-                    prop_assert!(table.number_formats(&[column])[0].read(cell).ok().flatten().is_none_or(f64::is_finite));
+                    prop_assert!(table.number_format(column).read(cell).ok().flatten().is_none_or(f64::is_finite));
                     prop_assert!(table.month_format(column).read(cell).ok().flatten().is_none_or(|month| month.to_string().len() == 7));
                 }
             }

@@ -2,31 +2,15 @@
 
 use std::io::Read;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::Notices;
 use crate::error::{Code, Error, Result};
 
+const POUND: u8 = 0xa3;
 pub(super) const CHUNK_BYTES: usize = 256 << 10;
-
-/// What a reader had to assume about a file, to be told to the user.
-#[derive(Clone, Debug, Default)]
-pub struct Notices(Arc<Mutex<Vec<String>>>);
-
-impl Notices {
-    pub fn add(&self, notice: String) {
-        let mut notices = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if !notices.contains(&notice) {
-            notices.push(notice);
-        }
-    }
-
-    pub fn take(&self) -> Vec<String> {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
-    }
-}
 
 pub(super) struct TextReader {
     source: Box<dyn Read + Send>,
@@ -65,6 +49,15 @@ impl TextReader {
         Ok(())
     }
 
+    fn has_pound_amounts(&self) -> bool {
+        self.bytes.windows(3).any(|bytes| {
+            bytes[0].is_ascii()
+                && !bytes[0].is_ascii_alphabetic()
+                && bytes[1] == POUND
+                && (bytes[2].is_ascii_digit() || bytes[2] == b'-')
+        })
+    }
+
     fn guess(&self) -> &'static Encoding {
         let mut sound = 0;
         let mut stray = 0;
@@ -76,9 +69,15 @@ impl TextReader {
         if sound >= stray {
             return UTF_8;
         }
+        // Currency signs and hard spaces alone tell the detector nothing.
+        let has_letters = self.bytes.iter().any(|byte| !byte.is_ascii() && ![0x80, 0xa0, POUND, 0xa5].contains(byte));
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
         detector.feed(&self.bytes, self.at_end);
-        let encoding = detector.guess(None, Utf8Detection::Deny);
+        let mut encoding = detector.guess(None, Utf8Detection::Deny);
+        // The detector knows languages, and takes a pound sign for a letter of one of them.
+        if !has_letters || (self.has_pound_amounts() && encoding.decode(&[POUND]).0 != "£") {
+            encoding = WINDOWS_1252;
+        }
         self.notices.add(format!(
             "the text is not UTF-8 and was read as {}; if letters look wrong, name the code page with --encoding (over HTTP, encoding=)",
             encoding.name()

@@ -29,10 +29,16 @@ pub fn text(out: &mut Vec<u8>, text: &str) {
             guarded.push('\'');
         }
     }
-    if guarded.contains([',', '"', ';', '\t', '\r', '\n']) {
-        guarded = format!("\"{}\"", guarded.replace('"', "\"\""));
+    verbatim(out, &guarded);
+}
+
+/// Quoted where CSV needs it, and otherwise unchanged.
+pub fn verbatim(out: &mut Vec<u8>, text: &str) {
+    if text.contains([',', '"', ';', '\t', '\r', '\n']) {
+        out.extend_from_slice(format!("\"{}\"", text.replace('"', "\"\"")).as_bytes());
+    } else {
+        out.extend_from_slice(text.as_bytes());
     }
-    out.extend_from_slice(guarded.as_bytes());
 }
 
 /// The shortest digits that read back to the same double.

@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use crate::error::{Code, Error, Result};
 use crate::model::provenance::Distribution;
 use crate::model::{Measure, Model};
+use crate::names::fold;
 use crate::numeric::statistics::chi_square_p;
 use crate::report::{Chart, Exhibit, Report, Series, fixed};
 use crate::score::{Plan, Scored};
@@ -104,8 +105,25 @@ impl Watchlist {
         self.0.iter().map(|(_, source, frozen)| value(source).map(|value| place(frozen, value) as u32)).collect()
     }
 
+    /// The same for any answer. An account that failed on a level which the model lacks counts for that input alone.
+    pub fn places(&self, result: Result<&Scored, &Error>) -> Vec<Option<u32>> {
+        let error = match result {
+            Ok(scored) => return self.bins(scored),
+            Err(error) => error,
+        };
+        let input = error
+            .pointed_name()
+            .or(error.column.clone())
+            .filter(|_| error.code == Code::UnknownLevel)
+            .map(|name| fold(&name));
+        self.0
+            .iter()
+            .map(|(name, _, frozen)| (input == Some(fold(name))).then(|| place_of_new_levels(frozen) as u32))
+            .collect()
+    }
+
     pub fn tallies(&self) -> Tallies {
-        Tallies(self.0.iter().map(|(.., frozen)| vec![0; frozen.shares.len() * (1 + frozen.by_age.len())]).collect())
+        Tallies(self.0.iter().map(|(.., frozen)| vec![0; place_of_new_levels(frozen) + 1]).collect())
     }
 
     pub fn drifts(&self, tallies: &Tallies) -> Vec<Drift> {
@@ -115,6 +133,11 @@ impl Watchlist {
             .filter_map(|((name, _, frozen), counts)| Drift::new(name, frozen, counts))
             .collect()
     }
+}
+
+/// It follows the bins of every age group.
+fn place_of_new_levels(frozen: &Distribution) -> usize {
+    frozen.shares.len() * (1 + frozen.by_age.len())
 }
 
 impl Tallies {
@@ -139,12 +162,22 @@ impl Drift {
             (.., last) => last.map_or("all".into(), |edge| format!("above {}", significant(*edge, 4))),
         };
         let groups = || counts.chunks(frozen.shares.len()).zip(frozen.shares_by_age());
+        let new_levels = counts.get(place_of_new_levels(frozen)).copied().unwrap_or(0) as f64;
+        let placed = now - new_levels;
+        let expected = |bin: usize| {
+            groups().map(|(counts, shares)| counts.iter().sum::<u64>() as f64 / placed * shares[bin]).sum()
+        };
         let bin = |bin: usize| Bin {
             name: label(bin),
-            expected: groups().map(|(counts, shares)| counts.iter().sum::<u64>() as f64 / now * shares[bin]).sum(),
+            expected: if placed > 0.0 { expected(bin) } else { frozen.shares[bin] },
             actual: groups().map(|(counts, _)| counts[bin]).sum::<u64>() as f64 / now,
         };
-        let bins: Vec<Bin> = (0..frozen.shares.len()).map(bin).collect();
+        let mut bins: Vec<Bin> = (0..frozen.shares.len()).map(bin).collect();
+        bins.extend((new_levels > 0.0).then(|| Bin {
+            name: "(new levels)".into(),
+            expected: 0.0,
+            actual: new_levels / now,
+        }));
         // A bin that is empty on one side counts half an account there, but never more than the other side's share.
         let floored = |share: f64, size: f64, other: f64| if share > 0.0 { share } else { other.min(0.5 / size) };
         let used = bins

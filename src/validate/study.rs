@@ -129,6 +129,7 @@ impl Study {
             rules.absorbing.extend(scores.get("default").into_iter().flatten().cloned());
         }
         rules.scores.clone_from(&scores);
+        rules.reads_days = models.iter().all(|(_, version)| version.model.is_continuous());
         // No levels are listed: one that a model lacks fails its own account, not the file.
         let inputs = models.iter().flat_map(|(_, version)| version.model.inputs.iter());
         let mut wanted: Vec<ColumnRequest> =

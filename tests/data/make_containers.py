@@ -27,6 +27,18 @@ def main() -> None:
     columns = "'0190f3a2-7c1b-4e5d-8a6f-00000000abcd'::uuid as id, interval 1 day as wait, 1.25 as x, 'none' as job"
     duckdb.sql(f"copy (select {columns}) to 'uuid.parquet'")
 
+    indexed = pd.DataFrame({"balance": [1.5, 2.5], "tags": [[1], []]}, index=pd.RangeIndex(10, 14, 2, name="id"))
+    # The test finds a value in the file to damage it.
+    indexed.to_parquet("indexed.parquet", compression=None, write_statistics=False, write_page_checksum=True)
+
+    book = openpyxl.Workbook()
+    sheet = book.worksheets[0]
+    for row in (["id", "balance"], [42, 0.07], ["b", 7]):
+        sheet.append(row)
+    for cell, number_format in {"A2": "00000", "B2": "0.0%;[Red]-0.0%", "B3": '0"%"'}.items():
+        sheet[cell].number_format = number_format
+    book.save("formats.xlsx")
+
 
 if __name__ == "__main__":
     main()

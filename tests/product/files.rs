@@ -54,13 +54,12 @@ fn every_container_gives_the_same_scores() {
 }
 
 #[test]
-fn a_zoned_parquet_date_gets_its_local_month_or_an_error() {
+fn a_zoned_parquet_date_gets_its_local_month() {
     let folder = with_model();
     folder.write("rates.csv", "date,value\n2026-02,3\n2026-03,5\n2026-04,7\n");
     let score =
         |option: &str| folder.run(&format!("{SCORE} --series rate=rates.csv ~/tests/data/berlin.parquet{option}"));
-    let unsettled = score("");
-    assert_eq!((unsettled.code, unsettled.out.matches("--times local").count()), (3, 2));
+    assert_eq!(score("").ok().out, score(" --times local").ok().out);
     assert_eq!(score(" --times local").ok().out, "id,ead_1,warnings,error\n007,5001.234,,\n12,1507000.0,,\n");
     assert_eq!(score(" --times utc").ok().out, "id,ead_1,warnings,error\n007,3001.234,,\n12,1505000.0,,\n");
 }

@@ -224,3 +224,25 @@ fn a_join_that_cannot_work_names_its_cause() {
     folder.run(fit).fails_with("none of the panel's ids, such as `1`");
     folder.write("panel.csv", "id,month,as_of,state\n").run(fit).fails_with("no usable rows");
 }
+
+#[test]
+fn a_landmark_fit_does_not_depend_on_the_threads_and_scores_alike_alone_and_in_a_file() {
+    let folder = simulated();
+    let spec = String::from_utf8(project_file("examples/specs/landmark.toml")).unwrap();
+    folder.write("spec.toml", format!("pairs = 20000\n{spec}"));
+    let data = "--data panel.csv --applications applications.csv --series unemployment=economy.csv";
+    let [one, three] =
+        [1, 3].map(|threads| folder.run(&format!("--threads {threads} fit spec.toml {data} --out -")).ok().out);
+    assert!(one == three);
+
+    folder.write("model.json", one);
+    let all = folder.run(&format!("score -m model.json {data} --include matrix --simd portable")).ok().out;
+    let last = all.lines().last().unwrap();
+    let id = format!("{},", last.split(',').next().unwrap());
+    let panel = folder.read("panel.csv");
+    folder.write(
+        "panel.csv",
+        panel.split_inclusive('\n').filter(|row| row.starts_with("id,") || row.starts_with(&id)).collect::<String>(),
+    );
+    assert_eq!(folder.run(&format!("score -m model.json {data} --include matrix")).ok().out.lines().last(), Some(last));
+}

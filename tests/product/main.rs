@@ -11,6 +11,7 @@ mod portfolio;
 mod registry;
 mod released;
 mod replicas;
+mod slips;
 mod statements;
 mod support;
 mod validate;

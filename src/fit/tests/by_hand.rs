@@ -114,6 +114,7 @@ fn analytic_derivatives_match_numeric_ones() {
     let columns = [vec![0, 1, 2], vec![0], vec![0, 2], vec![0, 1], vec![0, 1]];
     assert_derivatives(
         &markov::StepLikelihood {
+            floors: &[],
             design: &design,
             order: spec.common.chain().unwrap().kernel_order(),
             columns: &columns,

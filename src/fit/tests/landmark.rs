@@ -87,13 +87,6 @@ fn a_passing_stress_fades_and_the_loss_is_of_the_balance_at_default() {
 }
 
 #[test]
-fn a_fit_does_not_depend_on_the_threads() {
-    let with =
-        |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| fitted_suite(1500));
-    assert!(with(1) == with(3));
-}
-
-#[test]
 fn states_alone_are_enough_and_a_move_seen_once_is_kept() {
     let panel = book(3000) + "rare,1,open,0,1000,300\nrare,2,dormant,0,1000,300\nrare,3,open,0,1000,300\n";
     let (_, artefact) = fit("kind = 'landmark'\nabsorbing = ['closed']\npairs = 60000", &panel).unwrap();

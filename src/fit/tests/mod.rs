@@ -6,6 +6,7 @@ mod panels;
 mod recovery;
 mod regimes;
 mod shapes;
+mod slips;
 
 use serde_json::Value;
 

@@ -59,7 +59,7 @@ fn from_rows(mut source: Box<dyn RowSource>, segment: Option<&str>, is_list: boo
 }
 
 pub fn from_lines(lines: Box<dyn RowSource>, segment: Option<&str>) -> Accounts {
-    from_rows(lines, segment, false)
+    from_rows(lines, segment, false).watching_ids(|number| format!("line {number}"))
 }
 
 pub fn from_list(accounts: &[&RawValue], segment: Option<&str>) -> Accounts {
@@ -73,7 +73,7 @@ pub fn from_list(accounts: &[&RawValue], segment: Option<&str>) -> Accounts {
         }
     }
     batches.push(rows);
-    from_rows(Box::new(batches.into_iter()), segment, true)
+    from_rows(Box::new(batches.into_iter()), segment, true).watching_ids(|index| format!("/accounts/{index}"))
 }
 
 pub fn read(plan: &Plan, json: &Json, style: &Style, account: &mut Account) -> Result<()> {

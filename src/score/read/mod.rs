@@ -42,6 +42,10 @@ type NextBatch = dyn FnMut() -> Result<Option<Arc<dyn Reader>>> + Send;
 pub struct Accounts {
     pub(super) next_batch: Box<NextBatch>,
     pub(super) has_segments: bool,
+    /// Names a row, where an id that comes twice is to be reported.
+    pub(super) place: Option<Box<dyn Fn(u64) -> String + Send>>,
+    /// What reading them has shown.
+    pub notices: Notices,
 }
 
 impl Accounts {
@@ -50,7 +54,11 @@ impl Accounts {
         mut next: impl FnMut() -> Result<Option<R>> + Send + 'static,
     ) -> Self {
         let next_batch = Box::new(move || Ok(next()?.map(|reader| Arc::new(reader) as Arc<dyn Reader>)));
-        Self { next_batch, has_segments: segment.is_some() }
+        Self { next_batch, has_segments: segment.is_some(), place: None, notices: Notices::default() }
+    }
+
+    fn watching_ids(self, place: impl Fn(u64) -> String + Send + 'static) -> Self {
+        Self { place: Some(Box::new(place)), ..self }
     }
 
     /// A file of statements is read to its end here, under `watch`.
@@ -66,19 +74,33 @@ impl Accounts {
                 let detail = "statements come as a table; in NDJSON, give each account on a line, with its statements as `history`";
                 return Err(Error::invalid(Code::UnsupportedFormat, detail));
             }
-            (Content::Lines(lines), _) => return Ok(json::from_lines(lines, segment)),
+            (Content::Lines(lines), _) => {
+                return Ok(Self { notices: notices.clone(), ..json::from_lines(lines, segment) });
+            }
             (Content::Table(table), _) => table,
         };
         let is_statements = match file.rows {
             Some(rows) => rows == RowKind::Statements,
             None => table::holds_accounts(plan, &table).is_err() && looks_like_statements(plan.model(), &table),
         };
-        if is_statements {
+        let accounts = if is_statements {
             StatementFile::new(plan, table, file.applications, segment)?.accounts(plan, notices, watch)
         } else {
             table::accounts(plan, table, segment, notices)
-        }
+        }?;
+        Ok(Self { notices: notices.clone(), ..accounts })
     }
+}
+
+#[inline]
+fn refuse_total(id: &str) -> Result<()> {
+    if crate::names::is_total(id) {
+        return Err(Error::invalid(
+            Code::NotAnAccount,
+            "this is a row of totals, which would count every account twice; remove it",
+        ));
+    }
+    Ok(())
 }
 
 /// What each row of a table is.

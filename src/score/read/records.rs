@@ -10,7 +10,7 @@ use crate::names::{fold, is_missing, read_id};
 use crate::parallel;
 use crate::score::batch::Watch;
 use crate::table::grouping::Grouping;
-use crate::table::{MonthFormat, NumberFormat, Origins, RowSource, Rows, Table};
+use crate::table::{MonthFormat, Notices, NumberFormat, Origins, RowSource, Rows, Table};
 
 enum Parser {
     Number(NumberFormat),
@@ -89,6 +89,13 @@ impl RecordLayout {
         Self { customer, segment, ..self }
     }
 
+    pub fn check_signs(&self, table: &Table, form: &StatementForm, notices: &Notices) {
+        self.fields
+            .iter()
+            .zip(&self.columns)
+            .for_each(|(&field, (column, _))| table.check_sign(&form.fields[field].name, *column, notices));
+    }
+
     pub fn has_segment(&self) -> bool {
         self.segment.is_some()
     }
@@ -125,7 +132,13 @@ impl RecordLayout {
             Ok((runs, bytes))
         };
         let add = |(runs, bytes): (Vec<(String, usize)>, Vec<u8>)| {
-            self.records(&bytes).for_each(|record| note(&record));
+            for record in self.records(&bytes) {
+                note(&record);
+                // Even in the row of an account that will not be scored, this speaks of the whole file.
+                if let Some(error) = record.check().err().filter(|error| error.code == Code::ConflictingNumbers) {
+                    return Err(self.origins.place(record.number, error));
+                }
+            }
             let mut start = 0;
             runs.into_iter()
                 .try_for_each(|(id, end)| grouping.add(&id, &bytes[std::mem::replace(&mut start, end)..end]))

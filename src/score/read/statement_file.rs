@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::records::{Record, RecordLayout, find_column, require_column};
 use super::statements::{Clock, Statements};
-use super::{Accounts, Reader};
+use super::{Accounts, Reader, refuse_total};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
 use crate::limits;
@@ -17,7 +17,7 @@ use crate::panel::shape::in_long_shape;
 use crate::score::batch::Watch;
 use crate::score::{Account, Id, Plan};
 use crate::table::grouping::{Groups, Lookup, MOST_BYTES_AN_ID};
-use crate::table::{Notices, Table};
+use crate::table::{IdWatch, Notices, SeenId, Table};
 
 const BATCH_BYTES: usize = 1 << 20;
 
@@ -70,6 +70,7 @@ impl Reader for StatementBatch {
         let model = plan.model();
         let bytes = &self.bytes[entry.statements.clone()];
         account.set_id(Id::Text(&entry.id));
+        refuse_total(&entry.id)?;
         let mut statements = Statements::new(model.statement_form()?, layout.clock);
         let latest = layout.latest(bytes);
         let customer = latest.as_ref().map_or("", |latest| latest.customer);
@@ -211,6 +212,7 @@ impl StatementFile {
         let model = plan.version.model.clone();
         let form = model.statement_form()?;
         let dates = if self.statements.is_date(0) { Some(0) } else { self.statements.position(form.as_of) };
+        self.statements.check_signs(&self.table, form, notices);
         let mut lowest = f64::INFINITY;
         let mut highest = f64::NEG_INFINITY;
         let note = |record: &Record| {
@@ -250,7 +252,16 @@ impl StatementFile {
             calendar,
             segment: self.segment.clone(),
         });
-        let mut stream = Stream { model, layout, groups, lookup, notices: notices.clone(), ended: 0, not_yet_open: 0 };
+        let mut stream = Stream {
+            model,
+            layout,
+            groups,
+            lookup,
+            notices: notices.clone(),
+            ended: 0,
+            not_yet_open: 0,
+            ids: IdWatch::default(),
+        };
         Ok(Accounts::new(self.segment.as_deref(), move || stream.next_batch()))
     }
 }
@@ -267,6 +278,7 @@ struct Stream {
     notices: Notices,
     ended: u64,
     not_yet_open: u64,
+    ids: IdWatch,
 }
 
 impl Stream {
@@ -294,6 +306,7 @@ impl Stream {
                 }
                 continue;
             }
+            layout.statements.records(bytes).take(1).for_each(|record| self.ids.add(SeenId::new(id, record.number)));
             let Some(latest) = layout.latest(bytes) else {
                 self.not_yet_open += 1;
                 continue;
@@ -310,6 +323,7 @@ impl Stream {
         }
         if batch.entries.is_empty() {
             self.tell_of_those_left_out();
+            self.ids.report_spellings(|row| layout.statements.origins.describe(row), &self.notices);
         }
         Ok(Some(batch).filter(|batch| !batch.entries.is_empty()))
     }

@@ -52,6 +52,7 @@ impl Statements {
         let reading = Reading { statements: self, plan, form };
         let mut picks = reading.in_order(now)?;
         let opened = reading.opening(&picks, account);
+        account.warnings.extend(reading.clocks_disagree(&picks).then_some(Warning::MonthsDisagree));
         let first_time = reading.time(picks[0]);
         let has_states = form.state_sources.iter().all(|&field| !self.columns[field].is_empty());
         if has_states {
@@ -121,6 +122,11 @@ impl Reading<'_> {
     fn calendar(&self, row: usize) -> Option<f64> {
         let field = if self.statements.clock == Clock::OnBook { self.form.as_of } else { self.form.month };
         self.statements.columns[field].get(row).copied()
+    }
+
+    fn clocks_disagree(&self, picks: &[Pick]) -> bool {
+        let opening = |pick: &Pick| Some(self.calendar(pick.row)? - self.value(self.form.month, pick.row));
+        picks.windows(2).any(|pair| opening(&pair[0]).zip(opening(&pair[1])).is_some_and(|(a, b)| (a - b).abs() > 1.5))
     }
 
     fn lacks(&self, field: usize, purpose: &str) -> Error {
@@ -215,6 +221,17 @@ impl Reading<'_> {
     fn read_states(&self, picks: &[Pick], history: &mut History, account: &mut Account) {
         let source = |source: usize, index: usize| self.value(self.form.state_sources[source], picks[index].row);
         self.form.states.read(&history.month, source, &mut history.state);
+        if self.form.states.counts_over_life() {
+            let payments = || (0..picks.len()).map(|index| source(1, index));
+            account.warnings.extend(
+                (payments().any(|paid| paid < 0.0) && payments().all(|paid| paid <= 0.0))
+                    .then_some(Warning::NegativePayments),
+            );
+        }
+        let is_unlisted = history.state.last().is_some_and(|state| *state as usize >= self.form.state_names.len());
+        account
+            .warnings
+            .extend((is_unlisted && !self.form.rules.seen.states.is_empty()).then_some(Warning::UnknownState));
         let changes = |index: &usize| *index == 0 || history.state[*index] != history.state[index - 1];
         if let Some(end) =
             (0..history.len()).filter(changes).find(|&index| self.form.is_absorbing(history.state[index]))

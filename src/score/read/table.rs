@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{Accounts, Reader};
+use super::{Accounts, Reader, refuse_total};
 use crate::error::{Code, Error, Result, quoted};
 use crate::model::{Model, Warning};
-use crate::names::{fold, read_id};
+use crate::names::{are_near, fold, read_id};
 use crate::score::{Account, Id, Plan, Value};
 use crate::table::{self, MonthFormat, NumberFormat, Rows, Table};
 use crate::table::{Notices, RowSource};
@@ -76,7 +76,18 @@ pub fn accounts(plan: &Plan, mut table: Table, segment: Option<&str>, notices: &
     if columns.id.is_none() {
         notices.add("the file has no `id` column, so results can be told apart only by their order".into());
     }
-    Ok(Accounts::new(segment, move || Ok(table.next_rows()?.map(|rows| TableRows { columns: columns.clone(), rows }))))
+    columns.point_out_near_misses(plan, notices);
+    for (input, own) in plan.model().inputs.iter().zip(&columns.inputs) {
+        own.plain.into_iter().for_each(|column| table.check_sign(&input.name, column, notices));
+    }
+    let origins = table.origins.clone();
+    let notices = notices.clone();
+    let next = move || {
+        let rows = table.next_rows()?;
+        rows.iter().for_each(|rows| columns.point_out_blank_ids(rows, &notices));
+        Ok(rows.map(|rows| TableRows { columns: columns.clone(), rows }))
+    };
+    Ok(Accounts::new(segment, next).watching_ids(move |row| origins.describe(row)))
 }
 
 impl Columns {
@@ -127,11 +138,55 @@ impl Columns {
         })
     }
 
+    /// Columns that nothing reads, although they look meant for an input or its history.
+    fn point_out_near_misses(&self, plan: &Plan, notices: &Notices) {
+        let model = plan.model();
+        let is_read = |column: &usize| self.inputs.iter().any(|own| own.all().any(|read| read == *column));
+        for header in (0..self.header.len()).filter(|column| !is_read(column)).map(|column| &self.header[column]) {
+            let stem = header.split('@').next().unwrap_or(header);
+            for (slot, (input, own)) in model.inputs.iter().zip(&self.inputs).enumerate() {
+                let name = &input.name;
+                let has_lags = plan.requirements.windows[slot].is_some_and(|window| window.first < 0);
+                if are_near(stem, name)
+                    && (own.plain.is_none() || stem != header)
+                    && model.inputs.slots(stem).is_empty()
+                {
+                    notices.doubt(format!(
+                        "the column {} is ignored; if it is meant for {}, correct its name",
+                        quoted(header),
+                        quoted(name)
+                    ));
+                } else if has_lags && own.history.is_empty() && looks_like_history(header, name) {
+                    notices.doubt(format!(
+                        "the column {} is ignored; if it is a past month of {}, name it like {name}@-3",
+                        quoted(header),
+                        quoted(name)
+                    ));
+                }
+            }
+            if self.state.is_none()
+                && !model.event_states().is_empty()
+                && (are_near(header, "state") || fold(header) == "status")
+            {
+                notices.doubt(format!("the column {} is ignored, so no account is taken to be in default; if it is the state, name it `state`", quoted(header)));
+            }
+        }
+    }
+
+    /// A row of sums often has no label.
+    fn point_out_blank_ids(&self, rows: &Rows, notices: &Notices) {
+        let (Some(column), Some(last)) = (self.id, rows.len().checked_sub(1)) else { return };
+        if rows.cell(last, column).text.is_empty() && !rows.cell(0, column).text.is_empty() {
+            notices.doubt("a row without an id follows those that have one, and is scored as an account; if it is a total, remove it".into());
+        }
+    }
+
     fn read(&self, model: &Model, rows: &Rows, row: usize, account: &mut Account) -> Result<()> {
         let in_column = |column: usize| move |error: Error| error.in_column(&self.header[column]);
         if let Some(column) = self.id {
             account.set_id(Id::Text(read_id(rows.cell(row, column).text).map_err(in_column(column))?));
         }
+        refuse_total(&account.id_text)?;
         rows.check(row, self.width)?;
         if let Some(column) = self.state {
             account.set_state(model, rows.cell(row, column).text).map_err(in_column(column))?;
@@ -265,4 +320,12 @@ impl InputColumns {
     fn all(&self) -> impl Iterator<Item = usize> {
         self.plain.into_iter().chain(self.history.iter().map(|dated| dated.1))
     }
+}
+
+/// As R, SAS or a database would rename `x@-3`: `x..3`, `x_3`, `x_lag3` or `lag3_x`.
+fn looks_like_history(header: &str, name: &str) -> bool {
+    let [header, name] = [header, name].map(|text| text.to_lowercase().replace(|c: char| !c.is_alphanumeric(), ""));
+    let rest = header.strip_prefix(&name).or(header.strip_suffix(&name)).unwrap_or_default();
+    let word = rest.replace(|c: char| c.is_ascii_digit(), "");
+    word.len() < rest.len() && ["", "lag", "l", "m", "t", "tm", "prev", "minus"].contains(&word.as_str())
 }

@@ -33,6 +33,8 @@ pub struct CsvWriter {
     columns: Vec<CsvColumn>,
     /// They follow those, on request.
     inputs: Vec<InputColumn>,
+    /// For the text that came with an account.
+    write_text: fn(&mut Vec<u8>, &str),
 }
 
 impl CsvWriter {
@@ -48,6 +50,7 @@ impl CsvWriter {
         });
         Self {
             columns: columns.collect(),
+            write_text: if plan.is_verbatim { write::verbatim } else { write::text },
             inputs: if plan.includes(Include::Inputs) { InputColumn::all(plan) } else { vec![] },
         }
     }
@@ -67,7 +70,7 @@ impl Writer for CsvWriter {
 
     fn scored(&self, out: &mut Vec<u8>, scored: &Scored) {
         let model = scored.plan.model();
-        write::text(out, &scored.account.id_text);
+        (self.write_text)(out, &scored.account.id_text);
         // Digits are copied some time after they are made: copying them at once stalls the processor.
         for columns in self.columns.chunks(16) {
             let mut buffers = std::array::from_fn::<_, 16, _>(|_| zmij::Buffer::new());
@@ -112,7 +115,7 @@ impl Writer for CsvWriter {
             out.push(b',');
             match column.value(model, scored.account) {
                 Some(Scalar::Number(number)) => write::number(out, number),
-                Some(Scalar::Text(text)) => write::text(out, &text),
+                Some(Scalar::Text(text)) => (self.write_text)(out, &text),
                 None => {}
             }
         }
@@ -125,7 +128,7 @@ impl Writer for CsvWriter {
     }
 
     fn failed(&self, out: &mut Vec<u8>, account: &Account, error: &Error) {
-        write::text(out, &account.id_text);
+        (self.write_text)(out, &account.id_text);
         out.resize(out.len() + self.columns.len() + self.inputs.len() + 2, b',');
         write::text(out, &format!("{}: {error}", error.code));
         out.push(b'\n');

@@ -172,7 +172,7 @@ impl Writer for JsonWriter {
         write_json(out, &Failure { id: account.id(), error: error.into() });
     }
 
-    fn closing(&self, out: &mut Vec<u8>, tally: Tally) {
+    fn closing(&self, out: &mut Vec<u8>, tally: &Tally) {
         out.extend_from_slice(format!("],\"scored\":{},\"failed\":{}}}\n", tally.scored, tally.failed).as_bytes());
     }
 

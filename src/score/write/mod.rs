@@ -9,13 +9,30 @@ pub mod json;
 mod ndjson;
 pub mod schema;
 
-use super::{Account, Plan, Scored};
+use super::warning_counts::WarningCounts;
+use super::{Account, Answer, Plan, Scored};
 use crate::error::Error;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tally {
     pub scored: u64,
     pub failed: u64,
+    pub warnings: WarningCounts,
+}
+
+impl Tally {
+    #[inline]
+    pub fn count(&mut self, answer: &Answer) {
+        self.scored += u64::from(answer.result.is_ok());
+        self.failed += u64::from(answer.result.is_err());
+        answer.result.iter().flat_map(Scored::own_warnings).for_each(|warning| self.warnings.add(warning, 1));
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.scored += other.scored;
+        self.failed += other.failed;
+        self.warnings.merge(&other.warnings);
+    }
 }
 
 /// Made once for a plan. Accounts are written on many threads, each into its own buffer.
@@ -31,7 +48,7 @@ pub trait Writer: Sync {
 
     fn failed(&self, out: &mut Vec<u8>, account: &Account, error: &Error);
 
-    fn closing(&self, _out: &mut Vec<u8>, _tally: Tally) {}
+    fn closing(&self, _out: &mut Vec<u8>, _tally: &Tally) {}
 
     /// In place of the closing, so that results which stop early cannot pass for whole ones.
     fn cut_short(&self, out: &mut Vec<u8>, error: &Error) {

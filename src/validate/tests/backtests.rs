@@ -3,9 +3,9 @@ use super::*;
 /// A hazard of 0.1, and an EAD of 0.4 of the limit, losing half.
 fn suite(holdout: Value) -> Value {
     let number = |name| json!({"name": name, "type": "number"});
-    let pd = json!({"format": 1, "kind": "survival", "event": ["default"], "intercept": (1.0f64 / 9.0).ln(), "holdout": holdout});
+    let pd = json!({"format": 1, "kind": "survival", "event": ["default"], "intercept": (1.0f64 / 9.0).ln(), "coefficients": {}, "holdout": holdout});
     let ead = json!({"format": 1, "kind": "landmark_exposure", "inputs": [number("balance"), number("limit")],
-        "timing": {"fades": [], "furthest_step": 1}, "ceiling": 1, "lasting": {"intercept": 0.4}});
+        "timing": {"fades": [], "furthest_step": 1}, "ceiling": 1, "lasting": {"intercept": 0.4, "coefficients": {}}});
     json!({"format": 1, "kind": "suite", "pd": pd, "ead": ead, "lgd": 0.5, "annual_discount_rate": 0})
 }
 

@@ -1,0 +1,44 @@
+//! What a reader tells the user about a file.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use indexmap::IndexSet;
+
+#[derive(Clone, Debug, Default)]
+pub struct Notices(Arc<Mutex<Told>>);
+
+#[derive(Debug, Default)]
+struct Told {
+    notes: IndexSet<String>,
+    doubts: IndexSet<String>,
+}
+
+impl Notices {
+    fn told(&self) -> MutexGuard<'_, Told> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Something that had to be assumed.
+    pub fn add(&self, note: String) {
+        self.told().notes.insert(note);
+    }
+
+    /// A sign that the file is not what it is taken for. A strict run fails on it.
+    pub fn doubt(&self, doubt: String) {
+        self.told().doubts.insert(doubt);
+    }
+
+    pub fn first_doubt(&self) -> Option<String> {
+        self.told().doubts.first().cloned()
+    }
+
+    pub fn take_doubts(&self) -> Vec<String> {
+        self.told().doubts.drain(..).collect()
+    }
+
+    /// The doubts, then the notes.
+    pub fn take(&self) -> Vec<String> {
+        let doubts = self.take_doubts();
+        doubts.into_iter().chain(self.told().notes.drain(..)).collect()
+    }
+}
