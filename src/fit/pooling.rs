@@ -1,5 +1,8 @@
 //! A baseline's thin months, pooled so that no step is 0 or 1 for want of accounts.
 
+/// Months with no event, where so many were expected, are empty for a reason and not for want of accounts.
+const PROVEN_EMPTY: f64 = 25.0;
+
 /// One month on book of a transition.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RiskSet {
@@ -21,8 +24,8 @@ fn mean_step(sets: &[RiskSet]) -> f64 {
     }
 }
 
-/// Each month's step, and the step of all later months. Months are joined from the first on, until they hold an event
-/// and would hold `fewest_events` at the overall rate. With 0 nothing is pooled.
+/// Each month's step, and the step of all later months. Months are joined from the first on, until they would hold
+/// `fewest_events` at the overall rate, and hold one or are proven empty. With 0 nothing is pooled.
 pub fn pooled(sets: &[RiskSet], fewest_events: f64) -> (Vec<f64>, Option<f64>) {
     if fewest_events <= 0.0 {
         return (sets.iter().map(|set| set.step).collect(), None);
@@ -31,7 +34,8 @@ pub fn pooled(sets: &[RiskSet], fewest_events: f64) -> (Vec<f64>, Option<f64>) {
     let mut cuts = vec![0];
     for end in 1..=sets.len() {
         let run = &sets[cuts[cuts.len() - 1]..end];
-        if at_risk(run) * overall >= fewest_events && mean_step(run) > 0.0 {
+        let expected = at_risk(run) * overall;
+        if expected >= fewest_events && (mean_step(run) > 0.0 || expected >= PROVEN_EMPTY) {
             cuts.push(end);
         }
     }

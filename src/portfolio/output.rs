@@ -8,6 +8,8 @@ use utoipa::ToSchema;
 
 use super::amounts::{Amounts, Sums};
 use super::{Portfolio, Totals};
+use crate::codes::WarningCode;
+use crate::score::result::Notice;
 use crate::score::warning_counts::CountedWarning;
 
 use crate::model::Identity;
@@ -164,12 +166,13 @@ impl Portfolio {
                 scores,
             }
         };
-        let notices: indexmap::IndexSet<String> = self
-            .plans()
-            .chain(&self.reasons)
-            .flat_map(|plan| &plan.notices)
-            .map(|notice| notice.detail.clone())
-            .collect();
+        let planned = self.plans().chain(&self.reasons).flat_map(|plan| &plan.notices);
+        let (of_model, of_request): (Vec<&Notice>, Vec<&Notice>) =
+            planned.partition(|notice| notice.code == WarningCode::RefitAdvised);
+        let notices: indexmap::IndexSet<String> = of_request.iter().map(|notice| notice.detail.clone()).collect();
+        let mut warnings = totals.warnings.listed(plan.model());
+        warnings
+            .extend(of_model.first().map(|notice| CountedWarning::new((*notice).clone(), None, weighted[0] as u64)));
         PortfolioResult {
             model: (&plan.version).into(),
             states: self.state_names().to_vec(),
@@ -177,7 +180,7 @@ impl Portfolio {
             failed: totals.failure_codes.values().sum(),
             failures: totals.failures,
             failure_codes: totals.failure_codes.into_iter().map(|(code, count)| (code.to_string(), count)).collect(),
-            warnings: totals.warnings.listed(plan.model()),
+            warnings,
             notices: notices.into_iter().collect(),
             total: self.outlook(&weighted, &every_month),
             scenarios: self.scenarios.iter().zip(&totals.sums).map(scenario).collect(),

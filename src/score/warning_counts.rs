@@ -49,18 +49,21 @@ impl WarningCounts {
             *count = *accounts.max(count);
         }
         let counted = |(warning, accounts): (Warning, u64)| {
-            let Notice { code, detail, grave } = Notice::of(warning, model);
-            CountedWarning {
-                code,
-                input: warning.slot().map(|slot| model.inputs[slot].name.clone()),
-                detail,
-                grave,
+            CountedWarning::new(
+                Notice::of(warning, model),
+                warning.slot().map(|slot| model.inputs[slot].name.clone()),
                 accounts,
-            }
+            )
         };
         let mut listed: Vec<CountedWarning> = merged.into_iter().map(counted).collect();
         listed.sort_by_key(|warning| !warning.grave);
         listed
+    }
+}
+
+impl CountedWarning {
+    pub fn new(Notice { code, detail, grave }: Notice, input: Option<String>, accounts: u64) -> Self {
+        Self { code, input, detail, grave, accounts }
     }
 }
 

@@ -6,13 +6,14 @@ use super::study::{Study, plan};
 use crate::error::{Error, Result};
 use crate::model::outputs;
 use crate::numeric::statistics::{mean, quantile};
+use crate::score::Scored;
 use crate::score::read::panel::score_rows;
 
 const BINS: usize = 20;
 
 #[derive(Serialize)]
 pub struct ExposureCheck {
-    /// Each balance is predicted from so many months before it.
+    /// Each balance is predicted from so many months before it, or from an observation month at most so far back.
     pub horizon: f64,
     /// The middle of each bin of the distributions.
     pub bins: Vec<f64>,
@@ -76,20 +77,29 @@ pub fn check(study: &Study, notes: &mut Vec<String>) -> Result<Vec<ExposureCheck
         (!windows.is_empty()).then(|| "Exposure is measured only in the months that were held out.".to_owned()),
     );
     let observed = study.settings.observe.map(|months| months.rows(panel)).transpose()?;
-    let is_observed =
-        |(_, origin): &(usize, u32)| observed.as_ref().is_none_or(|rows| rows.binary_search(origin).is_ok());
     let mut checks = Vec::new();
     for &horizon in &study.settings.horizons {
         let defaulters = panel
             .histories()
             .filter(|rows| study.is_tested[panel.account[rows.start] as usize] && in_default(rows.end - 1));
         let known = defaulters.flatten().filter(|&row| is_held_out(row) && !panel.value(balance, row, 0).is_nan());
-        let (targets, origins): (Vec<usize>, Vec<u32>) =
-            known.filter_map(|row| Some((row, panel.earlier(row, horizon as i32)? as u32))).filter(is_observed).unzip();
+        // Without observation months, each balance is predicted from the whole horizon before it.
+        let ahead: Vec<f64> =
+            if observed.is_some() { (1..=horizon as u32).map(f64::from).collect() } else { vec![horizon] };
+        let is_observed = |origin: &u32| observed.as_ref().is_none_or(|rows| rows.binary_search(origin).is_ok());
+        let known: Vec<usize> = known.collect();
+        let pair =
+            |row: usize, months: f64| Some((row, Some(panel.earlier(row, months as i32)? as u32).filter(is_observed)?));
+        let pairs: Vec<(Vec<usize>, Vec<u32>)> =
+            ahead.iter().map(|&months| known.iter().filter_map(|&row| pair(row, months)).unzip()).collect();
+        let targets: Vec<usize> = pairs.iter().flat_map(|(targets, _)| targets).copied().collect();
         let predict = |(_, version): &&(String, _)| {
-            score_rows(&plan(version, &[horizon])?, panel, &origins, study.settings.economy, |scored| {
-                scored.row(&scored.forecast.ead, 0).sum()
-            })
+            let mut predicted = Vec::new();
+            for (&months, (_, origins)) in ahead.iter().zip(&pairs) {
+                let ead = |scored: &Scored| scored.row(&scored.forecast.ead, 0).sum();
+                predicted.extend(score_rows(&plan(version, &[months])?, panel, origins, study.settings.economy, ead)?);
+            }
+            Ok(predicted)
         };
         let predictions: Vec<Vec<Result<f64>>> = models.iter().map(predict).collect::<Result<_>>()?;
         let failure = |case: usize| predictions.iter().find_map(|predicted| predicted[case].as_ref().err());

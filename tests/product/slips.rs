@@ -68,7 +68,7 @@ fn rows_that_are_no_accounts_are_not_summed_in_silence() {
 
 #[test]
 fn conventions_that_show_late_or_not_in_letters_are_not_misread() {
-    let long = format!("id,balance\n{}z,\"0,5\"\n", (0..60_000).map(|id| format!("{id},1.500\n")).collect::<String>());
+    let long = format!("id,balance\n{}z,\"0,5\"\n", (0..200_000).map(|id| format!("{id},1.500\n")).collect::<String>());
     run_on(&echo(), "score --out scores.csv", &long).fails_with("--decimal");
     assert_eq!(first_columns(&run_on(&echo(), "score --decimal comma", &long).ok())[0], "0,1500.0");
     assert_eq!(
