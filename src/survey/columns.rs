@@ -7,7 +7,6 @@ use indexmap::IndexSet;
 use crate::error::{Code, Error, Result, listed};
 use crate::names::is_missing;
 use crate::table::{self, Options, RowSource};
-use crate::text_table::significant;
 
 const ROWS_READ: usize = 100_000;
 /// A column of text with more is no category.
@@ -90,7 +89,7 @@ impl Profile {
             _ if self.values.is_empty() => "nothing".into(),
             _ if self.holds_dates => format!("dates, like {}", self.values[0]),
             Some([low, high]) if self.is_numeric() => {
-                format!("numbers from {} to {}", significant(low, 6), significant(high, 6))
+                format!("numbers from {low} to {high}")
             }
             _ if self.values.len() <= MOST_LEVELS => {
                 format!("{} values: {}", self.values.len(), listed(self.values.iter().take(6)))

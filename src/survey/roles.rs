@@ -124,13 +124,16 @@ impl Roles {
     pub fn guess(columns: &[Profile], applications: &[Profile]) -> Self {
         let mut roles = Self::default();
         let mut free = candidates(columns);
+        // A monthly amount is likelier in numbered columns than beside them.
+        free.sort_by_key(|candidate| candidate.columns.len() == 1);
         for role in &ROLES {
             let suits = |candidate: &Candidate| candidate.columns.iter().all(|column| (role.suits)(column));
             let find = |matches: &dyn Fn(&str) -> bool| {
                 free.iter().position(|candidate| suits(candidate) && matches(&candidate.key))
             };
             let sure = role.headers.iter().find_map(|header| find(&|key| key == *header));
-            let hinted = || role.hints.iter().find_map(|hint| find(&|key| key.contains(hint)));
+            let hinted_by = |hint: &&str| find(&|key| key.contains(hint));
+            let hinted = || role.hints.iter().filter_map(hinted_by).min_by_key(|&found| free[found].columns.len() == 1);
             // Numbered columns of a few codes each can only be the states.
             let coded = || {
                 free.iter()

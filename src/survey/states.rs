@@ -100,12 +100,16 @@ impl StateGuess {
         let says = |state: &Occurrence, words: &[&str]| words.iter().any(|word| fold(&state.name).contains(word));
         let number = |state: &Occurrence| state.name.parse::<f64>().ok();
         let codes: Option<Vec<f64>> = states.iter().map(number).collect();
-        if let Some(codes) = codes
+        if let Some(mut codes) = codes
             .filter(|codes| (0..3).all(|rung| codes.contains(&rung.into())) && codes.iter().any(|code| *code > 3.0))
         {
+            codes.sort_by(f64::total_cmp);
             let mut by_state: BTreeMap<String, Vec<Scalar>> = BTreeMap::new();
             codes.iter().for_each(|code| {
-                by_state.entry(LADDER[code.clamp(0.0, 3.0) as usize].into()).or_default().push(Scalar::Number(*code))
+                by_state
+                    .entry(LADDER[code.clamp(0.0, 3.0) as usize].into())
+                    .or_default()
+                    .push(Scalar::Text(code.to_string()))
             });
             self.questions.push("do the state's codes count months in arrears, with 3 or more as default?".into());
             return self.use_ladder(StateRule::Codes { codes: by_state });

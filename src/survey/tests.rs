@@ -36,5 +36,5 @@ fn numbered_columns_are_taken_as_months() {
     let rows = (0..200).map(|id| format!("{id},{}\n", ["0,0,-1", "3,2,1", "0,1,0", "5,4,2"][id % 4]));
     let spec = drafted(&("id,PAY_0,PAY_2,PAY_3\n".to_owned() + &rows.collect::<String>()));
     assert_eq!(spec["wide"], json!({"state": ["PAY_3", "PAY_2", "PAY_0"]}));
-    assert_eq!(spec["state_rule"]["codes"]["two_months"], json!([2.0]));
+    assert_eq!(spec["state_rule"]["codes"]["two_months"], json!(["2"]));
 }
