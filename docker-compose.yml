@@ -9,11 +9,25 @@ services:
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-rollrate}
     volumes:
       - registry:/var/lib/postgresql/data
+      - socket:/var/run/postgresql
     healthcheck:
       test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "rollrate"]
       interval: 2s
       retries: 30
     restart: unless-stopped
+
+  # Postgres takes POSTGRES_PASSWORD only on its first start. This sets it on every start, through the trusted socket.
+  password:
+    image: ${POSTGRES_IMAGE:-docker.io/library/postgres:17}
+    command: ["psql", "--username", "rollrate", "--file", "/set-password.sql"]
+    environment:
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-rollrate}
+    volumes:
+      - socket:/var/run/postgresql
+      - ./examples/set-password.sql:/set-password.sql:ro
+    depends_on:
+      postgres:
+        condition: service_healthy
 
   rollrate:
     build:
@@ -22,7 +36,9 @@ services:
         BUILD_IMAGE: ${BUILD_IMAGE:-docker.io/library/rust:1.95-slim-bookworm}
         RUNTIME_IMAGE: ${RUNTIME_IMAGE:-docker.io/library/debian:bookworm-slim}
     environment:
-      DATABASE_URL: postgres://rollrate:${POSTGRES_PASSWORD:-rollrate}@postgres/rollrate
+      DATABASE_URL: postgres://rollrate@postgres/rollrate
+      # Apart from the URL, where some characters would need escaping.
+      PGPASSWORD: ${POSTGRES_PASSWORD:-rollrate}
       ROLLRATE_ADMIN_KEY: ${ROLLRATE_ADMIN_KEY:-}
       ROLLRATE_SEED: "true"
       # Safe while the port below is published on loopback only.
@@ -30,8 +46,8 @@ services:
     deploy:
       replicas: ${REPLICAS:-1}
     depends_on:
-      postgres:
-        condition: service_healthy
+      password:
+        condition: service_completed_successfully
     stop_grace_period: 2m
     restart: unless-stopped
 
@@ -50,3 +66,4 @@ services:
 
 volumes:
   registry:
+  socket:

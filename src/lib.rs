@@ -3,6 +3,7 @@
 //! Its stable interfaces are the command line, the HTTP API and the artefact format; see the README. The library
 //! offers only [`run`].
 
+mod audit;
 #[cfg(feature = "benchmarks")]
 #[doc(hidden)]
 pub mod benchmarks;
@@ -21,6 +22,7 @@ mod numeric;
 mod panel;
 mod parallel;
 mod portfolio;
+mod postgres;
 mod registry;
 mod report;
 mod score;
@@ -29,6 +31,7 @@ mod table;
 mod terms;
 mod text_table;
 mod validate;
+mod warehouse;
 
 pub use cli::run;
 

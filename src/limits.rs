@@ -23,3 +23,9 @@ pub const STATEMENTS: usize = 2400;
 pub const FADES: usize = 6;
 /// More draws a warning, as it is likelier a code for a date.
 pub const PLAUSIBLE_MONTHS_ON_BOOK: f64 = 600.0;
+/// A workbook may expand to so many times its size, and so much more.
+pub const WORKBOOK_EXPANSION: u64 = 50;
+pub const WORKBOOK_SLACK_BYTES: u64 = 16 << 20;
+/// For each part that is not a sheet, such as its shared texts.
+pub const WORKBOOK_TEXT_BYTES: u64 = 128 << 20;
+pub const CARRIED_COLUMNS: usize = 32;

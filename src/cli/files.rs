@@ -12,6 +12,9 @@ use crate::error::{Code, Error, Result};
 use crate::table::Options;
 use crate::table::write::WholeFile;
 
+/// As a shell reports SIGINT.
+const INTERRUPTED: i32 = 130;
+
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Reading files (needed only where a file is ambiguous)")]
 pub struct ReadingFlags {
@@ -40,7 +43,7 @@ pub struct ReadingFlags {
 
 impl ReadingFlags {
     pub fn options(&self) -> Result<Options> {
-        let mut options = Options { sheet: self.sheet.clone(), ..Options::default() };
+        let mut options = Options::default();
         for (name, value) in Options::NAMES.into_iter().zip([
             &self.decimal,
             &self.dates,
@@ -48,6 +51,7 @@ impl ReadingFlags {
             &self.percent,
             &self.encoding,
             &self.delimiter,
+            &self.sheet,
         ]) {
             value.as_ref().map(|value| options.set(name, value)).transpose()?;
         }
@@ -58,7 +62,8 @@ impl ReadingFlags {
 /// Runs `write` on standard output, or on a file that appears only if it succeeds. A `.gz` name is compressed.
 pub fn write_to<T>(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
     let Some(path) = path.filter(|path| *path != Path::new("-")) else {
-        let mut out = std::io::stdout().lock();
+        // Each write takes the lock anew, so that an interruption can come between two.
+        let mut out = std::io::stdout();
         return write(&mut out).and_then(|outcome| Ok(out.flush().map(|()| outcome)?));
     };
     let mut file = create(path)?;
@@ -72,7 +77,9 @@ pub fn write_to<T>(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Re
 }
 
 pub fn create(path: &Path) -> Result<WholeFile> {
-    WholeFile::create(path).inspect(|file| file.draft_path().into_iter().for_each(remove_if_interrupted))
+    WholeFile::create(path).inspect(|file| {
+        file.draft_path().into_iter().for_each(|draft| if_interrupted(Farewell::Remove(draft.to_owned())))
+    })
 }
 
 pub fn write_text(path: &Path, text: &str) -> Result<()> {
@@ -91,24 +98,36 @@ pub fn check_distinct<'a>(output: Option<&Path>, inputs: impl IntoIterator<Item 
     }
 }
 
-fn remove_if_interrupted(draft: &Path) {
-    static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+/// What to do on Ctrl-C or SIGTERM, before exiting.
+pub enum Farewell {
+    Remove(PathBuf),
+    /// On standard output, after whatever is being written.
+    Print(Vec<u8>),
+}
+
+pub fn if_interrupted(farewell: Farewell) {
+    static FAREWELLS: Mutex<Vec<Farewell>> = Mutex::new(Vec::new());
     static WATCHER: Once = Once::new();
-    DRAFTS.lock().unwrap_or_else(PoisonError::into_inner).push(draft.to_owned());
-    WATCHER.call_once(|| {
+    FAREWELLS.lock().unwrap_or_else(PoisonError::into_inner).push(farewell);
+    let watch = async {
+        super::interrupted()?.await;
+        // Standard output may be a pipe that nobody reads.
         std::thread::spawn(|| {
-            super::block_on::<()>(async {
-                super::interrupted()?.await;
-                // A draft that was finished is no longer there.
-                DRAFTS
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .iter()
-                    .for_each(|draft| drop(std::fs::remove_file(draft)));
-                std::process::exit(130)
-            })
+            std::thread::sleep(std::time::Duration::from_secs(2));
+            std::process::exit(INTERRUPTED)
         });
-    });
+        let farewells = FAREWELLS.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut out = None;
+        for farewell in farewells.iter() {
+            // A draft that was finished is no longer there, and a reader may have gone.
+            drop(match farewell {
+                Farewell::Remove(draft) => std::fs::remove_file(draft),
+                Farewell::Print(ending) => out.insert(std::io::stdout().lock()).write_all(ending),
+            });
+        }
+        std::process::exit(INTERRUPTED)
+    };
+    WATCHER.call_once(|| drop(std::thread::spawn(|| super::block_on::<()>(watch))));
 }
 
 /// Shown only when standard error is a terminal. `bytes` is the size of the file being read, if known.

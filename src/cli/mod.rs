@@ -10,6 +10,8 @@ macro_rules! say {
     };
 }
 
+mod accounts;
+mod audit;
 mod files;
 mod fit;
 mod init;
@@ -73,6 +75,10 @@ enum Command {
     Compare(stability::Compare),
     /// Measure how far a file of accounts has moved from a model's training data
     Drift(stability::Drift),
+    /// Score a score log again: to prove that its answers reproduce, or under a challenger
+    Replay(audit::ReplayArguments),
+    /// Show how PDs, bands and totals would move on a file of accounts, under a challenger
+    Challenge(audit::ChallengeArguments),
     /// Write a simulated card portfolio, to try the other commands on
     Simulate(simulate::Arguments),
     /// Publish, list, show and promote models
@@ -116,6 +122,8 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
         Command::Score(arguments) => return score::run(&arguments),
         Command::Portfolio(arguments) => return portfolio::run(&arguments),
         Command::Drift(arguments) => return stability::run_drift(&arguments),
+        Command::Replay(arguments) => return audit::replay(&arguments),
+        Command::Challenge(arguments) => audit::challenge(&arguments)?,
         Command::Regimes(arguments) => regimes::run(&arguments)?,
         Command::Validate(arguments) => validate::validate(&arguments)?,
         Command::Backtest(arguments) => validate::run_backtest(&arguments)?,

@@ -7,10 +7,10 @@ use clap::Subcommand;
 
 use super::sources::{self, author};
 use crate::error::Result;
-use crate::model::Reference;
-use crate::registry::{Published, files};
+use crate::model::diff::{self, Diff};
+use crate::registry::{LIVE, Moved, Published, files};
 use crate::score::Profile;
-use crate::text_table::{TextTable, printable};
+use crate::text_table::{TextTable, printable, significant};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -26,13 +26,36 @@ pub enum Command {
     },
     /// Store an artefact as the next version of NAME. A first version becomes live
     Publish { name: String, file: PathBuf },
-    /// Point an alias at a version. Promoting the earlier version is the rollback
+    /// Show what changes in inputs, outputs, states and coefficients, and what of that would break callers
+    Diff {
+        #[arg(value_name = "OLD")]
+        old: String,
+        #[arg(value_name = "NEW")]
+        new: String,
+        /// Print every change as JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Point an alias at a version, and say what that breaks
     Promote {
         name: String,
         version: i32,
-        #[arg(long, default_value = "live")]
+        #[arg(long, default_value = LIVE)]
+        alias: String,
+        /// Refuse if it would break callers
+        #[arg(long)]
+        check: bool,
+    },
+    /// Undo an alias's last move or removal
+    Rollback {
+        name: String,
+        #[arg(long, default_value = LIVE)]
         alias: String,
     },
+    /// Remove an alias
+    Unalias { name: String, alias: String },
+    /// Remove all of a name's aliases. Its versions stay, and can be asked for by number
+    Retire { name: String },
     /// List a model's publishes and alias moves
     History { name: String },
     /// Publish each bundled model that the database lacks
@@ -45,7 +68,11 @@ pub async fn run(command: Command) -> Result<()> {
             let catalog = sources::registry().await?.catalog()?;
             let mut table = TextTable::new(["name", "kind", "versions", "aliases"]);
             for (name, entry) in &catalog.models {
-                let kind = catalog.live(entry).map_or("(unreadable)", |model| model.kind_name());
+                let kind = catalog
+                    .live(entry)
+                    .map_or(if entry.aliases.contains_key(LIVE) { "(unreadable)" } else { "(retired)" }, |model| {
+                        model.kind_name()
+                    });
                 table.row([name, kind, &entry.versions.len().to_string(), &written(&entry.aliases)]);
             }
             say!("{}", table.to_string().trim_end());
@@ -65,33 +92,54 @@ pub async fn run(command: Command) -> Result<()> {
         }
         Command::Publish { name, file } => {
             let document = files::read_document(&file)?;
-            let registry = sources::registry().await?;
+            let registry = sources::registry_to_change().await?;
             let source = format!("rollrate models publish {}", file.file_name().unwrap_or_default().display());
             let published = registry.publish(&name, document, &author(&source)).await?;
             report(&published)?;
-            let live = registry.catalog()?.find_model(&Reference::parse(&name)?)?.0;
-            if live != published.version {
-                say!(
-                    "live is still version {live}; to change that: rollrate models promote {name} {}",
-                    published.version
-                );
+            let live = registry.catalog()?.entry(&name)?.aliases.get(LIVE).copied();
+            if live != Some(published.version) {
+                let live = live.map_or("the name is retired".into(), |live| format!("live is still version {live}"));
+                say!("{live}; to change that: rollrate models promote {name} {}", published.version);
             }
         }
-        Command::Promote { name, version, alias } => {
-            let moved = sources::registry()
+        Command::Diff { old, new, json } => {
+            let diff =
+                diff::of_models(&sources::find_model(&old).await?.model, &sources::find_model(&new).await?.model);
+            if json { say!("{}", serde_json::json!(diff)) } else { show_diff(&diff)? }
+        }
+        Command::Promote { name, version, alias, check } => {
+            let registry = sources::registry_to_change().await?;
+            report_move(
+                &registry.move_alias(&name, &alias, version, check, &author("rollrate models promote")).await?,
+            )?;
+        }
+        Command::Rollback { name, alias } => {
+            report_move(
+                &sources::registry_to_change()
+                    .await?
+                    .roll_back(&name, &alias, &author("rollrate models rollback"))
+                    .await?,
+            )?;
+        }
+        Command::Unalias { name, alias } => {
+            let removed = sources::registry_to_change()
                 .await?
-                .move_alias(&name, &alias, version, &author("rollrate models promote"))
+                .remove_aliases(&name, Some(&alias), &author("rollrate models unalias"))
                 .await?;
-            say!(
-                "{name}@{alias} is version {version}{}",
-                moved.previous_version.map_or(String::new(), |previous| format!(" (it was {previous})"))
-            );
+            say!("{name}@{alias} {}", if removed.is_empty() { "was not there" } else { "is removed" });
+        }
+        Command::Retire { name } => {
+            sources::registry_to_change().await?.remove_aliases(&name, None, &author("rollrate models retire")).await?;
+            say!("{name} is retired. Its versions still answer by number, and promoting one brings the name back");
         }
         Command::History { name } => {
             let mut table = TextTable::new(["when", "who", "what", "through"]);
             for event in sources::registry().await?.history(&name).await? {
                 let what = match (event.alias, event.previous_version) {
                     (None, _) => format!("published version {}", event.version),
+                    (Some(alias), _) if event.action == "remove_alias" => {
+                        format!("removed {alias} from {}", event.version)
+                    }
                     (Some(alias), None) => format!("set {alias} to {}", event.version),
                     (Some(alias), Some(previous)) => format!("moved {alias} from {previous} to {}", event.version),
                 };
@@ -100,7 +148,7 @@ pub async fn run(command: Command) -> Result<()> {
             say!("{}", table.to_string().trim_end());
         }
         Command::Seed => {
-            let registry = sources::registry().await?;
+            let registry = sources::registry_to_change().await?;
             registry.check_reachable()?;
             let published = registry.seed(&author("bundled")).await?;
             published.iter().try_for_each(report)?;
@@ -113,8 +161,50 @@ pub async fn run(command: Command) -> Result<()> {
 }
 
 pub fn report(published: &Published) -> Result<()> {
-    let Published { name, version, digest, created } = published;
+    let Published { name, version, digest, created, breaks } = published;
+    warn_of(breaks);
     say!("{} {name}@{version} {digest}", if *created { "published" } else { "already stored as" });
+    Ok(())
+}
+
+fn warn_of(breaks: &[String]) {
+    breaks.iter().for_each(|fault| eprintln!("warning: this breaks callers: {}", printable(fault)));
+}
+
+fn report_move(Moved { name, alias, version, previous_version, breaks, pinned_by }: &Moved) -> Result<()> {
+    say!(
+        "{name}@{alias} is version {version}{}",
+        previous_version.map_or(String::new(), |previous| format!(" (it was {previous})"))
+    );
+    warn_of(breaks);
+    super::note(
+        pinned_by
+            .iter()
+            .map(|suite| format!("the suite {suite} still pins the version before; publish it again to follow")),
+    );
+    Ok(())
+}
+
+fn show_diff(diff: &Diff) -> Result<()> {
+    const NUMBERS_SHOWN: usize = 30;
+    for line in diff.breaks.iter().map(|fault| format!("breaks callers: {fault}")).chain(diff.changes.iter().cloned()) {
+        say!("{}", printable(&line));
+    }
+    say!("{} changes break callers, and {} stored numbers differ", diff.breaks.len(), diff.numbers.len());
+    let mut numbers: Vec<_> = diff.numbers.iter().collect();
+    let size = |[old, new]: &[Option<f64>; 2]| (new.unwrap_or(0.0) - old.unwrap_or(0.0)).abs();
+    numbers.sort_by(|a, b| size(b.1).total_cmp(&size(a.1)));
+    let mut table = TextTable::new(["the largest changes", "old", "new"]);
+    for (place, values) in numbers.iter().take(NUMBERS_SHOWN) {
+        table.row(
+            [place.to_string()]
+                .into_iter()
+                .chain(values.map(|value| value.map_or("-".into(), |value| significant(value, 5)))),
+        );
+    }
+    if !numbers.is_empty() {
+        say!("\n{}", table.to_string().trim_end());
+    }
     Ok(())
 }
 

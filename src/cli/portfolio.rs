@@ -4,8 +4,9 @@ use std::process::ExitCode;
 
 use clap::Args;
 
+use super::accounts::{Common, QuestionFlags, conclude};
 use super::files::{self, ReadingFlags};
-use super::score::{Common, EXIT_STATUS_HELP, QuestionFlags, conclude};
+use super::score::EXIT_STATUS_HELP;
 use super::sources;
 use crate::error::{Code, Error, Result};
 use crate::portfolio::{Portfolio, PortfolioOptions, Weighted};

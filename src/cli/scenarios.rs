@@ -23,6 +23,9 @@ pub enum Command {
         name: String,
         /// A JSON file of inputs
         file: Option<String>,
+        /// Refuse if it drops or shortens an input of the version before
+        #[arg(long)]
+        check: bool,
         #[command(flatten)]
         series: SeriesFiles,
         #[command(flatten)]
@@ -48,7 +51,7 @@ pub async fn run(command: Command) -> Result<()> {
             say!("{}", table.to_string().trim_end());
         }
         Command::Show { scenario } => say!("{:#}", sources::find_scenario(&scenario).await?.0.to_value()),
-        Command::Publish { name, file, series, reading } => {
+        Command::Publish { name, file, check, series, reading } => {
             let mut scenario = match &file {
                 Some(file) => sources::find_scenario(file).await?.0,
                 None if series.files.is_empty() => {
@@ -60,9 +63,9 @@ pub async fn run(command: Command) -> Result<()> {
             // What is stored must pass the checks that it will meet when it is read back.
             let scenario = Scenario::from_json(&Json::parse(&scenario.to_value().to_string())?)?;
             super::models::report(
-                &sources::registry()
+                &sources::registry_to_change()
                     .await?
-                    .publish_scenario(&name, &scenario, &sources::author("rollrate scenarios publish"))
+                    .publish_scenario(&name, &scenario, check, &sources::author("rollrate scenarios publish"))
                     .await?,
             )?;
         }

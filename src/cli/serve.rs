@@ -48,12 +48,18 @@ pub struct Arguments {
     /// Log every request, not only the failures
     #[arg(long, env = "ROLLRATE_ACCESS_LOG", value_parser = BoolishValueParser::new())]
     access_log: bool,
+    /// Append each answer, with its inputs, to this file. An answer that cannot be logged is not given
+    #[arg(long, env = "ROLLRATE_SCORE_LOG", value_name = "FILE")]
+    score_log: Option<PathBuf>,
     /// The largest CSV or NDJSON body, after decompression
     #[arg(long, env = "ROLLRATE_MAX_FILE_MIB", default_value_t = 2048, value_parser = clap::value_parser!(u32).range(1..))]
     max_file_mib: u32,
     /// Large requests at once; more get 503
     #[arg(long, env = "ROLLRATE_MAX_JOBS", default_value_t = 16, value_parser = clap::value_parser!(u16).range(1..=256))]
     max_jobs: u16,
+    /// The memory that large requests may take together; more wait their turn
+    #[arg(long, env = "ROLLRATE_MAX_MEMORY_MIB", default_value_t = 1024, value_parser = clap::value_parser!(u32).range(1..=1 << 24))]
+    max_memory_mib: u32,
     /// Open connections; more get 503
     #[arg(long, env = "ROLLRATE_MAX_CONNECTIONS", default_value_t = 900, value_parser = clap::value_parser!(u32).range(1..))]
     max_connections: u32,
@@ -72,6 +78,9 @@ pub fn run(arguments: Arguments) -> Result<()> {
     if admin_key.as_ref().is_some_and(|key| key.len() < 20) {
         tracing::warn!("ROLLRATE_ADMIN_KEY is short enough to guess; use 20 or more random characters");
     }
+    if let Err(error) = crate::table::temporary::file() {
+        tracing::error!(cause = error.cause, "large requests will fail: {error}");
+    }
     let registry = match (setting("DATABASE_URL"), &arguments.models) {
         (None, folder) => Registry::read_only(files::load(folder.as_deref())?, admin_key.as_deref()),
         (Some(url), None) => Registry::with_database(&url)?,
@@ -87,8 +96,10 @@ pub fn run(arguments: Arguments) -> Result<()> {
         is_loopback: address.ip().to_canonical().is_loopback(),
         cors_origins: arguments.cors_origin,
         access_log: arguments.access_log,
+        score_log: arguments.score_log,
         max_file_bytes: u64::from(arguments.max_file_mib) << 20,
         max_jobs: arguments.max_jobs.into(),
+        max_memory_mib: arguments.max_memory_mib,
         max_connections: arguments.max_connections as usize,
         client_timeout: Duration::from_secs(arguments.client_timeout.into()),
         drain: Duration::from_secs(arguments.drain.into()),
@@ -118,7 +129,9 @@ async fn follow(registry: &Registry, admin_key: Option<&str>, seed: bool, needs_
     let author = sources::author("bundled");
     let mut last_reported = None;
     while let Err(error) = registry.prepare(admin_key, seed.then_some(&author)).await {
-        if last_reported.as_ref() != Some(&error) {
+        if last_reported.as_ref() != Some(&error) && error.code != Code::DatabaseUnavailable {
+            tracing::error!(cause = error.cause, "not ready: {error}");
+        } else if last_reported.as_ref() != Some(&error) {
             tracing::warn!(cause = error.cause.as_ref().unwrap_or(&error.detail), "waiting for the database");
         }
         last_reported = Some(error);

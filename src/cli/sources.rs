@@ -13,9 +13,20 @@ use crate::registry::{Author, Registry, files};
 use crate::table::{self, Options, read_text};
 use crate::terms::{Given, Keys, Scalar, Scenario};
 
-/// The database if `DATABASE_URL` is set, else the bundled models.
+/// The database if `DATABASE_URL` is set, else the bundled models. Nothing is written.
 pub async fn registry() -> Result<Registry> {
     let Some(url) = setting("DATABASE_URL") else { return Ok(Registry::read_only(files::load(None)?, None)) };
+    let registry = Registry::with_database(&url)?;
+    if !registry.open().await? {
+        note(["the database at DATABASE_URL has no registry; `rollrate models seed` or a first publish makes one"
+            .to_owned()]);
+    }
+    Ok(registry)
+}
+
+/// The same, with its tables made or upgraded.
+pub async fn registry_to_change() -> Result<Registry> {
+    let Some(url) = setting("DATABASE_URL") else { return registry().await };
     let registry = Registry::with_database(&url)?;
     registry.prepare(None, None).await?;
     Ok(registry)

@@ -6,9 +6,9 @@ use std::process::ExitCode;
 use clap::Args;
 use serde_json::json;
 
+use super::accounts::{Common, conclude};
 use super::files::{self, ReadingFlags};
 use super::fit::{Data, read_spec};
-use super::score::{Common, conclude};
 use super::sources;
 use super::validate::Output;
 use crate::error::{Error, Result};

@@ -3,14 +3,17 @@
 use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
-use axum::http::{HeaderMap, header, request::Parts};
+use axum::http::{HeaderMap, HeaderValue, header, request::Parts};
 
 use super::Service;
 use crate::error::{Class, Code, Error, Result};
 use crate::registry::{Author, Catalog, Key, Role};
 
 /// May score and read. The whole request is answered from this one catalog.
-pub struct Reader(pub Arc<Catalog>);
+pub struct Reader(pub Arc<Catalog>, pub KeyName);
+
+/// None for a caller without a key.
+pub type KeyName = Option<Arc<str>>;
 
 pub struct Admin(pub Author);
 
@@ -27,10 +30,32 @@ fn presented<'c>(headers: &HeaderMap, catalog: &'c Catalog) -> Result<Option<&'c
         .and_then(|value| value.split_once(' '))
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
     let (_, secret) = bearer.ok_or_else(|| unauthorized("send the key as `Authorization: Bearer KEY`"))?;
-    catalog
-        .key(secret.trim())
-        .map(Some)
-        .ok_or_else(|| unauthorized("this key is unknown or revoked; get one with `rollrate keys create`"))
+    catalog.key(secret.trim()).map(Some).ok_or_else(|| {
+        unauthorized("this key is unknown or revoked, or has expired; get one with `rollrate keys create`")
+    })
+}
+
+/// A web page can point its own name at 127.0.0.1, and would then count as this machine. An address cannot be so moved,
+/// and nor can a name without a dot, such as a proxy gives.
+fn check_host(headers: &HeaderMap) -> Result<()> {
+    let host = headers.get(header::HOST).map_or(Ok(""), |host| host.to_str()).unwrap_or(".");
+    let name = host.split(':').next().unwrap_or(host);
+    if host.starts_with('[')
+        || !name.contains('.')
+        || name.parse::<std::net::Ipv4Addr>().is_ok()
+        || name.ends_with(".localhost")
+        || name == "localhost."
+    {
+        return Ok(());
+    }
+    let detail = "with no key, this service answers only as localhost; call it so, make a key, or start it with --allow-anonymous";
+    Err(Error::new(Class::Forbidden, Code::WrongHost, detail))
+}
+
+/// For the log. A key that is refused has no name.
+pub fn key_name(service: &Service, authorization: Option<&HeaderValue>) -> KeyName {
+    let headers = HeaderMap::from_iter([(header::AUTHORIZATION, authorization?.clone())]);
+    Some(presented(&headers, &*service.registry.catalog().ok()?).ok()??.name.clone())
 }
 
 impl FromRequestParts<Arc<Service>> for Reader {
@@ -46,8 +71,12 @@ impl Reader {
         let catalog = service.registry.catalog()?;
         let settings = &service.settings;
         let is_open = !catalog.has_keys() && (settings.is_loopback || settings.allow_anonymous);
-        if is_open || presented(headers, &catalog)?.is_some() || settings.allow_anonymous {
-            return Ok(Self(catalog));
+        if is_open && !settings.allow_anonymous {
+            check_host(headers)?;
+        }
+        let key = if is_open { None } else { presented(headers, &catalog)?.map(|key| key.name.clone()) };
+        if is_open || key.is_some() || settings.allow_anonymous {
+            return Ok(Self(catalog, key));
         }
         Err(unauthorized(
             "this service needs a key; send `Authorization: Bearer KEY`, with one from `rollrate keys create`",
@@ -76,7 +105,7 @@ impl FromRequestParts<Arc<Service>> for Admin {
             Some(key) => service
                 .registry
                 .check_reachable()
-                .map(|()| Self(Author { actor: key.name.clone(), source: "http".into() })),
+                .map(|()| Self(Author { actor: key.name.to_string(), source: "http".into() })),
         }
     }
 }

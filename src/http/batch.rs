@@ -7,7 +7,7 @@ use std::io::{Seek, Write};
 
 use axum::body::Body;
 use axum::extract::{Request, State};
-use axum::http::{HeaderMap, HeaderName, HeaderValue, header};
+use axum::http::{HeaderName, HeaderValue, header};
 use axum::response::Response;
 use flate2::write::GzEncoder;
 use serde::Deserialize;
@@ -16,11 +16,13 @@ use tempfile::{SpooledData, SpooledTempFile};
 use tokio::io::AsyncReadExt;
 use utoipa::{IntoParams, ToSchema};
 
+use super::accept::{Accepted, takes_gzip};
 use super::auth::Reader;
 use super::request::{self, Account, ScenarioChoice};
 use super::submission::{Opened, Submission};
-use super::{Shared, reply};
-use crate::error::{Class, Code, Error, Result};
+use super::{Shared, reply, telemetry};
+use crate::audit::log::{BatchLog, Heading};
+use crate::error::{Error, Result};
 use crate::json::Json;
 use crate::model::Identity;
 use crate::score::batch::{Watch, write_results};
@@ -28,6 +30,7 @@ use crate::score::result::Failure;
 use crate::score::write::Format;
 use crate::score::write::schema::AccountResult;
 use crate::score::{Include, Plan, Question};
+use crate::table::temporary;
 use crate::terms::Scalar;
 
 pub const HEADERS: [HeaderName; 6] = [
@@ -60,6 +63,10 @@ pub struct BatchRequest<'a> {
     strict: Option<bool>,
     /// For CSV that goes to a program: put no apostrophe before an id such as `+447700900123`.
     verbatim: Option<bool>,
+    /// Add the model's name, version and digest, and the month, to each row.
+    stamp: Option<bool>,
+    /// Columns or fields of the input to repeat in each result.
+    carry: Option<Vec<String>>,
     #[serde(rename = "accounts")]
     #[schema(value_type = Vec<Account>)]
     _accounts: Vec<IgnoredAny>,
@@ -96,6 +103,12 @@ pub struct FileQuery {
     strict: Option<bool>,
     /// For a batch.
     verbatim: Option<bool>,
+    /// For a batch.
+    stamp: Option<bool>,
+    /// For a batch. Comma-separated.
+    carry: Option<String>,
+    /// Of a workbook.
+    sheet: Option<String>,
     /// The decimal mark, where the file does not show it: `point` or `comma`.
     decimal: Option<String>,
     /// The order within dates, where the file does not show it: `dmy`, `mdy` or `ymd`.
@@ -130,13 +143,16 @@ enum BatchResult<'a> {
 
 /// Score many accounts
 ///
-/// `Content-Type` and `Accept` choose among JSON, CSV and NDJSON, and gzip works both ways. A bad account gets an
+/// `Content-Type` and `Accept` choose among JSON, CSV, NDJSON, Parquet and Arrow streams, and gzip works both ways.
+/// The body may also be an .xlsx workbook. A bad account gets an
 /// error in its place, and the rest get exactly the numbers that they would get alone.
 #[utoipa::path(post, path = "/score/batch", tag = "scoring",
     params(FileQuery),
-    request_body(content((BatchRequest = "application/json"), (String = "text/csv"), (String = "application/x-ndjson"))),
+    request_body(content((BatchRequest = "application/json"), (String = "text/csv"), (String = "application/x-ndjson"),
+        (String = "application/vnd.apache.parquet"), (String = "application/vnd.apache.arrow.stream"))),
     responses((status = 200, description = "A result or an error for each account",
-        content((BatchResponse = "application/json"), (String = "text/csv"), (String = "application/x-ndjson")),
+        content((BatchResponse = "application/json"), (String = "text/csv"), (String = "application/x-ndjson"),
+        (String = "application/vnd.apache.parquet"), (String = "application/vnd.apache.arrow.stream")),
         headers(
             ("Rollrate-Model" = String, description = "The model's name, version and digest"),
             ("Rollrate-Scenario" = String, description = "The same, for a stored scenario"),
@@ -144,10 +160,11 @@ enum BatchResult<'a> {
             ("Rollrate-Failed" = u64, description = "Accounts with an error"),
             ("Rollrate-Warning" = String, description = "A warning with its count of accounts; up to eight, the grave ones first"),
             ("Rollrate-Notice" = String, description = "What had to be assumed about the file")))))]
-pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
-    let submission = Submission::receive(&service, request, &[&FIELDS[..], &["verbatim"]].concat()).await?;
-    let wanted = accepted_format(&submission.headers)?;
-    let gzip = preferences(&submission.headers, header::ACCEPT_ENCODING).iter().any(|name| name == "gzip");
+pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, request: Request) -> Result<Response> {
+    let submission =
+        Submission::receive(&service, request, &[&FIELDS[..], &["verbatim", "stamp", "carry"]].concat()).await?;
+    let accepted = Accepted::new(&submission.headers)?;
+    let gzip = takes_gzip(&submission.headers);
     let request: BatchRequest = submission.question()?;
     let question = Question {
         horizons: request.horizons.as_deref(),
@@ -156,15 +173,31 @@ pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, reques
         reference: request.reference.as_ref(),
         as_of: request::read_as_of(request.as_of.as_deref())?,
         is_strict: request.strict == Some(true),
+        is_stamped: request.stamp == Some(true),
+        carry: request.carry.as_deref().unwrap_or_default(),
         is_verbatim: request.verbatim == Some(true),
         ..Question::default()
     };
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
     drop(request);
+    let request_id = telemetry::logged_id(&submission.headers);
+    let heading = Heading {
+        request_id: &request_id,
+        key: key.as_deref(),
+        route: "/score/batch",
+        model: (&plan.version).into(),
+        scenario: plan.scenario.as_ref(),
+    };
+    let log = service
+        .score_log
+        .clone()
+        .map(|log| submission.question_alone().map(|question| BatchLog::new(log, &heading, &question, &plan)))
+        .transpose()?;
     let counter = service.clone();
     let most_bytes = 8 * service.settings.max_file_bytes.max(super::body::JSON_BATCH_BYTES);
-    let work = move |plan: &Plan, opened: Opened, watch: Watch| {
-        let format = wanted.unwrap_or(opened.format);
+    let work = move |plan: &Plan, mut opened: Opened, watch: Watch| {
+        opened.accounts.witness = log.map(|log| Box::new(log) as _);
+        let format = accepted.choose(opened.format)?;
         let mut results = Results { file: SpooledTempFile::new(1 << 20), length: 0, most_bytes };
         let tally = if gzip {
             let mut encoder = GzEncoder::new(&mut results, flate2::Compression::fast());
@@ -189,7 +222,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog): Reader, reques
             response.headers_mut().append(name, HeaderValue::from_str(&in_ascii(value)).map_err(Error::internal)?);
         }
         response.headers_mut().extend(gzip.then_some((header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))));
-        Ok(response)
+        Ok(telemetry::served(response, &plan.version.name, plan.version.number, &key))
     };
     submission.run(&service, plan, None, Plan::estimated_seconds, work).await
 }
@@ -199,34 +232,6 @@ fn in_ascii(text: &str) -> String {
     text.chars()
         .map(|c| if c == ' ' || c.is_ascii_graphic() { c.to_string() } else { c.escape_default().to_string() })
         .collect()
-}
-
-/// The values of an `Accept` header that are not refused, most wanted first.
-fn preferences(headers: &HeaderMap, name: HeaderName) -> Vec<String> {
-    let items =
-        headers.get_all(name).into_iter().filter_map(|value| value.to_str().ok()).flat_map(|value| value.split(','));
-    let weigh = |item: &str| {
-        let weight =
-            item.split(';').find_map(|parameter| parameter.trim().strip_prefix("q=")?.parse().ok()).unwrap_or(1.0);
-        (item.split(';').next().unwrap_or_default().trim().to_ascii_lowercase(), weight)
-    };
-    let mut weighed: Vec<(String, f64)> =
-        items.map(weigh).filter(|(value, weight)| !value.is_empty() && *weight > 0.0).collect();
-    weighed.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.contains('*').cmp(&b.0.contains('*'))));
-    weighed.into_iter().map(|item| item.0).collect()
-}
-
-/// None answers in the format of the request.
-fn accepted_format(headers: &HeaderMap) -> Result<Option<Format>> {
-    let wanted = preferences(headers, header::ACCEPT);
-    match wanted.iter().find(|media| *media == "*/*" || Format::from_media_type(media).is_some()) {
-        None if !wanted.is_empty() => Err(Error::new(
-            Class::NotAcceptable,
-            Code::NotAcceptable,
-            "set Accept to application/json, text/csv or application/x-ndjson",
-        )),
-        found => Ok(found.and_then(|media| Format::from_media_type(media))),
-    }
 }
 
 struct Results {
@@ -244,7 +249,10 @@ impl Write for Results {
             );
             return Err(std::io::Error::other(Error::too_large(detail)));
         }
-        self.file.write(bytes).inspect(|written| self.length += *written as u64)
+        self.file
+            .write(bytes)
+            .map_err(|cause| std::io::Error::other(temporary::failure(cause)))
+            .inspect(|written| self.length += *written as u64)
     }
 
     fn flush(&mut self) -> std::io::Result<()> {

@@ -13,13 +13,15 @@ use http_body_util::BodyExt;
 use super::Service;
 use super::jobs::Job;
 use crate::error::{Class, Code, Error, Result};
-use crate::table::gunzipped;
+use crate::table::{gunzipped, temporary};
 
 pub const SINGLE_BYTES: u64 = 1 << 20;
 pub const DOCUMENT_BYTES: u64 = 8 << 20;
 pub const JSON_BATCH_BYTES: u64 = 32 << 20;
 /// A body up to this size is held in memory, and does not count as a job.
 const SMALL_BYTES: usize = 256 << 10;
+/// What parsing takes at worst, for a list of empty objects.
+const MEMORY_A_JSON_BYTE: u64 = 16;
 const SLOWEST_BYTES_A_SECOND: f64 = 16_000.0;
 
 pub fn too_large(limit: u64) -> Error {
@@ -88,7 +90,7 @@ impl Chunks {
 /// sends cannot deadlock.
 pub struct Upload {
     pub sent_bytes: u64,
-    limit: u64,
+    pub limit: u64,
     content: Content,
     /// Taken as soon as the body proves large.
     pub job: Option<Job>,
@@ -117,9 +119,9 @@ impl Upload {
     }
 
     async fn spool(job: Job, mut held: Vec<u8>, mut chunks: Chunks) -> Result<Self> {
-        let mut file = tempfile::tempfile()?;
+        let mut file = temporary::file()?;
         while !held.is_empty() {
-            let write = move || file.write_all(&held).map(|()| file);
+            let write = move || file.write_all(&held).map(|()| file).map_err(temporary::failure);
             (file, held) = (tokio::task::spawn_blocking(write).await.map_err(Error::internal)??, Vec::new());
             while held.len() < SMALL_BYTES
                 && let Some(next) = chunks.next().await?
@@ -177,10 +179,13 @@ impl Upload {
             return Ok((bytes.clone(), None));
         }
         let job = self.job.take().map_or_else(|| Job::admit(service), Ok)?;
+        let measure = move || self.measure(|_| Ok(())).map(|(bytes, _)| (self, bytes));
+        let (upload, length) = tokio::task::spawn_blocking(measure).await.map_err(Error::internal)??;
+        let job = job.reserve(service, MEMORY_A_JSON_BYTE * length).await?;
         let read = move || {
-            let mut bytes = Vec::new();
-            self.reader()?.take(self.limit + 1).read_to_end(&mut bytes)?;
-            if bytes.len() as u64 > self.limit { Err(too_large(self.limit)) } else { Ok((bytes.into(), Some(job))) }
+            let mut bytes = Vec::with_capacity(length as usize);
+            upload.reader()?.read_to_end(&mut bytes)?;
+            Ok((bytes.into(), Some(job)))
         };
         tokio::task::spawn_blocking(read).await.map_err(Error::internal)?
     }

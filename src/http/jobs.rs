@@ -49,7 +49,8 @@ impl Allowance {
 
 /// One of the places that `--max-jobs` allows.
 pub struct Job {
-    _place: Option<OwnedSemaphorePermit>,
+    place: Option<OwnedSemaphorePermit>,
+    memory: Option<OwnedSemaphorePermit>,
 }
 
 struct SetOnDrop(Arc<AtomicBool>);
@@ -62,12 +63,26 @@ impl Drop for SetOnDrop {
 
 impl Job {
     pub fn admit(service: &Service) -> Result<Self> {
-        service.jobs.clone().try_acquire_owned().map(|place| Self { _place: Some(place) }).map_err(|_| overloaded())
+        service
+            .jobs
+            .clone()
+            .try_acquire_owned()
+            .map(|place| Self { place: Some(place), memory: None })
+            .map_err(|_| overloaded())
     }
 
     /// Work of a few milliseconds needs no place, so small batches are not shed behind large ones.
     pub fn light() -> Self {
-        Self { _place: None }
+        Self { place: None, memory: None }
+    }
+
+    /// Waits until `--max-memory-mib` has room for so many bytes. A job that needs more than all of it runs alone.
+    pub async fn reserve(mut self, service: &Service, bytes: u64) -> Result<Self> {
+        if self.place.is_some() && self.memory.is_none() {
+            let mib = (bytes >> 20).min(service.settings.max_memory_mib.into()) as u32;
+            self.memory = Some(service.memory.clone().acquire_many_owned(mib).await.map_err(Error::internal)?);
+        }
+        Ok(self)
     }
 
     /// Runs `work` on a thread that may block. Its watch fails once the caller has gone, or once the work has far

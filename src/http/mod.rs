@@ -3,6 +3,7 @@
 //! `server.rs` takes connections and does what every request needs, and the router here leads to one file of handlers for
 //! each group of routes. A new route is a handler with its OpenAPI attribute, and a line in the router.
 
+mod accept;
 mod auth;
 mod batch;
 mod body;
@@ -36,6 +37,7 @@ use utoipa_axum::routes;
 pub use openapi::document as openapi_document;
 pub use server::serve;
 
+use crate::audit::log::ScoreLog;
 use crate::error::{Class, Code, Error, Result, quoted};
 use crate::registry::Registry;
 
@@ -46,9 +48,12 @@ pub struct Settings {
     pub is_loopback: bool,
     pub cors_origins: Vec<String>,
     pub access_log: bool,
+    pub score_log: Option<std::path::PathBuf>,
     /// For a CSV or NDJSON body, after decompression.
     pub max_file_bytes: u64,
     pub max_jobs: usize,
+    /// For all large requests together.
+    pub max_memory_mib: u32,
     pub max_connections: usize,
     pub client_timeout: Duration,
     /// How long to go on accepting after SIGTERM, while reporting unready.
@@ -59,7 +64,10 @@ pub struct Service {
     pub registry: Registry,
     settings: Settings,
     jobs: Arc<Semaphore>,
+    /// A permit is a MiB.
+    memory: Arc<Semaphore>,
     telemetry: telemetry::Telemetry,
+    score_log: Option<Arc<ScoreLog>>,
     is_stopping: AtomicBool,
 }
 
@@ -68,8 +76,18 @@ type Shared = axum::extract::State<Arc<Service>>;
 impl Service {
     pub fn new(registry: Registry, settings: Settings) -> Result<Arc<Self>> {
         let jobs = Arc::new(Semaphore::new(settings.max_jobs));
+        let score_log = settings.score_log.as_deref().map(ScoreLog::open).transpose()?.map(Arc::new);
+        let memory = Arc::new(Semaphore::new(settings.max_memory_mib as usize));
         let telemetry = telemetry::Telemetry::install()?;
-        Ok(Arc::new(Self { registry, settings, jobs, telemetry, is_stopping: AtomicBool::new(false) }))
+        Ok(Arc::new(Self {
+            registry,
+            settings,
+            jobs,
+            memory,
+            telemetry,
+            score_log,
+            is_stopping: AtomicBool::new(false),
+        }))
     }
 }
 
@@ -87,7 +105,8 @@ fn api() -> OpenApiRouter<Arc<Service>> {
         .routes(routes!(models::get_artefact))
         .routes(routes!(models::get_history))
         .routes(routes!(models::publish_model))
-        .routes(routes!(models::move_alias))
+        .routes(routes!(models::move_alias, models::remove_alias))
+        .routes(routes!(models::retire))
         .routes(routes!(scenarios::list_scenarios))
         .routes(routes!(scenarios::get_scenario))
         .routes(routes!(scenarios::publish_scenario))
@@ -140,7 +159,13 @@ fn cors(origins: &[String]) -> Result<CorsLayer> {
         batch::HEADERS.into_iter().chain([telemetry::REQUEST_ID, header::RETRY_AFTER]).collect();
     Ok(CorsLayer::new()
         .allow_origin(origins.iter().map(read).collect::<Result<Vec<_>>>()?)
-        .allow_methods([Method::GET, Method::POST, Method::PUT])
-        .allow_headers([header::AUTHORIZATION, header::CONTENT_TYPE, header::CONTENT_ENCODING, telemetry::REQUEST_ID])
+        .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
+        .allow_headers([
+            header::AUTHORIZATION,
+            header::CONTENT_TYPE,
+            header::CONTENT_ENCODING,
+            telemetry::REQUEST_ID,
+            telemetry::TRACEPARENT,
+        ])
         .expose_headers(exposed))
 }

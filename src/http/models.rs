@@ -46,11 +46,19 @@ struct History {
 #[serde(deny_unknown_fields)]
 struct AliasTarget {
     version: i32,
+    /// Refuse, with a 409, if the move would break callers.
+    check: Option<bool>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Removed {
+    /// The aliases that there were.
+    removed: Vec<String>,
 }
 
 /// List the models, with their versions and aliases
 #[utoipa::path(get, path = "/models", tag = "models", responses((status = 200, description = "Every model", body = ModelList)))]
-pub async fn list_models(State(service): Shared, Reader(catalog): Reader) -> Response {
+pub async fn list_models(State(service): Shared, Reader(catalog, _): Reader) -> Response {
     let models = catalog.models.iter().map(|(name, entry)| {
         let live = catalog.live(entry);
         let kind = live.map(|model| model.kind_name());
@@ -66,7 +74,7 @@ pub async fn list_models(State(service): Shared, Reader(catalog): Reader) -> Res
     responses((status = 200, description = "The version", body = Profile)))]
 pub async fn get_model(
     State(service): Shared,
-    Reader(catalog): Reader,
+    Reader(catalog, _): Reader,
     InPath(reference): InPath<String>,
 ) -> Result<Response> {
     let version = service.registry.model(&catalog, &Reference::parse(&reference)?).await?;
@@ -82,7 +90,7 @@ pub async fn get_model(
     responses((status = 200, description = "The artefact, as canonical JSON", body = BTreeMap<String, Value>)))]
 pub async fn get_artefact(
     State(service): Shared,
-    Reader(catalog): Reader,
+    Reader(catalog, _): Reader,
     InPath(reference): InPath<String>,
 ) -> Result<Response> {
     let version = service.registry.model(&catalog, &Reference::parse(&reference)?).await?;
@@ -131,5 +139,30 @@ pub async fn move_alias(
 ) -> Result<Response> {
     let (bytes, _job) = body::bytes(&service, request, body::SINGLE_BYTES).await?;
     let target: AliasTarget = json::from_text(json::text_of(&bytes)?)?;
-    Ok(reply::json(&service.registry.move_alias(&name, &alias, target.version, &author).await?))
+    Ok(reply::json(
+        &service.registry.move_alias(&name, &alias, target.version, target.check == Some(true), &author).await?,
+    ))
+}
+
+/// Remove an alias
+///
+/// Needs an admin key. `live` goes only when the name is retired.
+#[utoipa::path(delete, path = "/models/{name}/aliases/{alias}", tag = "models",
+    params(("name" = String, Path), ("alias" = String, Path, example = "challenger")),
+    responses((status = 200, description = "It is not there now", body = Removed)))]
+pub async fn remove_alias(
+    State(service): Shared,
+    Admin(author): Admin,
+    InPath((name, alias)): InPath<(String, String)>,
+) -> Result<Response> {
+    Ok(reply::json(&Removed { removed: service.registry.remove_aliases(&name, Some(&alias), &author).await? }))
+}
+
+/// Retire a name
+///
+/// Needs an admin key. All its aliases go. Its versions still answer by number, and setting `live` brings it back.
+#[utoipa::path(delete, path = "/models/{name}/aliases", tag = "models", params(("name" = String, Path)),
+    responses((status = 200, description = "It is retired", body = Removed)))]
+pub async fn retire(State(service): Shared, Admin(author): Admin, InPath(name): InPath<String>) -> Result<Response> {
+    Ok(reply::json(&Removed { removed: service.registry.remove_aliases(&name, None, &author).await? }))
 }

@@ -61,7 +61,7 @@ pub async fn ready(State(service): Shared) -> Result<Response> {
 
 /// Prometheus metrics
 #[utoipa::path(get, path = "/metrics", tag = "operations", responses((status = 200, description = "The text format", body = String, content_type = "text/plain")))]
-pub async fn metrics(State(service): Shared, Reader(catalog): Reader) -> Response {
+pub async fn metrics(State(service): Shared, Reader(catalog, _): Reader) -> Response {
     if let Some((age, is_failing)) = service.registry.staleness() {
         metrics::gauge!("rollrate_registry_staleness_seconds").set(age);
         metrics::gauge!("rollrate_database_up").set(u8::from(!is_failing));

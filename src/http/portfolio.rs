@@ -4,13 +4,16 @@ use axum::extract::{Request, State};
 use axum::response::Response;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde_json::json;
 use utoipa::ToSchema;
 
 use super::auth::Reader;
 use super::batch::FileQuery;
 use super::request::{self, Account, ScenarioChoice};
 use super::submission::{Opened, Submission};
+use super::telemetry;
 use super::{Shared, reply};
+use crate::audit::log::Heading;
 use crate::error::{Code, Error, Place, Result};
 use crate::json::Json;
 use crate::portfolio::{Portfolio, PortfolioOptions, PortfolioResult, Weighted};
@@ -73,9 +76,14 @@ struct WeightedScenario<'a> {
     params(FileQuery,
         ("scenarios" = Option<String>, Query, description = "A JSON list"),
         ("segment" = Option<String>, Query), ("lifetime" = Option<u32>, Query), ("top" = Option<u32>, Query), ("rank_by" = Option<String>, Query)),
-    request_body(content((PortfolioRequest = "application/json"), (String = "text/csv"), (String = "application/x-ndjson"))),
+    request_body(content((PortfolioRequest = "application/json"), (String = "text/csv"), (String = "application/x-ndjson"),
+        (String = "application/vnd.apache.parquet"), (String = "application/vnd.apache.arrow.stream"))),
     responses((status = 200, description = "The totals", body = PortfolioResult)))]
-pub async fn score_portfolio(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
+pub async fn score_portfolio(
+    State(service): Shared,
+    Reader(catalog, key): Reader,
+    request: Request,
+) -> Result<Response> {
     let fields = [&super::batch::FIELDS[..], &["scenarios", "segment", "lifetime", "top", "rank_by"]].concat();
     let submission = Submission::receive(&service, request, &fields).await?;
     let request: PortfolioRequest = submission.question()?;
@@ -125,13 +133,26 @@ pub async fn score_portfolio(State(service): Shared, Reader(catalog): Reader, re
         PortfolioOptions { lifetime: request.lifetime, top: request.top, rank_by: request.rank_by.as_deref() },
     )?;
     let segment = request.segment.clone();
+    let request_id = telemetry::logged_id(&submission.headers);
+    let log =
+        service.score_log.clone().map(|log| submission.question_alone().map(|question| (log, question))).transpose()?;
     let counter = service.clone();
     drop(request);
     let work = move |portfolio: &Portfolio, opened: Opened, watch: Watch| {
         let mut result = portfolio.run(opened.accounts, watch)?;
         result.notices.extend(opened.notices.take());
         counter.telemetry.count_accounts(result.scored, result.failed);
-        Ok(reply::json(&result))
+        if let Some((log, question)) = log {
+            let heading = Heading {
+                request_id: &request_id,
+                key: key.as_deref(),
+                route: "/score/portfolio",
+                model: (&version).into(),
+                scenario: None,
+            };
+            log.record(&heading, json!(question).to_string().as_bytes(), json!(result).to_string().as_bytes())?;
+        }
+        Ok(telemetry::served(reply::json(&result), &version.name, version.number, &key))
     };
     submission.run(&service, portfolio, segment, Portfolio::estimated_seconds, work).await
 }

@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 
 use super::auth::Reader;
 use super::jobs::{Allowance, Job};
+use super::telemetry;
 use super::{Service, Shared, body, reply, request};
 use crate::error::{Code, Error, Place, Result};
 use crate::history::When;
@@ -15,7 +16,7 @@ use crate::json::{self, Json};
 use crate::model::Version;
 use crate::panel::counts::Counts;
 use crate::portfolio::regimes::{Creditworthiness, DefaultCount, MOST_RUNS, RegimeHistory, Regimes, Simulation};
-use crate::registry::Catalog;
+
 use crate::score::batch::Watch;
 use crate::terms::Scalar;
 
@@ -88,7 +89,7 @@ struct CreditworthinessRequest<'a> {
 /// Finds the model that the body names, and runs `work` on the two as a job.
 async fn answer<T: Serialize>(
     service: &Service,
-    catalog: &Catalog,
+    Reader(catalog, key): Reader,
     request: Request,
     work: impl FnOnce(&Version, &str, Watch) -> Result<T> + Send + 'static,
 ) -> Result<Response> {
@@ -98,16 +99,20 @@ async fn answer<T: Serialize>(
     }
     let (bytes, job) = body::bytes(service, request, body::DOCUMENT_BYTES).await?;
     let Named { model } = json::from_text(json::text_of(&bytes)?)?;
-    let version = request::find_model(service, catalog, &model).await?;
+    let version = request::find_model(service, &catalog, &model).await?;
     let job = job.map_or_else(|| Job::admit(service), Ok)?;
-    job.run(Allowance::for_body(0), move |watch| Ok(reply::json(&work(&version, json::text_of(&bytes)?, watch)?))).await
+    job.run(Allowance::for_body(0), move |watch| {
+        let response = reply::json(&work(&version, json::text_of(&bytes)?, watch)?);
+        Ok(telemetry::served(response, &version.name, version.number, &key))
+    })
+    .await
 }
 
 /// Infer the regime from monthly transition counts
 #[utoipa::path(post, path = "/regimes/filter", tag = "regimes", request_body = FilterRequest,
     responses((status = 200, description = "Each month's regime, and today's in the form that `/score` takes", body = RegimeHistory)))]
-pub async fn filter_regimes(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
-    answer(&service, &catalog, request, |version, text, _| {
+pub async fn filter_regimes(State(service): Shared, reader: Reader, request: Request) -> Result<Response> {
+    answer(&service, reader, request, |version, text, _| {
         let request: FilterRequest = json::from_text(text)?;
         let regimes = Regimes::new(version, request.regime.as_ref())?;
         let is_calendar = request.counts.iter().any(|row| matches!(row.month, When::Calendar(_)));
@@ -141,8 +146,8 @@ pub async fn filter_regimes(State(service): Shared, Reader(catalog): Reader, req
 /// The mean and variance are exact, on the joint chain of regime and state. The quantiles are simulated from a seed.
 #[utoipa::path(post, path = "/regimes/defaults", tag = "regimes", request_body = DefaultsRequest,
     responses((status = 200, description = "The accounts in default at the horizon", body = DefaultCount)))]
-pub async fn count_defaults(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
-    answer(&service, &catalog, request, |version, text, watch| {
+pub async fn count_defaults(State(service): Shared, reader: Reader, request: Request) -> Result<Response> {
+    answer(&service, reader, request, |version, text, watch| {
         let request: DefaultsRequest = json::from_text(text)?;
         let usual = Simulation::default();
         let simulation = Simulation {
@@ -163,8 +168,8 @@ pub async fn count_defaults(State(service): Shared, Reader(catalog): Reader, req
 /// Get a cohort's creditworthiness index
 #[utoipa::path(post, path = "/regimes/creditworthiness", tag = "regimes", request_body = CreditworthinessRequest,
     responses((status = 200, description = "The index, observed and expected", body = Creditworthiness)))]
-pub async fn creditworthiness(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
-    answer(&service, &catalog, request, |version, text, _| {
+pub async fn creditworthiness(State(service): Shared, reader: Reader, request: Request) -> Result<Response> {
+    answer(&service, reader, request, |version, text, _| {
         let request: CreditworthinessRequest = json::from_text(text)?;
         let regimes = Regimes::new(version, request.regime.as_ref())?;
         let heads: Vec<_> = request

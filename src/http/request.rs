@@ -131,8 +131,8 @@ pub fn query_as_json(query: &str, fields: &[&str]) -> Result<FileQuestion> {
                 )));
             }
             "horizons" => text.split(',').map(number).collect::<Result<_>>()?,
-            "include" => text.split(',').map(str::trim).filter(|name| !name.is_empty()).collect(),
-            "strict" | "verbatim" => {
+            "include" | "carry" => text.split(',').map(str::trim).filter(|name| !name.is_empty()).collect(),
+            "strict" | "verbatim" | "stamp" => {
                 text.parse::<bool>().map_err(|_| invalid(format!("{} is true or false", quoted(&name))))?.into()
             }
             "top" | "lifetime" => number(&text)?,

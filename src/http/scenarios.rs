@@ -38,7 +38,7 @@ struct ScenarioVersion {
 
 /// List the stored scenarios
 #[utoipa::path(get, path = "/scenarios", tag = "scenarios", responses((status = 200, description = "Every scenario", body = ScenarioList)))]
-pub async fn list_scenarios(Reader(catalog): Reader) -> Response {
+pub async fn list_scenarios(Reader(catalog, _): Reader) -> Response {
     let scenarios = catalog.scenarios.iter().map(|(name, entry)| ScenarioEntry { name, versions: &entry.versions });
     reply::json(&ScenarioList { scenarios: scenarios.collect() })
 }
@@ -49,7 +49,7 @@ pub async fn list_scenarios(Reader(catalog): Reader) -> Response {
     responses((status = 200, description = "The version", body = ScenarioVersion)))]
 pub async fn get_scenario(
     State(service): Shared,
-    Reader(catalog): Reader,
+    Reader(catalog, _): Reader,
     InPath(reference): InPath<String>,
 ) -> Result<Response> {
     let stored = service.registry.scenario(&catalog, &Reference::parse(&reference)?).await?;
@@ -64,7 +64,8 @@ pub async fn get_scenario(
 /// Store a scenario
 ///
 /// Needs an admin key. From then on the bare name means this version.
-#[utoipa::path(post, path = "/scenarios/{name}/versions", tag = "scenarios", params(("name" = String, Path)),
+#[utoipa::path(post, path = "/scenarios/{name}/versions", tag = "scenarios",
+    params(("name" = String, Path), ("check" = Option<bool>, Query, description = "Refuse, with a 409, if it drops or shortens an input of the version before")),
     request_body(content = BTreeMap<String, InputValue>, example = json!({"unemployment": {"2025-01": 4.1, "2026-06": 6.5}})),
     responses((status = 201, description = "A new version", body = Published), (status = 200, description = "The newest version already has this content", body = Published)))]
 pub async fn publish_scenario(
@@ -73,7 +74,9 @@ pub async fn publish_scenario(
     InPath(name): InPath<String>,
     request: Request,
 ) -> Result<Response> {
+    let mut query = form_urlencoded::parse(request.uri().query().unwrap_or_default().as_bytes());
+    let check = query.any(|(name, value)| name == "check" && value != "false");
     let (bytes, _job) = body::bytes(&service, request, body::SINGLE_BYTES).await?;
     let scenario = Scenario::from_json(&Json::parse(json::text_of(&bytes)?)?)?;
-    Ok(models::published(&service.registry.publish_scenario(&name, &scenario, &author).await?))
+    Ok(models::published(&service.registry.publish_scenario(&name, &scenario, check, &author).await?))
 }

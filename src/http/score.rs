@@ -13,10 +13,12 @@ use utoipa::ToSchema;
 use super::auth::Reader;
 use super::jobs::{Allowance, Job, LIGHT_SECONDS};
 use super::request::{self, Account, ScenarioChoice};
-use super::{Service, Shared, body, reply};
+use super::{Service, Shared, body, reply, telemetry};
+use crate::audit::log::Heading;
 use crate::codes::WarningCode;
 use crate::error::{Place, Result};
 use crate::json::{self, Json};
+use crate::model::{Identity, Version};
 use crate::registry::Catalog;
 use crate::score::result::Notice;
 use crate::score::write::schema::AccountResult;
@@ -57,19 +59,47 @@ pub struct ScoreRequest<'a> {
 /// Score one account
 #[utoipa::path(post, path = "/score", tag = "scoring", request_body = ScoreRequest,
     responses((status = 200, description = "The account's forecast", body = AccountResult)))]
-pub async fn score(State(service): Shared, Reader(catalog): Reader, request: Request) -> Result<Response> {
+pub async fn score(State(service): Shared, Reader(catalog, key): Reader, request: Request) -> Result<Response> {
     let has_query = request.uri().query().is_some_and(|query| !query.is_empty());
+    let request_id = telemetry::logged_id(request.headers());
     let (bytes, job) = body::bytes(&service, request, body::SINGLE_BYTES).await?;
     let request = ScoreRequest { has_query, ..json::from_text(json::text_of(&bytes)?)? };
-    let result = match score_as_before(&catalog, &request) {
+    let Answered { result, version, scenario } = match score_as_before(&catalog, &request) {
         Some(result) => result,
         // Boxed, as a large future would be copied about on every request.
         None => Box::pin(score_afresh(&service, &catalog, &request, &bytes, job)).await?,
     };
     service.telemetry.count_accounts(u64::from(result.is_ok()), u64::from(result.is_err()));
     let mut text = result.at("account")?;
+    if let Some(log) = &service.score_log {
+        let heading = Heading {
+            request_id: &request_id,
+            key: key.as_deref(),
+            route: "/score",
+            model: (&version).into(),
+            scenario: scenario.as_ref(),
+        };
+        log.record(&heading, json::text_of(&bytes)?.as_bytes(), &text)?;
+    }
     text.push(b'\n');
-    Ok(reply::typed(reply::JSON, text))
+    Ok(telemetry::served(reply::typed(reply::JSON, text), &version.name, version.number, &key))
+}
+
+/// The account's result or error, and what gave it.
+struct Answered {
+    result: Result<Vec<u8>>,
+    version: Version,
+    scenario: Option<Identity>,
+}
+
+impl Answered {
+    fn by(scorer: &mut SingleScorer, account: &Json) -> Self {
+        Self {
+            result: scorer.score_one(account),
+            version: scorer.plan().version.clone(),
+            scenario: scorer.plan().scenario.clone(),
+        }
+    }
 }
 
 /// A checked question with its buffers. Most callers ask the same of every account, and planning costs more than scoring.
@@ -102,7 +132,7 @@ impl ScoreRequest<'_> {
     }
 }
 
-fn score_as_before(catalog: &Arc<Catalog>, request: &ScoreRequest) -> Option<Result<Vec<u8>>> {
+fn score_as_before(catalog: &Arc<Catalog>, request: &ScoreRequest) -> Option<Answered> {
     let scenario = request.repeatable()?;
     let is_same = |recent: &&mut Recent| {
         recent.catalog.as_ptr() == Arc::as_ptr(catalog)
@@ -112,17 +142,17 @@ fn score_as_before(catalog: &Arc<Catalog>, request: &ScoreRequest) -> Option<Res
             && recent.strict == request.strict
             && recent.stored_scenario.as_deref() == scenario
     };
-    RECENT.with_borrow_mut(|recent| Some(recent.iter_mut().find(is_same)?.scorer.score_one(&request.account)))
+    RECENT.with_borrow_mut(|recent| Some(Answered::by(&mut recent.iter_mut().find(is_same)?.scorer, &request.account)))
 }
 
-/// The outer error is the question's, and the inner one the account's.
+/// An error here is the question's.
 async fn score_afresh(
     service: &Service,
     catalog: &Arc<Catalog>,
     request: &ScoreRequest<'_>,
     bytes: &Bytes,
     job: Option<Job>,
-) -> Result<Result<Vec<u8>>> {
+) -> Result<Answered> {
     let question = Question {
         horizons: request.horizons.as_deref(),
         include: request.include.as_deref().unwrap_or_default(),
@@ -147,11 +177,11 @@ async fn score_afresh(
         let bytes = bytes.clone();
         return job
             .run(allowance, move |_| {
-                Ok(scorer.score_one(&json::from_text::<ScoreRequest>(json::text_of(&bytes)?)?.account))
+                Ok(Answered::by(&mut scorer, &json::from_text::<ScoreRequest>(json::text_of(&bytes)?)?.account))
             })
             .await;
     }
-    let result = scorer.score_one(&request.account);
+    let result = Answered::by(&mut scorer, &request.account);
     if let Some(scenario) = request.repeatable() {
         let model = request.model.to_string();
         let horizons = request.horizons.clone();

@@ -19,7 +19,7 @@ use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use tower::ServiceExt;
 
-use super::auth::Reader;
+use super::auth::{self, Reader};
 use super::unread::Unread;
 use super::{Service, jobs, score, telemetry};
 use crate::error::{Error, Result};
@@ -118,17 +118,20 @@ async fn respond(
     unread: &Unread,
     is_surplus: bool,
 ) -> Response {
-    let request = request.map(|body| unread.watch(body));
+    let mut request = request.map(|body| unread.watch(body));
     let started = Instant::now();
-    let method = request.method().clone();
+
     let route = service.telemetry.route(request.uri().path());
-    let id = service.telemetry.request_id(request.headers());
+    let call = service.telemetry.call(request.method(), request.headers());
+    if service.score_log.is_some() {
+        request.headers_mut().insert(telemetry::REQUEST_ID, call.id.clone());
+    }
     let answer = async {
         if is_surplus && !route.template.starts_with("/health/") {
             return Err(jobs::overloaded());
         }
         // `Settings::has_layers` says why the commonest request skips the router.
-        if method == Method::POST && route.template == "/score" && !service.settings.has_layers() {
+        if call.method == Method::POST && route.template == "/score" && !service.settings.has_layers() {
             return score::score(State(service.clone()), Reader::admit(service, request.headers())?, request).await;
         }
         Box::pin(router.clone().oneshot(request)).await.map_err(|never| match never {})
@@ -136,8 +139,9 @@ async fn respond(
     let answer =
         AssertUnwindSafe(answer).catch_unwind().await.unwrap_or_else(|_| Err(Error::internal("a handler panicked")));
     let mut response = answer.unwrap_or_else(IntoResponse::into_response);
-    route.record(&method, &id, &response, started.elapsed(), service.settings.access_log);
-    response.headers_mut().insert(telemetry::REQUEST_ID, id);
+    let key = || auth::key_name(service, call.authorization.as_ref());
+    route.record(&call, key, &response, started.elapsed(), service.settings.access_log);
+    response.headers_mut().insert(telemetry::REQUEST_ID, call.id);
     if is_surplus || unread.remains() || service.is_stopping.load(Ordering::Relaxed) {
         response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
     }

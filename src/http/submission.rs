@@ -1,9 +1,13 @@
 //! A body of many accounts: JSON that carries its own question, or a file with the question in the query string.
 
+use std::collections::BTreeMap;
+use std::io::Seek;
+
 use axum::extract::Request;
 use axum::http::{HeaderMap, header};
 use bytes::Bytes;
 use serde_json::value::RawValue;
+use serde_json::{Map, Value};
 
 use super::Service;
 use super::body::{JSON_BATCH_BYTES, Upload};
@@ -17,9 +21,11 @@ use crate::score::read::Accounts;
 use crate::score::read::expected_headers;
 use crate::score::read::{AccountFile, RowKind};
 use crate::score::write::Format;
-use crate::table::{self, Content, Notices, Options};
+use crate::table::{self, Container, Content, Notices, Options, temporary};
 
 const MOST_ROWS: u64 = 50_000_000;
+/// What streaming a file holds at most, with its sort by account.
+const FILE_MEMORY_BYTES: u64 = 200 << 20;
 /// Decompressing and splitting a byte, in seconds.
 const READING_SECONDS: f64 = 10e-9;
 
@@ -61,7 +67,10 @@ impl Submission {
         let query = parts.uri.query().unwrap_or_default();
         let is_file = match media {
             "text/csv" | "application/csv" | "text/tab-separated-values" | "application/vnd.ms-excel" => true,
-            _ if Format::from_media_type(media) == Some(Format::Ndjson) => true,
+            "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet" => true,
+            _ if matches!(Format::from_media_type(media), Some(Format::Ndjson | Format::Parquet | Format::Arrow)) => {
+                true
+            }
             "application/json" if !query.is_empty() => {
                 return Err(Error::invalid(
                     Code::InvalidOption,
@@ -75,7 +84,7 @@ impl Submission {
             | "application/octet-stream"
             | "application/gzip" => !query.is_empty(),
             _ => {
-                let detail = "send the body itself as application/json, text/csv or application/x-ndjson; with curl, use --data-binary @FILE";
+                let detail = "send the body itself as application/json, text/csv, application/x-ndjson or application/octet-stream; with curl, use --data-binary @FILE";
                 return Err(Error::new(Class::Unsupported, Code::UnsupportedFormat, detail));
             }
         };
@@ -114,6 +123,16 @@ impl Submission {
         if self.job.is_some() && self.file.is_none() { tokio::task::block_in_place(parse) } else { parse() }
     }
 
+    /// The request without its accounts, for the score log.
+    pub fn question_alone(&self) -> Result<Map<String, Value>> {
+        let fields: BTreeMap<String, &RawValue> = self.question()?;
+        fields
+            .into_iter()
+            .filter(|(name, _)| name != "accounts")
+            .map(|(name, value)| Ok((name, json::from_text(value.get())?)))
+            .collect()
+    }
+
     /// Opens the accounts and runs `work` on them, away from the request threads. `seconds` estimates the work for
     /// a number of accounts; too much is refused before any is done.
     pub async fn run<P: std::borrow::Borrow<Plan> + Send + 'static, T: Send + 'static>(
@@ -135,11 +154,14 @@ impl Submission {
             None if is_light => Job::light(),
             None => Job::admit(service)?,
         };
-        job.run(self.allowance, move |watch| {
-            let opened = self.open(plan.borrow(), segment.as_deref(), watch, |accounts| seconds(&plan, accounts))?;
-            work(&plan, opened, watch)
-        })
-        .await
+        job.reserve(service, FILE_MEMORY_BYTES)
+            .await?
+            .run(self.allowance, move |watch| {
+                let opened =
+                    self.open(plan.borrow(), segment.as_deref(), watch, |accounts| seconds(&plan, accounts))?;
+                work(&plan, opened, watch)
+            })
+            .await
     }
 
     fn open(&self, plan: &Plan, segment: Option<&str>, watch: Watch, seconds: impl Fn(u64) -> f64) -> Result<Opened> {
@@ -155,26 +177,53 @@ impl Submission {
             return Ok(Opened { notices: accounts.notices.clone(), accounts, format: Format::Json });
         };
         let notices = Notices::default();
+        let (content, format) = file.open(plan, self.allowance, &notices, watch, seconds)?;
+        let file = AccountFile { content, rows: file.rows, applications: None };
+        Ok(Opened { accounts: Accounts::from_file(plan, file, segment, &notices, watch)?, format, notices })
+    }
+}
+
+impl File {
+    /// With the format that answers it.
+    fn open(
+        &self,
+        plan: &Plan,
+        allowance: Allowance,
+        notices: &Notices,
+        watch: Watch,
+        seconds: impl Fn(u64) -> f64,
+    ) -> Result<(Content, Format)> {
         let (bytes, lines) =
-            file.upload.measure(|bytes| watch().and_then(|()| self.allowance.check(bytes as f64 * READING_SECONDS)))?;
+            self.upload.measure(|bytes| watch().and_then(|()| allowance.check(bytes as f64 * READING_SECONDS)))?;
+        let expected = expected_headers(plan.model())?;
+        let (magic, mut reader) = table::peek(self.upload.reader()?)?;
+        if let Some(container) = Container::of(&magic)? {
+            // Its rows are not known yet, so only the job's deadline bounds the work.
+            let mut copy = temporary::file()?;
+            std::io::copy(&mut reader, &mut copy).and_then(|_| copy.rewind()).map_err(temporary::failure)?;
+            let format = match container {
+                Container::Workbook => Format::Csv,
+                Container::Parquet => Format::Parquet,
+                Container::ArrowStream => Format::Arrow,
+            };
+            return Ok((Content::Table(container.open(copy, &self.options, &expected, self.upload.limit)?), format));
+        }
         if lines > MOST_ROWS {
             return Err(Error::too_large(format!("a request holds at most {MOST_ROWS} rows; split the file")));
         }
-        self.allowance.check(seconds(lines + 1) + bytes as f64 * READING_SECONDS)?;
-        if lines == 0 && file.is_form {
+        allowance.check(seconds(lines + 1) + bytes as f64 * READING_SECONDS)?;
+        if lines == 0 && self.is_form {
             return Err(Error::malformed(
                 Code::MalformedRow,
                 "the body has no line ends, which `curl -d` removes; use --data-binary @FILE",
             ));
         }
-        let content = match file.is_ndjson {
-            true => table::from_lines(file.upload.reader()?, &file.options, &notices),
-            false => {
-                table::from_text(file.upload.reader()?, &file.options, &expected_headers(plan.model())?, &notices)?
-            }
+        let content = if self.is_ndjson {
+            table::from_lines(reader, &self.options, notices)
+        } else {
+            table::from_text(reader, &self.options, &expected, notices)?
         };
         let format = if matches!(content, Content::Lines(_)) { Format::Ndjson } else { Format::Csv };
-        let file = AccountFile { content, rows: file.rows, applications: None };
-        Ok(Opened { accounts: Accounts::from_file(plan, file, segment, &notices, watch)?, format, notices })
+        Ok((content, format))
     }
 }

@@ -1,17 +1,21 @@
-//! Request ids, metrics and the request log. Only route templates and error codes are recorded, never what was sent.
+//! Request ids, metrics and the request log. Only route templates, error codes and the names of models and
+//! keys are recorded, never what was sent.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use axum::http::{HeaderMap, HeaderName, HeaderValue, Method};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, header};
 use axum::response::Response;
 use metrics::{Counter, Histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 
+use super::auth::KeyName;
 use crate::error::{Class, Error, Result};
 
 pub const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+
+pub const TRACEPARENT: HeaderName = HeaderName::from_static("traceparent");
 
 const BUCKET_SECONDS: [f64; 12] = [1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.1, 1.0, 10.0, 60.0, 300.0];
 
@@ -19,6 +23,27 @@ pub struct Route {
     pub template: String,
     /// The duration histogram and the count of 200s, kept so that the usual request looks nothing up.
     usual: OnceLock<(Histogram, Counter)>,
+}
+
+/// What the log takes from a request, which its handler consumes.
+pub struct Call {
+    pub method: Method,
+    pub id: HeaderValue,
+    /// Only if it has the form that W3C Trace Context gives it.
+    trace: Option<HeaderValue>,
+    pub authorization: Option<HeaderValue>,
+}
+
+/// The model that a reply came from.
+#[derive(Clone)]
+struct Served(String, i32);
+
+/// Counts a reply by its model, version and key, and marks it for the log.
+pub fn served(mut response: Response, model: &str, version: i32, key: &KeyName) -> Response {
+    let key = key.clone().map_or("".into(), metrics::SharedString::from_shared);
+    metrics::counter!("rollrate_model_requests_total", "model" => model.to_owned(), "version" => version.to_string(), "key" => key).increment(1);
+    response.extensions_mut().insert(Served(model.to_owned(), version));
+    response
 }
 
 pub struct Telemetry {
@@ -63,8 +88,20 @@ impl Telemetry {
         exact.or_else(|| self.routes.iter().find(fits)).unwrap_or(&self.routes[self.routes.len() - 1])
     }
 
+    pub fn call(&self, method: &Method, headers: &HeaderMap) -> Call {
+        let is_trace = |value: &&HeaderValue| {
+            value.len() == 55 && value.as_bytes().iter().all(|byte| byte.is_ascii_hexdigit() || *byte == b'-')
+        };
+        Call {
+            method: method.clone(),
+            id: self.request_id(headers),
+            trace: headers.get(TRACEPARENT).filter(is_trace).cloned(),
+            authorization: headers.get(header::AUTHORIZATION).cloned(),
+        }
+    }
+
     /// The caller's own id if it is plain text, else a new one.
-    pub fn request_id(&self, headers: &HeaderMap) -> HeaderValue {
+    fn request_id(&self, headers: &HeaderMap) -> HeaderValue {
         let is_plain = |id: &&HeaderValue| {
             (1..=100).contains(&id.len())
                 && id.as_bytes().iter().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:".contains(byte))
@@ -79,7 +116,14 @@ impl Telemetry {
 
 impl Route {
     /// A failure is always logged, and a success if `log_all`.
-    pub fn record(&self, method: &Method, id: &HeaderValue, response: &Response, elapsed: Duration, log_all: bool) {
+    pub fn record(
+        &self,
+        call: &Call,
+        key: impl FnOnce() -> KeyName,
+        response: &Response,
+        elapsed: Duration,
+        log_all: bool,
+    ) {
         let route = self.template.as_str();
         let status = response.status().as_u16();
         let requests = |status: u16| metrics::counter!("rollrate_requests_total", "route" => self.template.clone(), "status" => status.to_string());
@@ -95,18 +139,39 @@ impl Route {
         if status < 400 && !log_all {
             return;
         }
-        let request_id = id.to_str().unwrap_or_default();
+        let request_id = call.id.to_str().unwrap_or_default();
+        let traceparent = call.trace.as_ref().and_then(|trace| trace.to_str().ok());
+        let key = key();
+        let key = key.as_deref();
+        let (model, version) =
+            response.extensions().get().map(|Served(model, version)| (model.as_str(), *version)).unzip();
         let micros = elapsed.as_micros() as u64;
         let method = ["GET", "HEAD", "POST", "PUT", "DELETE", "PATCH", "OPTIONS"]
             .into_iter()
-            .find(|known| method == known)
+            .find(|known| call.method == *known)
             .unwrap_or("other");
         match response.extensions().get::<Error>() {
             Some(error) if error.class == Class::Internal => {
-                tracing::error!(request_id, method, route, status, micros, cause = error.detail, "request")
+                tracing::error!(
+                    request_id,
+                    traceparent,
+                    key,
+                    model,
+                    version,
+                    method,
+                    route,
+                    status,
+                    micros,
+                    cause = error.detail,
+                    "request"
+                )
             }
             error => tracing::info!(
                 request_id,
+                traceparent,
+                key,
+                model,
+                version,
                 method,
                 route,
                 status,
@@ -117,4 +182,9 @@ impl Route {
             ),
         }
     }
+}
+
+/// The id that the server gave a request. It is among its headers only while there is a score log.
+pub fn logged_id(headers: &HeaderMap) -> String {
+    headers.get(REQUEST_ID).and_then(|id| id.to_str().ok()).unwrap_or_default().to_owned()
 }

@@ -8,6 +8,7 @@ pub mod artefact;
 pub mod baseline;
 mod block;
 mod chain;
+pub mod diff;
 pub mod exposure;
 pub mod exposure_ratio;
 pub mod fading;

@@ -56,7 +56,7 @@ impl fmt::Display for Reference {
 }
 
 /// Exactly which stored content gave an answer.
-#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, serde::Deserialize, ToSchema)]
 pub struct Identity {
     pub name: String,
     pub version: i32,

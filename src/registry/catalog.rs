@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::SystemTime;
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -73,9 +75,7 @@ impl Catalog {
             catalog.models.insert(name, Entry { versions: vec![listing], aliases: [(LIVE.to_owned(), number)].into() });
             catalog.loaded.insert(digest, Ok(model));
         }
-        catalog.keys.extend(
-            admin_key.map(|secret| (keys::hash(secret), Some(Key { name: "environment".into(), role: Role::Admin }))),
-        );
+        catalog.keys.extend(admin_key.map(|secret| (keys::hash(secret), Some(Key::new("environment", Role::Admin)))));
         catalog
     }
 
@@ -83,8 +83,37 @@ impl Catalog {
         !self.keys.is_empty()
     }
 
+    /// None unless it is in force. Finding it counts as a use.
     pub fn key(&self, secret: &str) -> Option<&Key> {
-        self.keys.get(&keys::hash(secret))?.as_ref()
+        let key = self
+            .keys
+            .get(&keys::hash(secret))?
+            .as_ref()
+            .filter(|key| key.expires_at.is_none_or(|end| SystemTime::now() < end))?;
+        // Loading first keeps the cores from fighting over the flag.
+        if !key.was_used.load(Ordering::Relaxed) {
+            key.was_used.store(true, Ordering::Relaxed);
+        }
+        Some(key)
+    }
+
+    /// The names of those used since this was last asked.
+    pub(super) fn take_used_keys(&self) -> Vec<String> {
+        self.keys
+            .values()
+            .flatten()
+            .filter(|key| key.was_used.swap(false, Ordering::Relaxed))
+            .map(|key| key.name.to_string())
+            .collect()
+    }
+
+    pub(super) fn take_key_uses_from(&self, old: &Self) {
+        let used = old.take_used_keys();
+        self.keys
+            .values()
+            .flatten()
+            .filter(|key| used.iter().any(|name| **name == *key.name))
+            .for_each(|key| key.was_used.store(true, Ordering::Relaxed));
     }
 
     /// A model in memory, without waiting for anything.
@@ -122,11 +151,15 @@ impl Catalog {
         entry.version(number.copied()).ok_or_else(|| {
             let wanted = quoted(&reference.to_string());
             let count = entry.versions.len();
-            let aliases = listed(entry.aliases.keys());
+            let aliases = if entry.aliases.is_empty() {
+                "is retired; ask for one by its number".into()
+            } else {
+                format!("the aliases {}", listed(entry.aliases.keys()))
+            };
             Error::new(
                 Class::NotFound,
                 Code::UnknownModel,
-                format!("there is no {wanted}; that model has versions 1 to {count} and the aliases {aliases}"),
+                format!("there is no {wanted}; that model has versions 1 to {count} and {aliases}"),
             )
         })
     }

@@ -5,16 +5,20 @@
 
 use std::time::Duration;
 
+use sha2::{Digest, Sha384};
+use sqlx::migrate::MigrateError;
 use sqlx::postgres::{PgArguments, PgConnectOptions};
 use sqlx::query::Query;
-use sqlx::{ConnectOptions, Connection, PgConnection, Postgres};
+use sqlx::{ConnectOptions, Connection, PgConnection, Postgres, Row};
 use tokio::sync::Semaphore;
 
 use crate::error::{Class, Code, Error, Result};
+use crate::postgres;
 
 const OPERATION_TIMEOUT: Duration = Duration::from_secs(5);
 const MIGRATION_TIMEOUT: Duration = Duration::from_secs(120);
 const MOST_CONNECTIONS: usize = 8;
+const BEGIN_READING: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
 
 pub struct Database {
     options: PgConnectOptions,
@@ -30,7 +34,7 @@ pub fn unavailable() -> Error {
 /// Callers get a fixed message. The cause, which may name hosts and users, is for the log and the terminal.
 impl From<sqlx::Error> for Error {
     fn from(cause: sqlx::Error) -> Self {
-        unavailable().caused_by(cause)
+        postgres::refusal(&cause).unwrap_or_else(unavailable).caused_by(cause)
     }
 }
 
@@ -46,17 +50,7 @@ pub async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -
 
 impl Database {
     pub fn new(url: &str) -> Result<Self> {
-        // The parser's own message could repeat the password.
-        let malformed = || {
-            Error::invalid(
-                Code::InvalidOption,
-                "DATABASE_URL is not a Postgres URL; write it like postgres://user:password@host:5432/database, with special characters percent-encoded",
-            )
-        };
-        let is_postgres = url.starts_with("postgres://") || url.starts_with("postgresql://");
-        let options: PgConnectOptions = url.parse().ok().filter(|_| is_postgres).ok_or_else(malformed)?;
-        // PgBouncer refuses `extra_float_digits` at start-up.
-        let options = options.application_name("rollrate").extra_float_digits(None).disable_statement_logging();
+        let options = postgres::options("DATABASE_URL", url)?;
         Ok(Self { options, connections: Semaphore::new(MOST_CONNECTIONS) })
     }
 
@@ -71,9 +65,10 @@ impl Database {
     async fn transaction<T>(
         &self,
         begin: &'static str,
+        limit: Duration,
         work: impl AsyncFnOnce(&mut PgConnection) -> Result<T>,
     ) -> Result<T> {
-        within(OPERATION_TIMEOUT, async {
+        within(limit, async {
             let _turn = self.connections.acquire().await.map_err(Error::internal)?;
             let mut connection = self.connect().await?;
             sqlx::raw_sql(begin).execute(&mut connection).await?;
@@ -89,7 +84,17 @@ impl Database {
 
     /// Sees the database as of one instant.
     pub async fn read<T>(&self, work: impl AsyncFnOnce(&mut PgConnection) -> Result<T>) -> Result<T> {
-        self.transaction("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", work).await
+        self.transaction(BEGIN_READING, OPERATION_TIMEOUT, work).await
+    }
+
+    /// The same, for loading every live model at once.
+    pub async fn read_at_length<T>(&self, work: impl AsyncFnOnce(&mut PgConnection) -> Result<T>) -> Result<T> {
+        self.transaction(BEGIN_READING, MIGRATION_TIMEOUT, work).await
+    }
+
+    /// A write that no replica needs to hear of.
+    pub async fn annotate<T>(&self, work: impl AsyncFnOnce(&mut PgConnection) -> Result<T>) -> Result<T> {
+        self.transaction("BEGIN", OPERATION_TIMEOUT, work).await
     }
 
     /// Runs alone among writers, and is on disk when it returns. A writer that vanishes frees the lock in 10 s.
@@ -99,13 +104,22 @@ impl Database {
             SET LOCAL lock_timeout = '5s';
             SET LOCAL synchronous_commit = on;
             UPDATE registry SET revision = gen_random_uuid()";
-        self.transaction(BEGIN, work).await
+        self.transaction(BEGIN, OPERATION_TIMEOUT, work).await
     }
 
-    /// Takes a transaction's lock in place of the migrator's own, which belongs to a session.
+    /// Writes nothing if no migration is due. It takes a transaction's lock in place of the migrator's own, which
+    /// belongs to a session.
     pub async fn migrate(&self) -> Result<()> {
         let mut migrator = sqlx::migrate!();
-        // An older replica may restart while a newer one has already migrated.
+        let applied = self.read(applied_migrations).await?;
+        // Checksums are those of Unix line ends, whatever a checkout did to the files. Applied ones are not compared.
+        migrator.migrations.to_mut().retain(|migration| !applied.contains(&migration.version));
+        for migration in migrator.migrations.to_mut() {
+            migration.checksum = Sha384::digest(migration.sql.as_str().replace("\r\n", "\n")).to_vec().into();
+        }
+        if migrator.migrations.is_empty() {
+            return Ok(());
+        }
         migrator.set_locking(false).set_ignore_missing(true);
         let mut connection = self.connect().await?;
         within(MIGRATION_TIMEOUT, async {
@@ -113,13 +127,32 @@ impl Database {
             // The migrator names its statements, and a pooled server connection would keep them.
             const LOCK: &str = "SET LOCAL client_min_messages = warning; SELECT pg_advisory_xact_lock(8245928625653314661); DEALLOCATE ALL";
             sqlx::raw_sql(LOCK).execute(&mut *transaction).await?;
-            migrator.run_direct(None, &mut *transaction, false).await.map_err(|cause| unavailable().caused_by(cause))?;
+            migrator.run_direct(None, &mut *transaction, false).await.map_err(|cause| match cause {
+                MigrateError::Execute(cause) | MigrateError::ExecuteMigration(cause, _) => cause.into(),
+                other => unavailable().caused_by(other),
+            })?;
             sqlx::raw_sql("DEALLOCATE ALL").execute(&mut *transaction).await?;
             transaction.commit().await?;
             Ok(connection.close().await?)
         })
         .await
     }
+}
+
+pub async fn has_table(connection: &mut PgConnection, name: &str) -> Result<bool> {
+    Ok(query("SELECT to_regclass($1) IS NOT NULL").bind(name).fetch_one(connection).await?.try_get(0)?)
+}
+
+async fn applied_migrations(connection: &mut PgConnection) -> Result<Vec<i64>> {
+    if !has_table(connection, "_sqlx_migrations").await? {
+        return Ok(vec![]);
+    }
+    let rows = query("SELECT version FROM _sqlx_migrations").fetch_all(&mut *connection).await?;
+    if !rows.is_empty() && !has_table(connection, "model_versions").await? {
+        let detail = "this database holds another application's migrations; give the registry a database of its own";
+        return Err(Error::new(Class::Unavailable, Code::DatabaseRefused, detail));
+    }
+    rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
 }
 
 /// A timestamp column as RFC 3339 text.

@@ -1,6 +1,11 @@
 //! API keys. A generated key is 256 random bits, so a plain SHA-256 protects it as well as a slow hash would.
+//!
+//! The later columns are read through `to_jsonb`, which also works on a database that has yet to be migrated.
 
 use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, SystemTime};
 
 use serde::Serialize;
 use sha2::{Digest, Sha256};
@@ -16,10 +21,19 @@ pub enum Role {
     Admin,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Key {
-    pub name: String,
+    pub name: Arc<str>,
     pub role: Role,
+    pub(super) expires_at: Option<SystemTime>,
+    /// Since its last use was recorded.
+    pub(super) was_used: AtomicBool,
+}
+
+impl Key {
+    pub(super) fn new(name: &str, role: Role) -> Self {
+        Self { name: name.into(), role, expires_at: None, was_used: AtomicBool::new(false) }
+    }
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -28,17 +42,35 @@ pub struct KeyListing {
     pub role: String,
     pub created_at: String,
     pub revoked_at: Option<String>,
+    pub expires_at: Option<String>,
+    pub last_used_at: Option<String>,
 }
 
 pub fn hash(secret: &str) -> Vec<u8> {
     Sha256::digest(secret).to_vec()
 }
 
-pub async fn create(connection: &mut PgConnection, name: &str, role: Role) -> Result<String> {
+pub async fn create(
+    connection: &mut PgConnection,
+    name: &str,
+    role: Role,
+    lifetime: Option<Duration>,
+) -> Result<String> {
     let secret = format!("rr_{}", hex::encode(rand::random::<[u8; 32]>()));
-    let insert = query("INSERT INTO api_keys (name, sha256, role) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
+    let insert = query(
+        "INSERT INTO api_keys (name, sha256, role, expires_at) VALUES ($1, $2, $3, clock_timestamp() + make_interval(secs => $4)) ON CONFLICT DO NOTHING",
+    );
     let role = if role == Role::Admin { "admin" } else { "score" };
-    if insert.bind(name).bind(hash(&secret)).bind(role).execute(connection).await?.rows_affected() == 0 {
+    if insert
+        .bind(name)
+        .bind(hash(&secret))
+        .bind(role)
+        .bind(lifetime.map(|lifetime| lifetime.as_secs_f64()))
+        .execute(connection)
+        .await?
+        .rows_affected()
+        == 0
+    {
         let detail = format!(
             "there is or was a key named {}; choose another name, so that the history stays clear",
             quoted(name)
@@ -78,6 +110,10 @@ pub async fn list(connection: &mut PgConnection) -> Result<Vec<KeyListing>> {
         utc!("created_at"),
         ", ",
         utc!("revoked_at"),
+        ", ",
+        utc!("(to_jsonb(api_keys) ->> 'expires_at')::timestamptz"),
+        ", ",
+        utc!("(to_jsonb(api_keys) ->> 'last_used_at')::timestamptz"),
         " FROM api_keys ORDER BY created_at"
     );
     let listing = |row: PgRow| {
@@ -86,6 +122,8 @@ pub async fn list(connection: &mut PgConnection) -> Result<Vec<KeyListing>> {
             role: row.try_get(1)?,
             created_at: row.try_get(2)?,
             revoked_at: row.try_get(3)?,
+            expires_at: row.try_get(4)?,
+            last_used_at: row.try_get(5)?,
         })
     };
     query(SELECT).fetch_all(connection).await?.into_iter().map(listing).collect()
@@ -93,13 +131,28 @@ pub async fn list(connection: &mut PgConnection) -> Result<Vec<KeyListing>> {
 
 pub async fn by_hash(connection: &mut PgConnection) -> Result<HashMap<Vec<u8>, Option<Key>>> {
     let key = |row: PgRow| {
-        let key = Key { name: row.try_get(1)?, role: if row.try_get(2)? { Role::Admin } else { Role::Score } };
+        let role = if row.try_get(2)? { Role::Admin } else { Role::Score };
+        let expires_at = row
+            .try_get::<Option<f64>, _>(4)?
+            .map(|seconds| SystemTime::UNIX_EPOCH + Duration::try_from_secs_f64(seconds).unwrap_or_default());
+        let key = Key { expires_at, ..Key::new(row.try_get(1)?, role) };
         Ok((row.try_get(0)?, row.try_get::<bool, _>(3)?.then_some(key)))
     };
-    query("SELECT sha256, name, role = 'admin', revoked_at IS NULL FROM api_keys")
-        .fetch_all(connection)
-        .await?
-        .into_iter()
-        .map(key)
-        .collect()
+    query(
+        "SELECT sha256, name, role = 'admin', revoked_at IS NULL,
+        extract(epoch FROM (to_jsonb(api_keys) ->> 'expires_at')::timestamptz)::float8 FROM api_keys",
+    )
+    .fetch_all(connection)
+    .await?
+    .into_iter()
+    .map(key)
+    .collect()
+}
+
+pub async fn record_uses(connection: &mut PgConnection, names: &[String]) -> Result<()> {
+    query("UPDATE api_keys SET last_used_at = clock_timestamp() WHERE name = ANY($1)")
+        .bind(names)
+        .execute(connection)
+        .await?;
+    Ok(())
 }

@@ -3,8 +3,10 @@
 //! Requests read an immutable [`Catalog`] held in memory, which is swapped whole when the database changes. A new
 //! stored thing needs a new file in `migrations/`, its queries, and a place in the catalog if requests read it.
 
+mod aliases;
 mod cache;
 mod catalog;
+mod contents;
 mod database;
 pub mod files;
 mod keys;
@@ -12,18 +14,21 @@ mod queries;
 mod refresh;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-pub use catalog::{Catalog, Listing, StoredScenario};
+pub use aliases::Moved;
+pub use catalog::{Catalog, LIVE, Listing, StoredScenario};
 pub use keys::{Key, KeyListing, Role};
 pub use queries::Event;
 
 use crate::error::{Class, Code, Error, Place, Result};
-use crate::model::{Document, Model, Reference, Version, artefact, check_alias, check_registry_name};
+use crate::model::{Document, Model, Reference, Version, artefact, check_registry_name, diff};
 use crate::terms::Scenario;
+use contents::Contents;
 use database::Database;
 
 /// Who made a change, and by what route.
@@ -40,15 +45,10 @@ pub struct Published {
     pub digest: String,
     /// False when this content was already stored, as this version.
     pub created: bool,
-}
-
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub struct Moved {
-    pub name: String,
-    pub alias: String,
-    pub version: i32,
-    /// Move the alias back to this to undo.
-    pub previous_version: Option<i32>,
+    /// For a scenario: what the version before it gave, and this one does not.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub breaks: Vec<String>,
 }
 
 pub struct Registry {
@@ -83,8 +83,17 @@ impl Registry {
 
     /// Migrates the database, stores what start-up was asked to store, and reads the catalog.
     pub async fn prepare(&self, admin_key: Option<&str>, seed: Option<&Author>) -> Result<()> {
-        self.database()?.migrate().await?;
-        if let Some(key) = admin_key {
+        if let Err(error) = self.database()?.migrate().await {
+            // A read-only role or a standby can serve the tables of an earlier release.
+            let is_refusal = [Code::ReadOnly, Code::DatabaseRefused].contains(&error.code);
+            if !is_refusal || !self.exists().await? {
+                return Err(error);
+            }
+            tracing::warn!(%error, "the registry's tables are of an earlier release, and cannot be upgraded from here");
+        }
+        if let Some(key) = admin_key
+            && !self.database()?.read(keys::by_hash).await?.contains_key(&keys::hash(key))
+        {
             self.database()?.write(async |connection| keys::store_from_environment(connection, key).await).await?;
         }
         if let Some(author) = seed {
@@ -94,6 +103,19 @@ impl Registry {
             seeding.seed(author).await?;
         }
         self.refresh().await
+    }
+
+    async fn exists(&self) -> Result<bool> {
+        self.database()?.read(async |connection| database::has_table(connection, "model_versions").await).await
+    }
+
+    /// Reads the catalog, and writes nothing. False if the database has no registry, which then counts as empty.
+    pub async fn open(&self) -> Result<bool> {
+        if self.exists().await? {
+            return self.refresh().await.map(|()| true);
+        }
+        self.catalog.store(Some(Arc::default()));
+        Ok(false)
     }
 
     pub fn is_read_only(&self) -> bool {
@@ -133,11 +155,9 @@ impl Registry {
                 None => {
                     self.check_reachable()?;
                     // Boxed, as a large future would be copied about on every request.
-                    Box::pin(
-                        self.database()?.read(async |connection| {
-                            self.load_model(connection, catalog, &reference.name, number).await
-                        }),
-                    )
+                    Box::pin(self.database()?.read(async |connection| {
+                        self.load_model(&mut Contents::new(connection), catalog, &reference.name, number).await
+                    }))
                     .await??
                 }
             };
@@ -156,7 +176,7 @@ impl Registry {
             None => {
                 self.check_reachable()?;
                 Box::pin(self.database()?.read(async |connection| {
-                    self.load_scenario(connection, &reference.name, number, &listing.digest).await
+                    self.load_scenario(&mut Contents::new(connection), &reference.name, number, &listing.digest).await
                 }))
                 .await??
             }
@@ -206,17 +226,6 @@ impl Registry {
         Ok(published)
     }
 
-    pub async fn move_alias(&self, name: &str, alias: &str, number: i32, author: &Author) -> Result<Moved> {
-        self.check_reachable()?;
-        check_alias(alias)?;
-        self.refresh().await?;
-        // An alias must not be pointed at a version that cannot be read.
-        self.model(&*self.catalog()?, &Reference::exact(name, number)).await?;
-        let previous_version =
-            self.change(async |connection| queries::move_alias(connection, name, alias, number, author).await).await?;
-        Ok(Moved { name: name.to_owned(), alias: alias.to_owned(), version: number, previous_version })
-    }
-
     /// Oldest first.
     pub async fn history(&self, name: &str) -> Result<Vec<Event>> {
         self.catalog()?.entry(name)?;
@@ -225,17 +234,31 @@ impl Registry {
         database.read(async |connection| queries::history(connection, name).await).await
     }
 
-    pub async fn publish_scenario(&self, name: &str, scenario: &Scenario, author: &Author) -> Result<Published> {
+    /// With `check`, it is refused if it would break callers.
+    pub async fn publish_scenario(
+        &self,
+        name: &str,
+        scenario: &Scenario,
+        check: bool,
+        author: &Author,
+    ) -> Result<Published> {
         check_registry_name(name)?;
+        self.check_reachable()?;
+        self.refresh().await?;
+        let earlier = self.scenario(&*self.catalog()?, &Reference::parse(name)?).await;
+        let breaks = earlier.map(|earlier| diff::of_scenarios(&earlier.content, scenario)).unwrap_or_default();
+        aliases::refuse_if(check, &breaks)?;
         let (content, digest) = artefact::canonical_form(&scenario.to_value())?;
-        self.change(async |connection| queries::publish_scenario(connection, name, &content, &digest, author).await)
-            .await
+        let published = self
+            .change(async |connection| queries::publish_scenario(connection, name, &content, &digest, author).await)
+            .await?;
+        Ok(Published { breaks, ..published })
     }
 
     /// Returns the key itself, which is not stored.
-    pub async fn create_key(&self, name: &str, role: Role) -> Result<String> {
+    pub async fn create_key(&self, name: &str, role: Role, lifetime: Option<Duration>) -> Result<String> {
         check_registry_name(name)?;
-        self.change(async |connection| keys::create(connection, name, role).await).await
+        self.change(async |connection| keys::create(connection, name, role, lifetime).await).await
     }
 
     pub async fn revoke_key(&self, name: &str) -> Result<()> {
@@ -243,6 +266,6 @@ impl Registry {
     }
 
     pub async fn keys(&self) -> Result<Vec<KeyListing>> {
-        self.database()?.read(keys::list).await
+        if self.exists().await? { self.database()?.read(keys::list).await } else { Ok(vec![]) }
     }
 }

@@ -19,7 +19,7 @@ pub struct Event {
     pub actor: String,
     /// How the change came: `http`, or the command and its file.
     pub source: String,
-    /// `publish` or `move_alias`.
+    /// `publish`, `move_alias` or `remove_alias`.
     pub action: String,
     pub version: i32,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -66,16 +66,6 @@ pub async fn catalog(connection: &mut PgConnection) -> Result<Catalog> {
     Ok(catalog)
 }
 
-pub async fn model_content(connection: &mut PgConnection, name: &str, number: i32) -> Result<Vec<u8>> {
-    let found = query("SELECT content FROM model_versions WHERE name = $1 AND version = $2").bind(name).bind(number);
-    Ok(found.fetch_one(connection).await?.try_get(0)?)
-}
-
-pub async fn scenario_content(connection: &mut PgConnection, name: &str, number: i32) -> Result<Vec<u8>> {
-    let found = query("SELECT content FROM scenario_versions WHERE name = $1 AND version = $2").bind(name).bind(number);
-    Ok(found.fetch_one(connection).await?.try_get(0)?)
-}
-
 pub async fn publish_model(
     connection: &mut PgConnection,
     name: &str,
@@ -83,7 +73,13 @@ pub async fn publish_model(
     author: &Author,
 ) -> Result<Published> {
     let digest = &model.document.digest;
-    let published = |version, created| Published { name: name.to_owned(), version, digest: digest.clone(), created };
+    let published = |version, created| Published {
+        name: name.to_owned(),
+        version,
+        digest: digest.clone(),
+        created,
+        breaks: vec![],
+    };
     let same = query("SELECT version FROM model_versions WHERE name = $1 AND digest = $2").bind(name).bind(digest);
     if let Some(row) = same.fetch_optional(&mut *connection).await? {
         return Ok(published(row.try_get(0)?, false));
@@ -97,7 +93,7 @@ pub async fn publish_model(
         .bind(model.document.canonical.as_bytes())
         .bind(&author.actor);
     let number: i32 = insert.fetch_one(&mut *connection).await?.try_get(0)?;
-    record(connection, author, name, number, None, None).await?;
+    record(connection, author, "publish", name, number, None, None).await?;
     if number == 1 {
         move_alias(connection, name, LIVE, number, author).await?;
     }
@@ -117,21 +113,40 @@ pub async fn move_alias(
     if previous != Some(number) {
         const MOVE: &str = "INSERT INTO model_aliases (name, alias, version) VALUES ($1, $2, $3) ON CONFLICT (name, alias) DO UPDATE SET version = $3";
         query(MOVE).bind(name).bind(alias).bind(number).execute(&mut *connection).await?;
-        record(connection, author, name, number, Some(alias), previous).await?;
+        record(connection, author, "move_alias", name, number, Some(alias), previous).await?;
     }
     Ok(previous)
+}
+
+/// Removes one alias, or with None all of them, and returns those that there were.
+pub async fn remove_aliases(
+    connection: &mut PgConnection,
+    name: &str,
+    alias: Option<&str>,
+    author: &Author,
+) -> Result<Vec<String>> {
+    let remove =
+        query("DELETE FROM model_aliases WHERE name = $1 AND alias = coalesce($2, alias) RETURNING alias, version");
+    let mut removed = Vec::new();
+    for row in remove.bind(name).bind(alias).fetch_all(&mut *connection).await? {
+        let alias: String = row.try_get(0)?;
+        record(connection, author, "remove_alias", name, row.try_get(1)?, Some(&alias), None).await?;
+        removed.push(alias);
+    }
+    Ok(removed)
 }
 
 async fn record(
     connection: &mut PgConnection,
     author: &Author,
+    action: &str,
     name: &str,
     number: i32,
     alias: Option<&str>,
     previous: Option<i32>,
 ) -> Result<()> {
     const INSERT: &str = "INSERT INTO model_events (actor, source, action, name, version, alias, previous_version) VALUES ($1, $2, $3, $4, $5, $6, $7)";
-    let action = if alias.is_some() { "move_alias" } else { "publish" };
+
     query(INSERT)
         .bind(&author.actor)
         .bind(&author.source)
@@ -202,5 +217,6 @@ pub async fn publish_scenario(
         version: newest + i32::from(!is_same),
         digest: digest.to_owned(),
         created: !is_same,
+        breaks: vec![],
     })
 }

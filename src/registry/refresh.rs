@@ -6,14 +6,16 @@ use std::time::{Duration, Instant};
 
 use sqlx::PgConnection;
 
+use super::contents::{Contents, Shelf};
 use super::database::within;
-use super::{Catalog, Registry, queries};
+use super::{Catalog, Registry, keys, queries};
 use crate::error::{Class, Code, Error, Result};
 use crate::json::{self, Json};
 use crate::model::{Document, Model, Reference, artefact};
 use crate::terms::Scenario;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
+const KEY_USE_INTERVAL: Duration = Duration::from_secs(5);
 const POLL_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
@@ -49,6 +51,21 @@ impl Registry {
 
     /// Runs until it is dropped.
     pub async fn follow_database(&self) {
+        tokio::join!(self.poll_forever(), self.record_key_uses());
+    }
+
+    async fn record_key_uses(&self) {
+        loop {
+            tokio::time::sleep(KEY_USE_INTERVAL).await;
+            let used = self.catalog().map(|catalog| catalog.take_used_keys()).unwrap_or_default();
+            if let Some(database) = self.database.as_ref().filter(|_| !used.is_empty()) {
+                // A replica that cannot write still serves.
+                drop(database.annotate(async |connection| keys::record_uses(connection, &used).await).await);
+            }
+        }
+    }
+
+    async fn poll_forever(&self) {
         let mut connection = None;
         loop {
             tokio::time::sleep(POLL_INTERVAL).await;
@@ -86,7 +103,16 @@ impl Registry {
         if old.read_at.is_some_and(|read_at| read_at > asked) {
             return Ok(());
         }
-        let mut new = self.database()?.read(async |connection| self.read_catalog(connection, &old).await).await?;
+        let read = async |connection: &mut PgConnection| self.read_catalog(connection, &old).await;
+        let mut new = if old.read_at.is_some() {
+            self.database()?.read(read).await?
+        } else {
+            self.database()?.read_at_length(read).await?
+        };
+        if old.read_at.is_some() {
+            log_alias_moves(&old, &new);
+        }
+        new.take_key_uses_from(&old);
         new.read_at = Some(started);
         for (digest, model) in old.loaded.iter().filter(|(digest, _)| !new.loaded.contains_key(*digest)) {
             model.iter().for_each(|model| self.models.insert(digest, model.clone(), model.document.canonical.len()));
@@ -98,6 +124,8 @@ impl Registry {
 
     async fn read_catalog(&self, connection: &mut PgConnection, old: &Catalog) -> Result<Catalog> {
         let mut catalog = queries::catalog(connection).await?;
+        let contents = &mut Contents::new(connection);
+        fetch_what_is_new(contents, &catalog, old).await?;
         let mut models = Vec::new();
         let mut scenarios = Vec::new();
         for (name, entry) in &catalog.models {
@@ -106,7 +134,7 @@ impl Registry {
             {
                 let model = match old.in_memory(listing) {
                     Some(model) => Ok(model.clone()),
-                    None => self.load_model(connection, &catalog, name, number).await?,
+                    None => self.load_model(contents, &catalog, name, number).await?,
                 };
                 models.push((listing.digest.clone(), model));
             }
@@ -115,7 +143,7 @@ impl Registry {
             let Some(listing) = entry.versions.last() else { continue };
             let content = match old.loaded_scenarios.get(&listing.digest) {
                 Some(Ok(content)) => Ok(content.clone()),
-                _ => self.load_scenario(connection, name, listing.version, &listing.digest).await?,
+                _ => self.load_scenario(contents, name, listing.version, &listing.digest).await?,
             };
             scenarios.push((listing.digest.clone(), content));
         }
@@ -128,7 +156,7 @@ impl Registry {
 
     pub(super) async fn load_model(
         &self,
-        connection: &mut PgConnection,
+        contents: &mut Contents<'_>,
         catalog: &Catalog,
         name: &str,
         number: i32,
@@ -138,8 +166,8 @@ impl Registry {
         if let Some(model) = self.models.get(digest) {
             return Ok(Ok(model));
         }
-        let compiled = match read_document(connection, catalog, &reference).await? {
-            Ok(document) => compile_stored(connection, catalog, document).await?,
+        let compiled = match read_document(contents, catalog, &reference).await? {
+            Ok(document) => compile_stored(contents, catalog, document).await?,
             Err(error) => Err(error),
         };
         compiled.iter().for_each(|model| self.models.insert(digest, model.clone(), model.document.canonical.len()));
@@ -148,13 +176,13 @@ impl Registry {
 
     pub(super) async fn load_scenario(
         &self,
-        connection: &mut PgConnection,
+        contents: &mut Contents<'_>,
         name: &str,
         number: i32,
         digest: &str,
     ) -> Loaded<Scenario> {
-        let bytes = queries::scenario_content(connection, name, number).await?;
-        let content = verified(&bytes, digest)
+        let bytes = contents.get(Shelf::Scenarios, name, number).await?;
+        let content = verified(bytes, digest)
             .and_then(|bytes| Scenario::from_json(&Json::parse(json::text_of(bytes)?)?))
             .map(Arc::new);
         content.iter().for_each(|content| self.scenarios.insert(digest, content.clone(), bytes.len()));
@@ -162,30 +190,75 @@ impl Registry {
     }
 }
 
+/// The aliased models, their parts and the newest scenarios, in three round trips.
+async fn fetch_what_is_new(contents: &mut Contents<'_>, catalog: &Catalog, old: &Catalog) -> Result<()> {
+    let mut models = Vec::new();
+    let mut suites = Vec::new();
+    for (name, entry) in &catalog.models {
+        for (number, listing) in entry
+            .aliases
+            .values()
+            .filter_map(|number| entry.version(Some(*number)))
+            .filter(|(_, listing)| old.in_memory(listing).is_none())
+        {
+            models.push((name.clone(), number));
+            suites.extend((listing.kind.as_deref() == Some("suite")).then(|| Reference::exact(name, number)));
+        }
+    }
+    contents.fetch(Shelf::Models, models).await?;
+    let mut parts = Vec::new();
+    for suite in suites {
+        let references = read_document(contents, catalog, &suite).await?.and_then(|document| document.artefact.parts());
+        parts.extend(
+            references
+                .unwrap_or_default()
+                .into_iter()
+                .filter_map(|(_, part)| Some((part.name.clone(), catalog.find_model(&part).ok()?.0))),
+        );
+    }
+    contents.fetch(Shelf::Models, parts).await?;
+    let newest = catalog.scenarios.iter().filter_map(|(name, entry)| Some((name, entry.versions.last()?)));
+    let scenarios = newest
+        .filter(|(_, listing)| !old.loaded_scenarios.contains_key(&listing.digest))
+        .map(|(name, listing)| (name.clone(), listing.version))
+        .collect();
+    contents.fetch(Shelf::Scenarios, scenarios).await
+}
+
 async fn read_document(
-    connection: &mut PgConnection,
+    contents: &mut Contents<'_>,
     catalog: &Catalog,
     reference: &Reference,
 ) -> Result<Result<Document>> {
     Ok(match catalog.find_model(reference) {
-        Ok((number, listing)) => {
-            verified(&queries::model_content(connection, &reference.name, number).await?, &listing.digest)
-                .and_then(Document::parse)
-        }
+        Ok((number, listing)) => verified(contents.get(Shelf::Models, &reference.name, number).await?, &listing.digest)
+            .and_then(Document::parse),
         Err(error) => Err(error),
     })
 }
 
-async fn compile_stored(connection: &mut PgConnection, catalog: &Catalog, document: Document) -> Loaded<Model> {
+async fn compile_stored(contents: &mut Contents<'_>, catalog: &Catalog, document: Document) -> Loaded<Model> {
     let mut parts = Vec::new();
     for (_, reference) in document.artefact.parts().unwrap_or_default() {
-        parts.push(read_document(connection, catalog, &reference).await?);
+        parts.push(read_document(contents, catalog, &reference).await?);
     }
     let compile = move || {
         let parts: Vec<_> = parts.into_iter().map(|part| Model::alone(part?).map(Arc::new)).collect::<Result<_>>()?;
         Model::compile(document, &parts).map(Arc::new)
     };
     Ok(tokio::task::spawn_blocking(compile).await.unwrap_or_else(|cause| Err(Error::internal(cause))))
+}
+
+fn log_alias_moves(old: &Catalog, new: &Catalog) {
+    for (model, entry) in &new.models {
+        let before = old.models.get(model).map(|entry| entry.aliases.clone()).unwrap_or_default();
+        for alias in entry.aliases.keys().chain(before.keys().filter(|alias| !entry.aliases.contains_key(*alias))) {
+            let [from, to] = [&before, &entry.aliases].map(|aliases| aliases.get(alias));
+            if from != to {
+                tracing::info!(model, alias, from, to, "alias moved");
+            }
+        }
+    }
 }
 
 fn verified<'a>(bytes: &'a [u8], digest: &str) -> Result<&'a [u8]> {

@@ -30,6 +30,8 @@ pub struct Account {
     has_id: bool,
     id_number: Option<i64>,
     pub segment: String,
+    /// For each of the plan's carried columns, once it is read.
+    pub carried: Vec<String>,
     /// See [`crate::model::Block::state`].
     pub state: Option<usize>,
     /// As it was given, for a model that has no states to name it by.
@@ -54,6 +56,7 @@ impl Account {
         self.as_of = None;
         self.id_text.clear();
         self.segment.clear();
+        self.carried.clear();
         self.state_name.clear();
         self.values.clear();
         self.values.resize(slots, Value::Absent);

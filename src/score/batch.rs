@@ -6,13 +6,21 @@ use std::sync::{Arc, OnceLock};
 
 use super::read::{Accounts, Reader};
 use super::write::{Format, Tally};
-use super::{Answer, Plan, Scorer};
+use super::{Answer, Plan, Scored, Scorer};
 use crate::error::{Code, Error, Result};
 use crate::parallel;
 use crate::table::{IdWatch, SeenId};
 
 /// Called between pieces of work; an error stops the batch.
 pub type Watch<'a> = &'a (dyn Fn() -> Result<()> + Sync);
+
+/// Keeps a record of each account that is scored, before its result goes out.
+pub trait Witness: Send + Sync {
+    fn note(&self, record: &mut Vec<u8>, scored: &Scored);
+
+    /// The notes of one piece. An error stops the batch.
+    fn keep(&self, record: &[u8]) -> Result<()>;
+}
 
 /// Some consecutive accounts.
 pub struct Piece<'a> {
@@ -101,46 +109,58 @@ impl Piece<'_> {
 /// Writes a result for each account. If the batch stops early, the results end in a way that shows it.
 pub fn write_results(
     plan: &Plan,
-    accounts: Accounts,
+    mut accounts: Accounts,
     format: Format,
     watch: Watch,
     out: &mut dyn Write,
 ) -> Result<Tally> {
-    let writer = format.writer(plan);
+    let writer = format.writer(plan)?;
+    let witness = accounts.witness.take();
     let separator = writer.separator();
+    let mut encoder = format.encoder(plan, out)?;
     let mut opening = Vec::new();
     writer.opening(&mut opening);
-    out.write_all(&opening)?;
+    encoder.opening(&opening)?;
     let work = |piece: &Piece| {
         let mut text = Vec::with_capacity(piece.range.len() * 256);
+        let mut record = Vec::new();
         let mut tally = Tally::default();
         piece.score(plan, |answer| {
             tally.count(&answer);
             text.extend(separator);
             match answer.result {
-                Ok(scored) => writer.scored(&mut text, &scored),
+                Ok(scored) => {
+                    writer.scored(&mut text, &scored);
+                    witness.iter().for_each(|witness| witness.note(&mut record, &scored));
+                }
                 Err(error) => writer.failed(&mut text, answer.account, error),
             }
         })?;
-        Ok((text, tally))
+        Ok((text, record, tally))
     };
     let mut tally = Tally::default();
-    let finished = accounts.in_pieces(plan, watch, work, |(text, counted)| {
+    let finished = accounts.in_pieces(plan, watch, work, |(text, record, counted)| {
         let skipped = if tally == Tally::default() { separator.len() } else { 0 };
         tally.merge(&counted);
-        Ok(out.write_all(&text[skipped..])?)
+        witness.iter().try_for_each(|witness| witness.keep(&record))?;
+        encoder.results(&text[skipped..])
     });
-    let mut ending = Vec::new();
     if let Err(cause) = finished {
-        writer.cut_short(
-            &mut ending,
-            &Error::new(cause.class, Code::Incomplete, format!("the results stop here: {cause}")),
-        );
         // The cause may be that nothing more can be written.
-        drop(out.write_all(&ending));
+        drop(encoder.results(&ending_cut_short(plan, format, &cause)?));
         return Err(cause);
     }
+    let mut ending = Vec::new();
     writer.closing(&mut ending, &tally);
-    out.write_all(&ending)?;
+    encoder.closing(&ending)?;
     Ok(tally)
+}
+
+/// What follows the last whole result of a run that stops early.
+pub fn ending_cut_short(plan: &Plan, format: Format, cause: &Error) -> Result<Vec<u8>> {
+    let mut ending = Vec::new();
+    format
+        .writer(plan)?
+        .cut_short(&mut ending, &Error::new(cause.class, Code::Incomplete, format!("the results stop here: {cause}")));
+    Ok(ending)
 }

@@ -30,6 +30,10 @@ pub struct Question<'a> {
     pub is_strict: bool,
     /// CSV text is written as it is, for a program: no apostrophe keeps a spreadsheet from running it.
     pub is_verbatim: bool,
+    /// Each result carries the model's identity and the month.
+    pub is_stamped: bool,
+    /// Columns or fields of the input that each result repeats.
+    pub carry: &'a [String],
 }
 
 /// What stands in for an input that an account leaves out.
@@ -53,6 +57,8 @@ pub struct Plan {
     pub notices: Vec<Notice>,
     pub(super) is_strict: bool,
     pub(super) is_verbatim: bool,
+    pub(super) is_stamped: bool,
+    pub(super) carry: Vec<String>,
     /// For each horizon, its place among `agenda.stops`.
     pub(super) stop_of: Vec<usize>,
     pub(super) as_of: Option<YearMonth>,
@@ -103,6 +109,8 @@ impl Plan {
             notices: vec![],
             is_strict: question.is_strict,
             is_verbatim: question.is_verbatim,
+            is_stamped: question.is_stamped,
+            carry: question.carry.to_vec(),
             fallbacks: model.inputs.iter().map(default).collect::<Result<_>>()?,
             shared_points: vec![],
             yardstick: None,
@@ -112,6 +120,9 @@ impl Plan {
             requirements,
             version,
         };
+        if !question.carry.is_empty() {
+            crate::terms::check_names(question.carry, limits::CARRIED_COLUMNS).at("carry")?;
+        }
         if let Some(scenario) = question.scenario {
             plan.bind(scenario).at("scenario")?;
         }

@@ -47,6 +47,10 @@ impl<P: Borrow<Plan>> Scorer<P> {
         }
     }
 
+    pub fn plan(&self) -> &Plan {
+        self.plan.borrow()
+    }
+
     /// Fills an account for each of `indices` with `read`, and hands its outcome to `deliver`, in order.
     pub fn run(
         &mut self,

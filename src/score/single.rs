@@ -17,6 +17,10 @@ impl SingleScorer {
         Self { writer: JsonWriter::new(&plan), scorer: Scorer::new(plan) }
     }
 
+    pub fn plan(&self) -> &Plan {
+        self.scorer.plan()
+    }
+
     pub fn score_one(&mut self, account: &Json) -> Result<Vec<u8>> {
         let mut text = Vec::with_capacity(2048);
         let mut outcome = Ok(());

@@ -1,10 +1,13 @@
 //! Batches of Arrow columns as rows of cells.
 
+use std::fs::File;
+
 use arrow_array::cast::AsArray;
 use arrow_array::temporal_conversions::{as_date, as_datetime, as_datetime_with_timezone};
 use arrow_array::timezone::Tz;
 use arrow_array::types::{self, ArrowTemporalType, DecimalType};
 use arrow_array::{Array, ArrowPrimitiveType, RecordBatch};
+use arrow_ipc::reader::StreamReader;
 use arrow_schema::{ArrowError, DataType, Field, TimeUnit};
 use serde_json::Value;
 
@@ -75,6 +78,20 @@ pub(super) fn is_readable(kind: &DataType) -> bool {
         Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => true,
         _ => kind.is_integer() || kind.is_decimal(),
     }
+}
+
+pub(super) fn open_stream(file: File, options: &Options) -> Result<Table> {
+    let stream = StreamReader::try_new_buffered(file, None).map_err(damaged)?;
+    let schema = stream.schema();
+    let notes = PandasNotes::new(schema.metadata().get("pandas"));
+    let readable: Vec<usize> =
+        (0..schema.fields().len()).filter(|&column| is_readable(schema.field(column).data_type())).collect();
+    let columns = readable
+        .iter()
+        .map(|&column| schema.field(column))
+        .map(|field| (field.name().clone(), Meaning::of(field, &notes, options)))
+        .collect();
+    table(columns, stream.map(move |batch| batch?.project(&readable)), &notes, options)
 }
 
 /// `columns` are those of each batch.

@@ -6,7 +6,8 @@ use std::convert::Infallible;
 use grenad::{ChunkCreator, MergeFunction, MergerIter, ReaderCursor, Sorter};
 use tempfile::SpooledTempFile;
 
-use crate::error::{Class, Code, Error, Result};
+use super::temporary;
+use crate::error::Result;
 
 /// Held in memory before a sorted run goes to a file.
 const BUFFER_BYTES: usize = 64 << 20;
@@ -44,15 +45,6 @@ impl ChunkCreator for Spooled {
     }
 }
 
-fn failed(cause: impl std::fmt::Display) -> Error {
-    let folder = std::env::temp_dir();
-    Error::new(
-        Class::Internal,
-        Code::File,
-        format!("cannot use temporary files in {}: {cause}; set TMPDIR to a folder with room", folder.display()),
-    )
-}
-
 /// Shorter ids come first, which puts numbers in their order.
 fn write_key(id: &str, key: &mut Vec<u8>) {
     key.clear();
@@ -75,19 +67,19 @@ impl Grouping {
     /// An id's bytes are joined in the order that they are added.
     pub fn add(&mut self, id: &str, bytes: &[u8]) -> Result<()> {
         write_key(id, &mut self.key);
-        self.sorter.insert(&self.key, bytes).map_err(failed)
+        self.sorter.insert(&self.key, bytes).map_err(temporary::failure)
     }
 
     pub fn into_groups(self) -> Result<Groups> {
-        self.sorter.into_stream_merger_iter().map(Groups).map_err(failed)
+        self.sorter.into_stream_merger_iter().map(Groups).map_err(temporary::failure)
     }
 
     pub fn into_lookup(self) -> Result<Lookup> {
         let mut writer =
             grenad::WriterBuilder::new().block_size(1024).index_levels(2).build(SpooledTempFile::new(32 << 20));
-        self.sorter.write_into_stream_writer(&mut writer).map_err(failed)?;
-        let file = writer.into_inner().map_err(failed)?;
-        let cursor = grenad::Reader::new(file).and_then(grenad::Reader::into_cursor).map_err(failed)?;
+        self.sorter.write_into_stream_writer(&mut writer).map_err(temporary::failure)?;
+        let file = writer.into_inner().map_err(temporary::failure)?;
+        let cursor = grenad::Reader::new(file).and_then(grenad::Reader::into_cursor).map_err(temporary::failure)?;
         Ok(Lookup { cursor, key: self.key })
     }
 }
@@ -97,8 +89,8 @@ pub struct Groups(MergerIter<SpooledTempFile, Joined>);
 
 impl Groups {
     pub fn next_group(&mut self) -> Result<Option<(&str, &[u8])>> {
-        let Some((key, bytes)) = self.0.next().map_err(failed)? else { return Ok(None) };
-        Ok(Some((std::str::from_utf8(&key[4..]).map_err(failed)?, bytes)))
+        let Some((key, bytes)) = self.0.next().map_err(temporary::failure)? else { return Ok(None) };
+        Ok(Some((std::str::from_utf8(&key[4..]).map_err(temporary::failure)?, bytes)))
     }
 }
 
@@ -111,6 +103,6 @@ impl Lookup {
     /// Empty for an id that was never added.
     pub fn get(&mut self, id: &str) -> Result<&[u8]> {
         write_key(id, &mut self.key);
-        Ok(self.cursor.move_on_key_equal_to(&self.key).map_err(failed)?.map_or(&[], |(_, bytes)| bytes))
+        Ok(self.cursor.move_on_key_equal_to(&self.key).map_err(temporary::failure)?.map_or(&[], |(_, bytes)| bytes))
     }
 }

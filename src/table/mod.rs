@@ -1,7 +1,7 @@
 //! Files as people save them, into rows of cells that read as numbers, months and names.
 //!
 //! [`open`] tells a container by its content. Each container is one file that yields [`Rows`] of text cells, and a
-//! [`Table`] learns its conventions from the first of them. A new container is such a file and a line in [`open`].
+//! [`Table`] learns its conventions from the first of them. A new container is such a file and a variant of [`Container`].
 
 mod arrow;
 mod delimited;
@@ -19,6 +19,7 @@ mod reshape;
 mod rows;
 mod series;
 mod sheet;
+pub mod temporary;
 mod text;
 pub mod write;
 mod zone;
@@ -95,21 +96,49 @@ pub fn open(path: &Path, options: &Options, expected: Expected) -> Result<Opened
         if size.is_some() {
             return Ok(File::open(path)?);
         }
-        let mut copy = tempfile::tempfile()?;
+        let mut copy = temporary::file()?;
         std::io::copy(&mut source, &mut copy)?;
         copy.rewind()?;
         Ok(copy)
     };
-    let (content, size) = match &magic[..] {
-        b"PK\x03\x04" => (Content::Table(sheet::open(seekable()?, options, expected)?), None),
-        b"PAR1" => (Content::Table(parquet::open(seekable()?, options)?), None),
-        [0xd0, 0xcf, 0x11, 0xe0] => {
-            let detail = "this is an old or password-protected Excel file; save it as .xlsx or CSV";
-            return Err(Error::new(Class::Unsupported, Code::UnsupportedFormat, detail));
-        }
-        _ => (from_text(gunzipped(source)?, options, expected, &notices)?, size),
+    let (content, size) = match Container::of(&magic)? {
+        Some(container) => (Content::Table(container.open(seekable()?, options, expected, u64::MAX)?), None),
+        None => (from_text(gunzipped(source)?, options, expected, &notices)?, size),
     };
     Ok(Opened { content, notices, size, bytes_read })
+}
+
+/// A format that is not text.
+#[derive(Clone, Copy)]
+pub enum Container {
+    Workbook,
+    Parquet,
+    ArrowStream,
+}
+
+impl Container {
+    /// By a file's first four bytes.
+    pub fn of(magic: &[u8]) -> Result<Option<Self>> {
+        Ok(match magic {
+            b"PK\x03\x04" => Some(Self::Workbook),
+            b"PAR1" => Some(Self::Parquet),
+            [0xff, 0xff, 0xff, 0xff] => Some(Self::ArrowStream),
+            [0xd0, 0xcf, 0x11, 0xe0] => {
+                let detail = "this is an old or password-protected Excel file; save it as .xlsx or CSV";
+                return Err(Error::new(Class::Unsupported, Code::UnsupportedFormat, detail));
+            }
+            _ => None,
+        })
+    }
+
+    /// Parquet that says it expands past `most_bytes` is refused.
+    pub fn open(self, file: File, options: &Options, expected: Expected, most_bytes: u64) -> Result<Table> {
+        match self {
+            Self::Workbook => sheet::open(file, options, expected),
+            Self::Parquet => parquet::open(file, options, most_bytes),
+            Self::ArrowStream => arrow::open_stream(file, options),
+        }
+    }
 }
 
 /// Reads delimited text or newline-delimited JSON.
@@ -127,7 +156,7 @@ pub fn from_lines(source: Box<dyn Read + Send>, options: &Options, notices: &Not
     delimited::lines(text::TextReader::new(source, options.encoding, notices.clone()))
 }
 
-fn peek(mut source: Box<dyn Read + Send>) -> std::io::Result<(Vec<u8>, Box<dyn Read + Send>)> {
+pub fn peek(mut source: Box<dyn Read + Send>) -> std::io::Result<(Vec<u8>, Box<dyn Read + Send>)> {
     let mut magic = Vec::new();
     source.by_ref().take(4).read_to_end(&mut magic)?;
     Ok((magic.clone(), Box::new(Cursor::new(magic).chain(source))))

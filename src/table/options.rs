@@ -26,7 +26,7 @@ pub struct Options {
 }
 
 impl Options {
-    pub const NAMES: [&str; 6] = ["decimal", "dates", "times", "percent", "encoding", "delimiter"];
+    pub const NAMES: [&str; 7] = ["decimal", "dates", "times", "percent", "encoding", "delimiter", "sheet"];
 
     /// `name` is one of [`Self::NAMES`].
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
@@ -43,6 +43,7 @@ impl Options {
             "percent" => {
                 self.percent_is_fraction = Some(one_of(name, value, &[("fraction", true), ("points", false)])?)
             }
+            "sheet" => self.sheet = Some(value.to_owned()),
             "delimiter" => {
                 self.delimiter =
                     Some(one_of(name, value, &[("comma", b','), ("semicolon", b';'), ("tab", b'\t'), ("pipe", b'|')])?)

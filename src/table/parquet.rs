@@ -6,15 +6,23 @@ use arrow_schema::{DataType, Field};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::basic::{LogicalType, Type as PhysicalType};
+use parquet::file::metadata::RowGroupMetaData;
 use parquet::schema::types::Type;
 
 use super::arrow::{self, Meaning, PandasNotes};
 use super::rows::damaged;
 use super::{Options, Table};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
-pub(super) fn open(file: File, options: &Options) -> Result<Table> {
+pub(super) fn open(file: File, options: &Options, most_bytes: u64) -> Result<Table> {
     let metadata = ArrowReaderMetadata::load(&file, ArrowReaderOptions::new()).map_err(damaged)?;
+    // A cell takes a few bytes as text, however well it is packed.
+    let size = |group: &RowGroupMetaData| {
+        (group.total_byte_size() as u64).max((group.num_rows() as u64).saturating_mul(2 * group.num_columns() as u64))
+    };
+    if metadata.metadata().row_groups().iter().map(size).fold(0, u64::saturating_add) > most_bytes {
+        return Err(Error::too_large(format!("the file expands past {} MiB; send less at a time", most_bytes >> 20)));
+    }
     let entries = metadata.metadata().file_metadata().key_value_metadata().into_iter().flatten();
     let notes = PandasNotes::new(entries.filter(|entry| entry.key == "pandas").find_map(|entry| entry.value.as_ref()));
     let stored = metadata.parquet_schema().root_schema().get_fields();

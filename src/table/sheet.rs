@@ -1,17 +1,19 @@
 //! Excel workbooks, a row at a time.
 
 use std::fs::File;
-use std::io::BufReader;
+use std::io::{BufReader, Read};
 
 use calamine::{DataRef, Reader, SheetVisible, Style, Xlsx};
 
 use super::rows::{Producer, damaged};
 use super::{Expected, Options, RowSource, Rows, Table, header};
 use crate::error::{Code, Error, Result, choices, listed, quoted};
+use crate::limits;
 
 type Workbook = Xlsx<BufReader<File>>;
 
 pub(super) fn open(file: File, options: &Options, expected: Expected) -> Result<Table> {
+    check_expansion(&file)?;
     let mut workbook = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
     let name = choose_sheet(&mut workbook, options, expected)?;
     let own_options = options.clone();
@@ -28,6 +30,27 @@ pub(super) fn open(file: File, options: &Options, expected: Expected) -> Result<
         options: options.clone(),
         origins: Default::default(),
     })
+}
+
+/// A workbook is a zip file, whose texts and styles are held whole. The sizes that it declares need not be true.
+fn check_expansion(file: &File) -> Result<()> {
+    let mut room = limits::WORKBOOK_SLACK_BYTES + limits::WORKBOOK_EXPANSION * file.metadata()?.len();
+    let mut archive = zip::ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+    for index in 0..archive.len() {
+        let is_streamed =
+            archive.name_for_index(index).is_some_and(|name| name.is_ok_and(|name| name.contains("worksheets/")));
+        let most = if is_streamed { room } else { room.min(limits::WORKBOOK_TEXT_BYTES) };
+        let size = std::io::copy(&mut archive.by_index(index).map_err(damaged)?.take(most + 1), &mut std::io::sink())
+            .map_err(damaged)?;
+        if size > most {
+            return Err(Error::too_large(format!(
+                "the workbook expands past {} MiB; save its table as CSV",
+                most >> 20
+            )));
+        }
+        room -= size;
+    }
+    Ok(())
 }
 
 /// The sheet named, or else the one visible sheet that best fits the expected header.
@@ -78,11 +101,13 @@ fn read(workbook: &mut Workbook, sheet: &str, options: &Options, mut deliver: im
     let mut rows = Rows::default();
     let mut current_row = 0;
     let mut next_column = 0;
+    let mut shared_bytes = 0;
     while let Some((cell, style)) = cells.next_cell_with_style_id().map_err(damaged)? {
         let (row, column) = cell.get_position();
         if row != current_row {
             rows.end_row(u64::from(current_row) + 1);
             current_row = row;
+            shared_bytes = 0;
             next_column = 0;
             if rows.is_full() && !deliver(std::mem::take(&mut rows)) {
                 return Ok(());
@@ -93,6 +118,15 @@ fn read(workbook: &mut Workbook, sheet: &str, options: &Options, mut deliver: im
         }
         (next_column..column).for_each(|_| rows.push_cell("", false));
         next_column = column + 1;
+        if let DataRef::SharedString(text) = cell.get_value() {
+            shared_bytes += text.len();
+        }
+        // One stored text may stand in every cell.
+        if shared_bytes > limits::LINE_BYTES {
+            return Err(
+                Error::too_large("a row holds over 1 MiB of text; remove its long cells").in_row(u64::from(row) + 1)
+            );
+        }
         let shown = formats.get(style).copied().unwrap_or(Shown::AsStored);
         match cell.get_value() {
             DataRef::Int(whole) => rows.push_cell(&shown.text(*whole as f64), true),

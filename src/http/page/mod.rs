@@ -13,6 +13,8 @@ use crate::error::{Class, Code, Error, Result};
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const CSV: &str = "text/csv; charset=utf-8";
+const LICENCES: &str =
+    concat!(include_str!("../../../licences/NOTICE.txt"), "\n", include_str!("../../../licences/Apache-2.0.txt"));
 /// Plotly sets inline styles. Nothing may come from, or go to, another origin.
 const POLICY: &str = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'; form-action 'none'";
 
@@ -39,6 +41,7 @@ fn file(name: &str) -> Result<Response> {
         "accounts.csv" => (CSV, include_str!("../../../examples/sample/accounts.csv")),
         "panel.csv" => (CSV, include_str!("../../../examples/sample/panel.csv")),
         "applications.csv" => (CSV, include_str!("../../../examples/sample/applications.csv")),
+        "licences.txt" => ("text/plain; charset=utf-8", LICENCES),
         "base.json" => (reply::JSON, include_str!("../../../examples/scenarios/base.json")),
         "recession.json" => (reply::JSON, include_str!("../../../examples/scenarios/recession.json")),
         _ => return Err(Error::new(Class::NotFound, Code::UnknownRoute, "there is no such file; the page is at /")),

@@ -51,7 +51,7 @@ function scenarioEditor() {
  * @param {import("./api.js").Model} model
  */
 export function showPortfolio(view, model) {
-  const picker = element("input", { type: "file", accept: ".csv,.tsv,.txt,.gz,.ndjson,.jsonl", required: true });
+  const picker = element("input", { type: "file", accept: ".csv,.tsv,.txt,.gz,.ndjson,.jsonl,.xlsx,.parquet", required: true });
   const [horizon, segment, scenarios] = [horizonControl(model), element("input"), scenarioEditor()];
   const choose = (/** @type {File} */ file) => {
     const transfer = new DataTransfer();
@@ -70,7 +70,7 @@ export function showPortfolio(view, model) {
     choose(new File([accounts], "simulated-accounts.csv"));
   });
   const options = element("input", { placeholder: "decimal=comma&dates=dmy" });
-  const drop = Object.assign(field("Accounts", picker, "Drop a file of statements or of accounts here, as CSV or NDJSON. It is scored, and not kept."), { className: "drop" });
+  const drop = Object.assign(field("Accounts", picker, "Drop a file of statements or of accounts here, as CSV, .xlsx, Parquet or NDJSON. It is scored, and not kept."), { className: "drop" });
   const fields = [
     drop,
     model.name.startsWith("simulated-") ? button("Use the simulated sample", useSample) : element("p", {}, element("a", { href: "#portfolio/simulated-landmark" }, "A simulated sample"), " goes with the simulated models."),

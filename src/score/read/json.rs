@@ -91,6 +91,7 @@ pub fn read(plan: &Plan, json: &Json, style: &Style, account: &mut Account) -> R
         Some(Json::Integer(number)) if i64::try_from(*number).is_ok() => account.set_id(Id::Integer(*number as i64)),
         Some(other) => return Err(wrong(other, "the id as text")).at("id"),
     }
+    account.carried.extend(plan.carry.iter().map(|name| carried(fields, name)));
     let is_flat = style.may_be_flat && fields.iter().all(|field| field.0 != "inputs");
     let history = fields.iter().find(|(key, value)| {
         key == "history" && (matches!(value, Json::List(_)) || (!is_flat && *value != Json::Null))
@@ -109,7 +110,7 @@ pub fn read(plan: &Plan, json: &Json, style: &Style, account: &mut Account) -> R
             };
         }
         let slots = model.inputs.slots(name);
-        if slots.is_empty() && !is_segment {
+        if slots.is_empty() && !is_segment && !plan.carry.iter().any(|carried| carried == name) {
             account.unused.push(name.to_string());
         }
         slots.iter().try_for_each(|&slot| read_value(model, slot, value, account))
@@ -194,6 +195,19 @@ pub fn read(plan: &Plan, json: &Json, style: &Style, account: &mut Account) -> R
         .at("inputs")),
         _ => Ok(()),
     }
+}
+
+/// A field of the account or of its `inputs`, as text. What is not there, or is no single value, is empty.
+fn carried(fields: &[(Cow<str>, Json)], name: &str) -> String {
+    let text = |(key, value): &(Cow<str>, Json)| match value {
+        Json::Object(inputs) if key == "inputs" => Some(carried(inputs, name)).filter(|text| !text.is_empty()),
+        _ if key != name => None,
+        Json::Text(text) => Some(text.to_string()),
+        Json::Bool(flag) => Some(flag.to_string()),
+        Json::Integer(number) => Some(number.to_string()),
+        other => other.number().map(|number| number.to_string()),
+    };
+    fields.iter().find_map(text).unwrap_or_default()
 }
 
 fn read_value(model: &Model, slot: usize, value: &Json, account: &mut Account) -> Result<()> {

@@ -15,8 +15,9 @@ pub mod table;
 
 use std::sync::Arc;
 
-use super::batch::Watch;
+use super::batch::{Watch, Witness};
 use super::{Account, Plan};
+use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
 use crate::model::Model;
 use crate::table::{Content, Notices, Table};
@@ -46,6 +47,9 @@ pub struct Accounts {
     pub(super) place: Option<Box<dyn Fn(u64) -> String + Send>>,
     /// What reading them has shown.
     pub notices: Notices,
+    /// For statements with dates: the month that is scored.
+    pub month: Option<YearMonth>,
+    pub witness: Option<Box<dyn Witness>>,
 }
 
 impl Accounts {
@@ -54,7 +58,14 @@ impl Accounts {
         mut next: impl FnMut() -> Result<Option<R>> + Send + 'static,
     ) -> Self {
         let next_batch = Box::new(move || Ok(next()?.map(|reader| Arc::new(reader) as Arc<dyn Reader>)));
-        Self { next_batch, has_segments: segment.is_some(), place: None, notices: Notices::default() }
+        Self {
+            next_batch,
+            has_segments: segment.is_some(),
+            place: None,
+            month: None,
+            witness: None,
+            notices: Notices::default(),
+        }
     }
 
     fn watching_ids(self, place: impl Fn(u64) -> String + Send + 'static) -> Self {

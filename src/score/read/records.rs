@@ -1,7 +1,7 @@
 //! A table's rows as compact records, gathered by account.
 //!
-//! A record is the row's number, a double for each field that the table has, and three texts: the customer, the segment
-//! and the first fault in the row. All but the texts have fixed widths.
+//! A record is the row's number, a double for each field that the table has, and four texts: the customer, the segment,
+//! the carried cells and the first fault in the row. All but the texts have fixed widths.
 
 use crate::error::{Code, Error, Result};
 use crate::model::Model;
@@ -11,6 +11,8 @@ use crate::parallel;
 use crate::score::batch::Watch;
 use crate::table::grouping::Grouping;
 use crate::table::{MonthFormat, Notices, NumberFormat, Origins, RowSource, Rows, Table};
+
+const CELL_END: &str = "\u{1f}";
 
 enum Parser {
     Number(NumberFormat),
@@ -26,6 +28,8 @@ pub struct RecordLayout {
     key: usize,
     customer: Option<usize>,
     segment: Option<usize>,
+    /// For each of the plan's carried columns that this table has.
+    carried: Vec<Option<usize>>,
     header: Vec<String>,
     width: Option<usize>,
     pub origins: Origins,
@@ -36,6 +40,7 @@ pub struct Record<'b> {
     values: &'b [[u8; 8]],
     pub customer: &'b str,
     pub segment: &'b str,
+    carried: &'b str,
     fault: &'b str,
 }
 
@@ -79,6 +84,7 @@ impl RecordLayout {
             key,
             customer: None,
             segment: None,
+            carried: vec![],
             header: table.header.clone(),
             width: table.width(),
             origins: table.origins.clone(),
@@ -87,6 +93,14 @@ impl RecordLayout {
 
     pub fn with_texts(self, customer: Option<usize>, segment: Option<usize>) -> Self {
         Self { customer, segment, ..self }
+    }
+
+    pub fn carrying(self, table: &Table, form: &StatementForm, names: &[String]) -> Result<Self> {
+        Ok(Self { carried: names.iter().map(|name| find_column(table, form, name)).collect::<Result<_>>()?, ..self })
+    }
+
+    pub fn carries(&self, position: usize) -> bool {
+        self.carried[position].is_some()
     }
 
     pub fn check_signs(&self, table: &Table, form: &StatementForm, notices: &Notices) {
@@ -186,7 +200,11 @@ impl RecordLayout {
             out.extend(value.to_le_bytes());
         }
         let fault = fault.map(|error| serde_json::json!([error.code, error.detail, error.column]).to_string());
-        for text in [customer, segment, fault.as_deref().unwrap_or_default()] {
+        let cell = |column: &Option<usize>| {
+            column.map_or("", |column| rows.cell(row, column).text).replace(CELL_END, " ") + CELL_END
+        };
+        let carried: String = self.carried.iter().map(cell).collect();
+        for text in [customer, segment, &carried, fault.as_deref().unwrap_or_default()] {
             let text = &text[..text.floor_char_boundary(u16::MAX.into())];
             out.extend((text.len() as u16).to_le_bytes());
             out.extend(text.as_bytes());
@@ -207,6 +225,7 @@ impl RecordLayout {
                 values: &words[1..],
                 customer: text()?,
                 segment: text()?,
+                carried: text()?,
                 fault: text()?,
             })
         })
@@ -217,6 +236,10 @@ impl Record<'_> {
     #[inline]
     pub fn value(&self, position: usize) -> f64 {
         f64::from_le_bytes(self.values[position])
+    }
+
+    pub fn carried(&self, position: usize) -> &str {
+        self.carried.split(CELL_END).nth(position).unwrap_or_default()
     }
 
     /// The error of its first bad cell, with the column but not the row.
@@ -232,6 +255,11 @@ impl Record<'_> {
 
     /// Its length in bytes.
     pub fn size(&self) -> usize {
-        8 * (1 + self.values.len()) + 6 + self.customer.len() + self.segment.len() + self.fault.len()
+        8 * (1 + self.values.len())
+            + 8
+            + self.carried.len()
+            + self.customer.len()
+            + self.segment.len()
+            + self.fault.len()
     }
 }

@@ -74,6 +74,19 @@ impl Reader for StatementBatch {
         let mut statements = Statements::new(model.statement_form()?, layout.clock);
         let latest = layout.latest(bytes);
         let customer = latest.as_ref().map_or("", |latest| latest.customer);
+        account.as_of =
+            layout.calendar.map(|(_, now)| YearMonth(now as i32)).filter(|month| month.0 > 0).or(account.as_of);
+        let application = layout
+            .applications
+            .as_ref()
+            .and_then(|applications| applications.records(&self.bytes[entry.applications.clone()]).next());
+        let carried = |position| {
+            if layout.statements.carries(position) { &latest } else { &application }
+                .as_ref()
+                .map_or("", |record| record.carried(position))
+                .to_owned()
+        };
+        account.carried.extend((0..plan.carry.len()).map(carried));
         let count = layout.up_to_now(bytes).count();
         if count > limits::STATEMENTS || bytes.len() >= MOST_BYTES_AN_ID {
             return Err(Error::too_large(format!(
@@ -171,14 +184,20 @@ impl StatementFile {
             require_column(&table, form, "id")?,
             [form.month].into_iter().chain(others.clone()),
         )?
-        .with_texts(by_customer.then(|| require_column(&table, form, "customer")).transpose()?, segment_in(&table)?);
+        .with_texts(by_customer.then(|| require_column(&table, form, "customer")).transpose()?, segment_in(&table)?)
+        .carrying(&table, form, &plan.carry)?;
         let join = |table: Table| {
             let key = require_column(&table, form, if by_customer { "customer" } else { "id" })?;
             let rest = others.filter(|&field| {
                 statements.position(field).is_none() && field != form.as_of && !form.state_sources.contains(&field)
             });
             let segment = segment_in(&table)?.filter(|_| !statements.has_segment());
-            RecordLayout::new(&table, form, key, rest).map(|layout| (table, layout.with_texts(None, segment)))
+            let layout = RecordLayout::new(&table, form, key, rest)?.with_texts(None, segment).carrying(
+                &table,
+                form,
+                &plan.carry,
+            )?;
+            Ok::<_, Error>((table, layout))
         };
         let applications = applications.map(join).transpose().map_err(|error| error.about("the applications"))?;
         let file = Self { table, statements, applications, segment: segment.map(Into::into) };
@@ -198,6 +217,11 @@ impl StatementFile {
             let error = self.table.missing_column(&form.fields[field].header);
             let cure = "Application data comes by --applications or in the statements' own rows, and a macro series by --series or a scenario";
             return Err(Error::invalid(error.code, format!("{}. {cure}", error.detail)));
+        }
+        if let Some(position) =
+            (0..plan.carry.len()).find(|&position| !layouts().any(|layout| layout.carries(position)))
+        {
+            return Err(self.table.missing_column(&plan.carry[position]));
         }
         match self.segment.as_deref() {
             Some(name) if name != "state" && !layouts().any(RecordLayout::has_segment) => {
@@ -262,7 +286,8 @@ impl StatementFile {
             not_yet_open: 0,
             ids: IdWatch::default(),
         };
-        Ok(Accounts::new(self.segment.as_deref(), move || stream.next_batch()))
+        let month = calendar.map(|(_, now)| now).filter(|now| *now > 0.0).map(|now| YearMonth(now as i32));
+        Ok(Accounts { month, ..Accounts::new(self.segment.as_deref(), move || stream.next_batch()) })
     }
 }
 

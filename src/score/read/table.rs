@@ -19,6 +19,7 @@ struct Columns {
     id: Option<usize>,
     /// With its name as the model or the caller spells it.
     segment: Option<(usize, String)>,
+    carried: Vec<usize>,
     state: Option<usize>,
     month: Option<usize>,
     as_of: Option<(usize, MonthFormat)>,
@@ -112,7 +113,7 @@ impl Columns {
         }
         let month = plan.requirements.month.then(|| table.require("month")).transpose()?;
         let own_dates = inputs.iter().any(|columns| columns.keys == Keys::Calendar);
-        let as_of = table.find("as_of")?.filter(|_| own_dates || plan.has_calendar_scenario());
+        let as_of = table.find("as_of")?.filter(|_| own_dates || plan.has_calendar_scenario() || plan.is_stamped);
         let numbers = inputs.iter().zip(model.inputs.iter()).filter(|(_, input)| input.kind == InputType::Number);
         let numeric: Vec<usize> = numbers.flat_map(|(columns, _)| columns.all()).chain(month).collect();
         let mut formats = vec![None; table.header.len()];
@@ -129,6 +130,7 @@ impl Columns {
             width: table.width(),
             origins: table.origins.clone(),
             id: table.find("id")?,
+            carried: plan.carry.iter().map(|name| table.require(name)).collect::<Result<_>>()?,
             segment,
             as_of: as_of.map(|column| (column, table.month_format(column))),
             state,
@@ -188,6 +190,7 @@ impl Columns {
         }
         refuse_total(&account.id_text)?;
         rows.check(row, self.width)?;
+        account.carried.extend(self.carried.iter().map(|&column| rows.cell(row, column).text.to_owned()));
         if let Some(column) = self.state {
             account.set_state(model, rows.cell(row, column).text).map_err(in_column(column))?;
         }

@@ -2,9 +2,10 @@
 
 use super::Writer;
 use super::inputs::InputColumn;
-use crate::error::Error;
+use super::labels::{ColumnType, Labels};
+use crate::error::{Code, Error, Result, quoted};
 use crate::model::outputs::{self, InCsv, Shape};
-use crate::model::{Forecast, Output};
+use crate::model::{Forecast, Model, Output};
 use crate::numeric::Grid;
 use crate::score::{Account, Include, Plan, Scored};
 use crate::table::write;
@@ -33,12 +34,14 @@ pub struct CsvWriter {
     columns: Vec<CsvColumn>,
     /// They follow those, on request.
     inputs: Vec<InputColumn>,
+    labels: Labels,
     /// For the text that came with an account.
     write_text: fn(&mut Vec<u8>, &str),
 }
 
 impl CsvWriter {
-    pub fn new(plan: &Plan) -> Self {
+    /// `is_verbatim` puts no apostrophe before text that a spreadsheet would run.
+    pub fn new(plan: &Plan, is_verbatim: bool) -> Result<Self> {
         let distinct =
             plan.horizons.iter().enumerate().filter(|(horizon, months)| !plan.horizons[..*horizon].contains(months));
         let columns = distinct.flat_map(|(horizon, &months)| {
@@ -48,24 +51,72 @@ impl CsvWriter {
                 field,
             })
         });
-        Self {
+        let mut inputs = if plan.includes(Include::Inputs) { InputColumn::all(plan) } else { vec![] };
+        inputs.retain(|column| !(plan.is_stamped && matches!(column, InputColumn::AsOf)));
+        let writer = Self {
             columns: columns.collect(),
-            write_text: if plan.is_verbatim { write::verbatim } else { write::text },
-            inputs: if plan.includes(Include::Inputs) { InputColumn::all(plan) } else { vec![] },
+            write_text: if is_verbatim { write::verbatim } else { write::text },
+            inputs,
+            labels: Labels::new(plan),
+        };
+        let names: Vec<String> = writer.names().collect();
+        match plan.carry.iter().find(|carried| names.iter().filter(|name| name == carried).count() > 1) {
+            Some(name) => Err(Error::invalid(
+                Code::RepeatedColumn,
+                format!("the results have a column {} already; do not carry it", quoted(name)),
+            )
+            .at("carry")),
+            None => Ok(writer),
         }
+    }
+
+    fn names(&self) -> impl Iterator<Item = String> {
+        let own =
+            self.columns.iter().map(|column| column.name.clone()).chain(self.inputs.iter().map(InputColumn::header));
+        ["id".into()]
+            .into_iter()
+            .chain(own)
+            .chain(self.labels.columns().map(|(name, _)| name))
+            .chain(["warnings", "error"].map(String::from))
+    }
+
+    /// Each column, for a format that has types.
+    pub fn typed_columns(&self, model: &Model) -> Vec<(String, ColumnType)> {
+        let own = self.columns.iter().map(|column| match column.field {
+            Field::Probability(_) | Field::Number(..) => ColumnType::Number,
+            Field::Points(_) => ColumnType::Integer,
+            Field::Band(_) | Field::PredictedState | Field::Reasons => ColumnType::Text,
+        });
+        let inputs = self
+            .inputs
+            .iter()
+            .map(|column| if column.is_number(model) { ColumnType::Number } else { ColumnType::Text });
+        let types = [ColumnType::Text]
+            .into_iter()
+            .chain(own)
+            .chain(inputs)
+            .chain(self.labels.columns().map(|(_, kind)| kind))
+            .chain([ColumnType::Text; 2]);
+        self.names().zip(types).collect()
+    }
+
+    #[inline]
+    fn write_labels(&self, out: &mut Vec<u8>, account: &Account) {
+        self.labels.for_each_cell(account, |text| {
+            out.push(b',');
+            (self.write_text)(out, text);
+        });
     }
 }
 
 impl Writer for CsvWriter {
     fn opening(&self, out: &mut Vec<u8>) {
-        out.extend_from_slice(b"id,");
-        for name in
-            self.columns.iter().map(|column| column.name.clone()).chain(self.inputs.iter().map(InputColumn::header))
-        {
+        for name in self.names() {
             write::text(out, &name);
             out.push(b',');
         }
-        out.extend_from_slice(b"warnings,error\n");
+        out.pop();
+        out.push(b'\n');
     }
 
     fn scored(&self, out: &mut Vec<u8>, scored: &Scored) {
@@ -119,6 +170,7 @@ impl Writer for CsvWriter {
                 None => {}
             }
         }
+        self.write_labels(out, scored.account);
         out.push(b',');
         for (index, code) in scored.warning_codes().enumerate() {
             out.extend_from_slice(if index > 0 { b" " } else { b"" });
@@ -129,7 +181,9 @@ impl Writer for CsvWriter {
 
     fn failed(&self, out: &mut Vec<u8>, account: &Account, error: &Error) {
         (self.write_text)(out, &account.id_text);
-        out.resize(out.len() + self.columns.len() + self.inputs.len() + 2, b',');
+        out.resize(out.len() + self.columns.len() + self.inputs.len(), b',');
+        self.write_labels(out, account);
+        out.extend_from_slice(b",,");
         write::text(out, &format!("{}: {error}", error.code));
         out.push(b'\n');
     }

@@ -77,6 +77,16 @@ impl InputColumn {
         }
     }
 
+    pub fn is_number(&self, model: &Model) -> bool {
+        match self {
+            Self::State | Self::AsOf => false,
+            Self::Month => true,
+            Self::Input { name, .. } => {
+                model.inputs.slots(name).iter().all(|&slot| model.inputs[slot].levels.is_empty())
+            }
+        }
+    }
+
     pub fn value(&self, model: &Model, account: &Account) -> Option<Scalar> {
         match self {
             Self::State => account.state_name(model).map(|name| Scalar::Text(name.into())),

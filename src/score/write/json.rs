@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde_json::json;
 
+use super::labels::Labels;
 use super::{Tally, Writer, inputs};
 use crate::error::Error;
 use crate::model::outputs::Shape;
@@ -26,6 +27,7 @@ pub struct JsonWriter {
     scores: Vec<String>,
     default_score: Option<usize>,
     states: usize,
+    labels: Labels,
 }
 
 #[derive(Debug)]
@@ -45,6 +47,18 @@ struct OutputText {
 }
 
 impl JsonWriter {
+    /// Ends an account's object, with its labels.
+    fn close(&self, out: &mut Vec<u8>, account: &Account) {
+        if let Some(month) = account.as_of.filter(|_| self.labels.is_stamped()) {
+            out.extend_from_slice(format!(",\"as_of\":\"{month}\"").as_bytes());
+        }
+        if !self.labels.carried.is_empty() {
+            out.extend_from_slice(b",\"carried\":");
+            write_json(out, &self.labels.carried.iter().zip(&account.carried).collect::<indexmap::IndexMap<_, _>>());
+        }
+        out.push(b'}');
+    }
+
     pub fn new(plan: &Plan) -> Self {
         let model = plan.model();
         let keys = |names: &[String], then: &str| names.iter().map(|name| format!("{}:{then}", json!(name))).collect();
@@ -74,6 +88,7 @@ impl JsonWriter {
             horizons: plan.horizons.iter().map(horizon).collect(),
             scores: keys(&model.scores, "{\"probability\":"),
             default_score: model.score_index("default"),
+            labels: Labels::new(plan),
             states: model.states().map_or(0, |states| states.len()),
         }
     }
@@ -165,11 +180,13 @@ impl Writer for JsonWriter {
         if scored.plan.includes(Include::Inputs) {
             pen.named(",\"inputs\":", Some(inputs::as_json(scored.plan.model(), scored.account)));
         }
-        pen.text("}");
+        self.close(out, scored.account);
     }
 
     fn failed(&self, out: &mut Vec<u8>, account: &Account, error: &Error) {
         write_json(out, &Failure { id: account.id(), error: error.into() });
+        out.pop();
+        self.close(out, account);
     }
 
     fn closing(&self, out: &mut Vec<u8>, tally: &Tally) {

@@ -33,6 +33,12 @@ pub struct AccountResult<'a> {
     /// With `include: ["inputs"]`: an `account` that scores the same, with all that was worked out.
     #[schema(nullable = false)]
     inputs: Option<BTreeMap<String, serde_json::Value>>,
+    /// In a batch with `stamp`: the month scored.
+    #[schema(nullable = false)]
+    as_of: Option<String>,
+    /// In a batch with `carry`: those fields of the account, as text.
+    #[schema(nullable = false)]
+    carried: Option<BTreeMap<String, String>>,
 }
 
 /// Every output that some model gives.

@@ -1,0 +1,142 @@
+//! The score log: one line of JSON for each answer, written before the answer is given.
+
+use std::fs::{File, OpenOptions};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::SystemTime;
+
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use crate::error::{Class, Code, Error, Result};
+use crate::model::Identity;
+use crate::score::batch::Witness;
+use crate::score::result::write_json;
+use crate::score::write::json::JsonWriter;
+use crate::score::write::{Writer, inputs};
+use crate::score::{Plan, Scored};
+
+pub struct ScoreLog {
+    path: PathBuf,
+    open: Mutex<OpenLog>,
+}
+
+struct OpenLog {
+    file: same_file::Handle,
+    /// The last write may have stopped within a line.
+    is_torn: bool,
+}
+
+/// What every line of one request starts with.
+#[derive(Serialize)]
+pub struct Heading<'a> {
+    pub request_id: &'a str,
+    pub key: Option<&'a str>,
+    pub route: &'a str,
+    pub model: Identity,
+    pub scenario: Option<&'a Identity>,
+}
+
+impl Heading<'_> {
+    /// Up to where the request follows.
+    fn written(&self) -> Vec<u8> {
+        let mut text = format!("{{\"time\":\"{}\",", humantime::format_rfc3339_millis(SystemTime::now())).into_bytes();
+        let start = text.len();
+        write_json(&mut text, self);
+        text.remove(start);
+        text.pop();
+        text.extend_from_slice(b",\"request\":");
+        text
+    }
+}
+
+fn append_to(path: &Path) -> std::io::Result<same_file::Handle> {
+    let mut options = OpenOptions::new();
+    // It holds account data.
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    same_file::Handle::from_file(options.create(true).append(true).open(path)?)
+}
+
+impl ScoreLog {
+    pub fn open(path: &Path) -> Result<Self> {
+        let file = append_to(path).map_err(|cause| Error::file("write", path, cause))?;
+        Ok(Self { path: path.to_owned(), open: Mutex::new(OpenLog { file, is_torn: ends_within_a_line(path) }) })
+    }
+
+    /// Both are JSON, in which a line end can only be spacing.
+    pub fn record(&self, heading: &Heading, request: &[u8], result: &[u8]) -> Result<()> {
+        let mut line = heading.written();
+        line.extend(request.iter().map(|&byte| if matches!(byte, b'\n' | b'\r') { b' ' } else { byte }));
+        line.extend_from_slice(b",\"result\":");
+        line.extend_from_slice(result.trim_ascii_end());
+        line.extend_from_slice(b"}\n");
+        self.append(&line)
+    }
+
+    /// Follows a rotation at once, so that no signal is needed.
+    fn append(&self, lines: &[u8]) -> Result<()> {
+        let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut write = || {
+            if !same_file::Handle::from_path(&self.path).is_ok_and(|named| named == open.file) {
+                *open = OpenLog { file: append_to(&self.path)?, is_torn: ends_within_a_line(&self.path) };
+            }
+            if std::mem::replace(&mut open.is_torn, true) && ends_within_a_line(&self.path) {
+                open.file.as_file_mut().write_all(b"\n")?;
+            }
+            open.file.as_file_mut().write_all(lines).map(|()| open.is_torn = false)
+        };
+        write().map_err(|cause| {
+            metrics::counter!("rollrate_score_log_failures_total").increment(1);
+            Error::new(
+                Class::Unavailable,
+                Code::ScoreLogFailed,
+                "the score log cannot be written, so no answer is given; try again, or try another replica",
+            )
+            .caused_by(cause)
+        })
+    }
+}
+
+fn ends_within_a_line(path: &Path) -> bool {
+    use std::io::{Read, Seek, SeekFrom};
+    let mut last = [b'\n'];
+    let read = |mut file: File| file.seek(SeekFrom::End(-1)).and_then(|_| file.read_exact(&mut last));
+    path.is_file() && File::open(path).and_then(read).is_ok() && last != [b'\n']
+}
+
+/// Logs each account of a batch as the single request that gives its answer.
+pub struct BatchLog {
+    log: Arc<ScoreLog>,
+    /// Up to where the account follows.
+    opening: Vec<u8>,
+    writer: JsonWriter,
+}
+
+impl BatchLog {
+    /// `question` has the fields that all its accounts share.
+    pub fn new(log: Arc<ScoreLog>, heading: &Heading, question: &Map<String, Value>, plan: &Plan) -> Self {
+        let mut opening = heading.written();
+        write_json(&mut opening, question);
+        opening.pop();
+        opening.extend_from_slice(b",\"account\":");
+        Self { log, opening, writer: JsonWriter::new(plan) }
+    }
+}
+
+impl Witness for BatchLog {
+    fn note(&self, lines: &mut Vec<u8>, scored: &Scored) {
+        let mut account = inputs::as_json(scored.plan.model(), scored.account);
+        account["id"] = serde_json::json!(scored.account.id());
+        lines.extend_from_slice(&self.opening);
+        write_json(lines, &account);
+        lines.extend_from_slice(b"},\"result\":");
+        self.writer.scored(lines, scored);
+        lines.extend_from_slice(b"}\n");
+    }
+
+    fn keep(&self, lines: &[u8]) -> Result<()> {
+        self.log.append(lines)
+    }
+}

@@ -1,0 +1,177 @@
+//! What the commands that score a file of accounts share: their flags, opening the file, and their last lines.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::atomic::Ordering;
+
+use clap::Args;
+
+use super::sources::{self, SeriesFiles};
+use super::{SOME_ROWS_FAILED, block_on, files, note};
+use crate::calendar::YearMonth;
+use crate::error::{Code, Error, Result};
+use crate::json::Json;
+use crate::model::Identity;
+use crate::score::batch::Watch;
+use crate::score::read::{AccountFile, Accounts, RowKind, expected_headers};
+use crate::score::warning_counts::CountedWarning;
+use crate::score::{Plan, Question};
+use crate::table::{self, Options};
+use crate::terms::Scenario;
+use crate::text_table::printable;
+use crate::warehouse;
+
+/// What `score` and `portfolio` ask of a model.
+#[derive(Args)]
+pub struct QuestionFlags {
+    /// Months from now
+    #[arg(long, value_delimiter = ',', default_value = "12", allow_negative_numbers = true)]
+    pub horizons: Vec<f64>,
+    /// For a regime model: each regime's probability, like '{"bad": 0.9, "good": 0.1}'
+    #[arg(long, value_name = "JSON")]
+    regime: Option<String>,
+    /// For reasons: inputs to compare with, like '{"age": 40}'
+    #[arg(long, value_name = "JSON")]
+    reference: Option<String>,
+}
+
+impl QuestionFlags {
+    /// The regime and the reference.
+    pub fn objects(&self) -> Result<[Option<Json<'_>>; 2]> {
+        let [regime, reference] = [("--regime", &self.regime), ("--reference", &self.reference)]
+            .map(|(flag, text)| text.as_deref().map(Json::parse).transpose().map_err(|error| error.about(flag)));
+        Ok([regime?, reference?])
+    }
+}
+
+/// A file of accounts, and its model.
+#[derive(Args)]
+pub struct Common {
+    /// CSV, NDJSON, .xlsx or Parquet; text may be gzipped. - is standard input
+    #[arg(default_value = "-")]
+    accounts: PathBuf,
+    /// In place of accounts, their statements: one row an account-month, in any order. May be a folder, or repeated
+    #[arg(long, value_name = "PANEL", conflicts_with = "accounts")]
+    data: Vec<PathBuf>,
+    /// In place of accounts, a query for their statements, run on the Postgres at ROLLRATE_DATA_URL
+    #[arg(long, value_name = "SQL", conflicts_with_all = ["accounts", "data"])]
+    query: Option<String>,
+    /// With --data: one row an account, joined by id
+    #[arg(long, value_name = "FILE", requires = "data")]
+    applications: Option<PathBuf>,
+    /// An artefact file, or a reference: name, name@3 or name@alias
+    #[arg(long, short, value_name = "FILE|REF")]
+    pub model: String,
+    /// The calendar month now: for accounts that give none, or the month of --data to score [default: its last]
+    #[arg(long, value_name = "YYYY-MM", value_parser = super::year_month)]
+    pub as_of: Option<YearMonth>,
+    #[command(flatten)]
+    pub series: SeriesFiles,
+    /// Fail each account that has a grave warning, and the run if the file itself is in doubt
+    #[arg(long)]
+    strict: bool,
+}
+
+impl Common {
+    /// The part of a question that these flags give.
+    pub fn question(&self) -> Question<'static> {
+        Question { as_of: self.as_of, is_strict: self.strict, ..Question::default() }
+    }
+
+    /// The scenario named, if any, with the series files added.
+    pub fn scenario(&self, source: Option<&str>, options: &Options) -> Result<(Scenario, Option<Identity>)> {
+        let (mut scenario, identity) =
+            source.map(|text| block_on(sources::find_scenario(text))).transpose()?.unwrap_or_default();
+        self.series.add_to(&mut scenario, options).map(|()| (scenario, identity))
+    }
+
+    fn sources(&self) -> &[PathBuf] {
+        if self.data.is_empty() && self.query.is_none() { std::slice::from_ref(&self.accounts) } else { &self.data }
+    }
+
+    /// How to name the accounts to a person.
+    pub fn name(&self) -> String {
+        if self.query.is_some() {
+            return "the query".into();
+        }
+        let name =
+            |path: &PathBuf| if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+        self.sources().iter().map(name).collect::<Vec<_>>().join(", ")
+    }
+
+    /// Every file that is read.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        let series = self.series.files.iter().map(|series| &series.1);
+        self.sources()
+            .iter()
+            .chain(&self.applications)
+            .chain(series)
+            .map(PathBuf::as_path)
+            .chain([Path::new(&self.model)])
+    }
+
+    /// Opens the accounts and runs `work` on them, showing progress.
+    pub fn with_accounts<T>(
+        &self,
+        plan: &Plan,
+        options: &Options,
+        segment: Option<&str>,
+        work: impl FnOnce(Accounts, Watch) -> Result<T>,
+    ) -> Result<T> {
+        let paths = self.sources();
+        if paths == [Path::new("-")] && std::io::IsTerminal::is_terminal(&std::io::stdin()) {
+            return Err(Error::invalid(
+                Code::InvalidOption,
+                "name a file of accounts, or of statements with --data, or pipe one in",
+            ));
+        }
+        let expected = expected_headers(plan.model())?;
+        let in_file = table::in_file(&self.name());
+        let opened = match &self.query {
+            Some(query) => warehouse::open_query(&data_url()?, query, options, &expected),
+            None => table::open_all(paths, options, &expected),
+        }
+        .map_err(&in_file)?;
+        let open_applications = |path: &PathBuf| {
+            let opened = table::open(path, &Options { sheet: None, ..options.clone() }, &expected);
+            opened
+                .and_then(|opened| Ok((opened.content.into_table()?, opened.notices)))
+                .map_err(table::in_file(&path.display().to_string()))
+        };
+        let (applications, more_notices) = self.applications.as_ref().map(open_applications).transpose()?.unzip();
+        let file = AccountFile {
+            content: opened.content,
+            rows: (!self.data.is_empty() || self.query.is_some()).then_some(RowKind::Statements),
+            applications,
+        };
+        let bar = files::progress(opened.size);
+        let watch = || {
+            bar.set_position(opened.bytes_read.load(Ordering::Relaxed));
+            Ok(())
+        };
+        let outcome = Accounts::from_file(plan, file, segment, &opened.notices, &watch)
+            .and_then(|accounts| work(accounts, &watch));
+        bar.finish_and_clear();
+        let doubts = opened.notices.take_doubts();
+        note(more_notices.unwrap_or_default().take().into_iter().chain(opened.notices.take()));
+        doubts.iter().for_each(|doubt| eprintln!("warning: {}", printable(doubt)));
+        outcome.map_err(in_file)
+    }
+}
+
+/// The last lines of a run.
+pub fn conclude(name: &str, warnings: &[CountedWarning], scored: u64, failed: u64) -> ExitCode {
+    warnings.iter().for_each(|warning| eprintln!("{}", printable(&warning.to_string())));
+    eprintln!("{name}: {scored} scored, {failed} failed");
+    if failed > 0 { SOME_ROWS_FAILED.into() } else { ExitCode::SUCCESS }
+}
+
+pub fn data_url() -> Result<String> {
+    let unset = || {
+        format!(
+            "set {} to the database that holds the statements and scores, like postgres://user:password@host/database",
+            warehouse::URL_SETTING
+        )
+    };
+    super::setting(warehouse::URL_SETTING).ok_or_else(|| Error::invalid(Code::InvalidOption, unset()))
+}

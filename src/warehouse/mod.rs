@@ -1,0 +1,52 @@
+//! A lender's own Postgres: statements from a query, and scores into a table, both streamed with COPY.
+//!
+//! It is apart from the registry, and has a setting of its own. Each stream has its own connection.
+
+mod query;
+mod scores;
+
+use sqlx::{ConnectOptions, PgConnection};
+use tokio::runtime::Runtime;
+
+pub use query::open_query;
+pub use scores::ScoreTable;
+
+use crate::error::{Class, Code, Error, Result};
+use crate::postgres;
+
+pub const URL_SETTING: &str = "ROLLRATE_DATA_URL";
+const CONNECT_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(30);
+
+/// A connection for code that blocks.
+struct Session {
+    connection: PgConnection,
+    runtime: Runtime,
+}
+
+impl Session {
+    fn open(url: &str) -> Result<Self> {
+        let options = postgres::options(URL_SETTING, url)?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let connected = runtime.block_on(async { tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await });
+        Ok(Self { connection: connected.unwrap_or(Err(sqlx::Error::PoolTimedOut)).map_err(failure)?, runtime })
+    }
+}
+
+/// The user is at a terminal and wrote the query, so Postgres's own words are shown.
+fn failure(cause: sqlx::Error) -> Error {
+    match cause.as_database_error() {
+        Some(answer) => {
+            Error::invalid(Code::DatabaseRefused, format!("Postgres at {URL_SETTING} says: {}", answer.message()))
+        }
+        None => {
+            let lost = || {
+                Error::new(
+                    Class::Unavailable,
+                    Code::DatabaseUnavailable,
+                    format!("Postgres at {URL_SETTING} is not answering; run this again"),
+                )
+            };
+            postgres::refusal(&cause).unwrap_or_else(lost).caused_by(cause)
+        }
+    }
+}
