@@ -1,15 +1,20 @@
 //! The real binary, against real Postgres, on loopback. One test program keeps linking short.
 
+mod audit;
 mod batch;
+mod connections;
 mod files;
 mod fit;
+mod guards;
 mod http;
 mod keys;
 mod limits;
+mod month_end;
 mod outages;
 mod portfolio;
 mod registry;
 mod released;
+mod releases;
 mod replicas;
 mod slips;
 mod statements;

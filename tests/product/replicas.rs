@@ -75,3 +75,19 @@ fn a_rolling_restart_behind_nginx_fails_no_request() {
     });
     assert!(calls >= 4);
 }
+
+#[test]
+fn nginx_passes_over_a_silent_replica_and_takes_a_long_query_string() {
+    let replicas = [Server::start(&[]), Server::start(&[])];
+    let silent = relay::Relay::to(replicas[0].port);
+    silent.toggle();
+    let folder = Folder::new();
+    let port = free_port();
+    let _nginx = nginx(&folder, port, [silent.port, replicas[1].port]);
+    let client = Client::new(port, None);
+    let request = replicas[1].get("/models/regis-artes").json()["example"].clone();
+    (0..2).for_each(|_| drop(client.score(&request)));
+    silent.toggle();
+    let long = format!("/score/batch?model=quirini-vannucci-arrears&horizons=1{}", "&dates=dmy".repeat(3000));
+    client.post_csv(&long, "id,state\na,current\n").expect(200);
+}

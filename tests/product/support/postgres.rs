@@ -36,7 +36,7 @@ impl Postgres {
     }
 
     /// Postgres and PgBouncer refuse to run as root.
-    fn program(&self, name: &str) -> Command {
+    pub fn program(&self, name: &str) -> Command {
         let mut command = Command::new(system_program(name));
         command.current_dir(self.folder.path("")).stdin(Stdio::null());
         if self.folder.path("").metadata().unwrap().uid() == NOBODY {
@@ -66,13 +66,22 @@ impl Postgres {
         run(self.program("psql").args(["-XAtq", "-v", "ON_ERROR_STOP=1", "-d", &self.url()]).args(arguments))
     }
 
+    pub fn sql(&self, sql: &str) -> String {
+        self.psql(&["-c", sql]).ok().out.trim_end().to_owned()
+    }
+
     pub fn dump(&self) -> String {
         run(self.program("pg_dump").args(["-d", &self.url()])).ok().out
     }
 
     /// Runs a command of ours against this database, in its folder.
     pub fn rollrate(&self, arguments: &str) -> Ran {
-        run(self.folder.command(arguments).env("DATABASE_URL", self.url()).env("ROLLRATE_ACTOR", "operator"))
+        run(self
+            .folder
+            .command(arguments)
+            .env("DATABASE_URL", self.url())
+            .env("ROLLRATE_DATA_URL", self.url())
+            .env("ROLLRATE_ACTOR", "operator"))
     }
 
     /// PgBouncer in transaction mode, with few enough server connections that clients must share them.
