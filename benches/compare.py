@@ -7,6 +7,7 @@ from pathlib import Path
 
 import fitting
 import scoring
+import statements
 from harness import timed
 
 
@@ -15,6 +16,7 @@ def kernel(_: Path) -> None:
 
 
 EACH = [kernel, scoring.file, scoring.http, scoring.suite, scoring.memory]
+EACH += [scoring.score_log, statements.statements, statements.landmark]
 EACH += [fitting.markov, fitting.regressions, fitting.scale]
 COMPARISONS = {comparison.__name__: comparison for comparison in EACH}
 

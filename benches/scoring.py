@@ -101,3 +101,15 @@ def memory(folder: Path) -> None:
                 with subprocess.Popen(send):
                     beside = load(server, REQUEST, seconds=4, connections=1)
                 print(f"p99 of single scores: {alone.p99_ms:.2f} ms alone, {beside.p99_ms:.2f} ms beside that batch")
+
+
+def score_log(folder: Path) -> None:
+    """Single scores with and without the score log, in turn."""
+    log = folder / "scores.log"
+    logging: Command = [*SERVE, "--score-log", log]
+    with serving(SERVE) as plain, serving(logging) as logged:
+        rounds = [[load(server, REQUEST, seconds=3).per_second for server in (plain, logged)] for _ in range(3)]
+    without, with_log = (statistics.median(rates) for rates in zip(*rounds, strict=True))
+    with log.open() as lines:
+        size = len(lines.readline())
+    print(f"{without:.0f} a second without, {with_log:.0f} with: {with_log / without:.2f}x; {size} bytes a line")
