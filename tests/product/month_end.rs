@@ -5,7 +5,7 @@ use std::process::Stdio;
 
 use crate::support::*;
 
-const SCORE: &str = "score -m simulated-exposure --carry state,spend";
+const SCORE: &str = "score -m ~/models/simulated-exposure.json --carry state,spend";
 
 #[test]
 fn a_month_goes_from_a_query_to_a_table_and_a_second_run_replaces_it() {
@@ -42,7 +42,7 @@ fn a_month_goes_from_a_query_to_a_table_and_a_second_run_replaces_it() {
 #[test]
 fn a_run_that_is_killed_leaves_the_month_as_it_was() {
     let postgres = Postgres::new();
-    let score = "score -m quirini-vannucci-arrears --table scores --as-of 2026-01";
+    let score = "score -m ~/models/quirini-vannucci-arrears.json --table scores --as-of 2026-01";
     postgres.folder.write("a.csv", "id,state\n=a,current\n");
     postgres.rollrate(&format!("{score} a.csv")).ok();
     let mut process = Process(

@@ -89,7 +89,9 @@ function readStatements(text) {
   const [header = [], ...rows] = lines.map((line) => line.split(text.includes("\t") ? "\t" : ",").map((cell) => cell.trim()));
   const uneven = rows.findIndex((row) => row.length !== header.length);
   if (uneven >= 0) throw new Error(`Statement ${uneven + 1} does not have one value for each of the ${header.length} columns; write numbers without commas.`);
-  return rows.map((row) => Object.fromEntries(header.map((name, index) => [name, row[index] || undefined])));
+  // A code such as 01 is no number.
+  const value = (cell = "") => (/^0\d/.test(cell) ? cell : typed(cell));
+  return rows.map((row) => Object.fromEntries(header.map((name, index) => [name, value(row[index])])));
 }
 
 /**
