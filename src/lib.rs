@@ -25,6 +25,7 @@ mod portfolio;
 mod postgres;
 mod registry;
 mod report;
+mod rolls;
 mod score;
 mod survey;
 mod table;

@@ -19,6 +19,7 @@ mod keys;
 mod models;
 mod portfolio;
 mod regimes;
+mod rolls;
 mod scenarios;
 mod score;
 mod serve;
@@ -61,6 +62,8 @@ enum Command {
     Score(score::Arguments),
     /// Forecast a file of accounts as a whole: states, roll rates, loss and a worklist
     Portfolio(portfolio::Arguments),
+    /// Show what happened, from statements alone: roll rates, flows and vintages
+    Rolls(rolls::Arguments),
     /// Use a regime model on a portfolio: today's regime, the spread of defaults, creditworthiness
     Regimes(regimes::Arguments),
     /// Fit a model to a file of account-months
@@ -124,6 +127,7 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
         Command::Drift(arguments) => return stability::run_drift(&arguments),
         Command::Replay(arguments) => return audit::replay(&arguments),
         Command::Challenge(arguments) => audit::challenge(&arguments)?,
+        Command::Rolls(arguments) => rolls::run(&arguments)?,
         Command::Regimes(arguments) => regimes::run(&arguments)?,
         Command::Validate(arguments) => validate::validate(&arguments)?,
         Command::Backtest(arguments) => validate::run_backtest(&arguments)?,

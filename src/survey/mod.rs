@@ -8,10 +8,11 @@ mod draft;
 mod roles;
 mod states;
 
-use crate::error::Result;
+use crate::error::{Result, listed};
 use crate::fit::Progress;
+use crate::history::Rules;
 use crate::panel::Files;
-use crate::text_table::TextTable;
+use crate::text_table::{TextTable, printable};
 use columns::Profile;
 pub use draft::QUESTION;
 use roles::Roles;
@@ -37,6 +38,26 @@ impl Survey {
         let roles = Roles::guess(&columns, &applications);
         let states = StateGuess::new(files, &roles, progress);
         Ok(Self { columns, applications, roles, states })
+    }
+
+    /// What [`Self::into_rules`] rests on.
+    pub fn assumptions(&self) -> Vec<String> {
+        let scores = self.states.rules.scores.iter().map(|(score, states)| format!("{score} is {}", listed(states)));
+        let taken = format!(
+            "the file is read by guesses, in which {}. To settle them, run `rollrate init` and give its spec as --spec",
+            scores.collect::<Vec<_>>().join("; ")
+        );
+        [taken]
+            .into_iter()
+            .chain(self.roles.questions.iter().chain(&self.states.questions).cloned())
+            .map(|text| printable(&text))
+            .collect()
+    }
+
+    pub fn into_rules(self) -> Rules {
+        let mut rules = self.states.rules;
+        rules.complete(&[], &[]);
+        rules
     }
 
     /// What was found, for a terminal.

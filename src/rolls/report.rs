@@ -1,0 +1,98 @@
+//! Observed roll rates and vintages as a report.
+
+use super::months::{Amounts, MonthRolls};
+use super::vintages::Vintage;
+use super::{Observed, Rolls};
+use crate::error::Result;
+use crate::report::{Chart, Exhibit, Report, Series, fixed, percent};
+
+const MONTHS_SHOWN: usize = 6;
+const AGES_SHOWN: [usize; 7] = [3, 6, 9, 12, 18, 24, 36];
+
+impl Rolls {
+    pub fn report(&self) -> Result<Report> {
+        let mut report = Report::new("Roll rates and vintages");
+        self.notices.iter().for_each(|notice| report.headline(format!("note: {notice}")));
+        self.tables(&self.total, "").into_iter().for_each(|table| report.headline_table(table));
+        let curve = |vintage: &Vintage| {
+            Series::new(&vintage.quarter, (1..).map(f64::from).zip(vintage.defaulted.iter().copied()))
+        };
+        let series: Vec<Series> =
+            self.total.vintages.iter().filter(|vintage| vintage.defaulted.len() > 1).map(curve).collect();
+        report.charts((!series.is_empty()).then(|| Chart {
+            title: "Default by opening quarter".into(),
+            axes: ["months on book", "share in default"],
+            series,
+        }))?;
+        let latest = self.segments.iter().filter_map(|(name, observed)| {
+            Some((
+                name.clone(),
+                observed
+                    .months
+                    .last()
+                    .filter(|month| Some(&month.month) == self.total.months.last().map(|last| &last.month))?,
+            ))
+        });
+        report.headline_table(flows("Flows in the last month, by segment", latest));
+        for (name, observed) in &self.segments {
+            report.heading(format!("Segment: {name}"));
+            self.tables(observed, name).into_iter().for_each(|table| report.table(table));
+        }
+        Ok(report)
+    }
+
+    fn tables(&self, observed: &Observed, segment: &str) -> Vec<Exhibit> {
+        let mut tables = Vec::new();
+        if let Some(MonthRolls { month, accounts, balances }) = observed.months.last() {
+            tables.push(self.roll_rates(format!("Roll rates into {month}, by accounts {segment}"), accounts));
+            tables.extend(
+                balances.iter().map(|balances| self.roll_rates(format!("By opening balance {segment}"), balances)),
+            );
+        }
+        let recent = &observed.months[observed.months.len().saturating_sub(MONTHS_SHOWN)..];
+        tables.push(flows(
+            "Flows, in accounts (opening balance)",
+            recent.iter().map(|month| (month.month.clone(), month)),
+        ));
+        let row = |vintage: &Vintage| {
+            let cells =
+                AGES_SHOWN.map(|age| vintage.defaulted.get(age - 1).map_or(String::new(), |share| percent(*share)));
+            [vintage.quarter.clone(), vintage.accounts.to_string()].into_iter().chain(cells).collect()
+        };
+        let header = ["opened".into(), "accounts".into()].into_iter().chain(AGES_SHOWN.map(|age| age.to_string()));
+        tables.push(Exhibit::new("In default by months on book", header, observed.vintages.iter().map(row)));
+        tables
+    }
+
+    fn roll_rates(&self, caption: String, amounts: &Amounts) -> Exhibit {
+        let row = |state: usize| {
+            let rates = amounts.roll_rates[state].as_ref()?.iter().map(|rate| percent(*rate));
+            Some(
+                [self.states[state].clone()]
+                    .into_iter()
+                    .chain(rates)
+                    .chain([fixed(amounts.in_state[state], 0)])
+                    .collect(),
+            )
+        };
+        let header = ["from \\ to"].into_iter().chain(self.states.iter().map(String::as_str)).chain(["in it now"]);
+        Exhibit::new(caption.trim_end(), header, (0..self.states.len()).filter_map(row))
+    }
+}
+
+fn flows<'a>(caption: &str, rows: impl Iterator<Item = (String, &'a MonthRolls)>) -> Exhibit {
+    let row = |(name, month): (String, &MonthRolls)| {
+        let cell = |flow: fn(&Amounts) -> f64| {
+            fixed(flow(&month.accounts), 0)
+                + &month.balances.as_ref().map_or(String::new(), |balances| format!(" ({:.0})", flow(balances)))
+        };
+        vec![
+            name,
+            cell(|amounts| amounts.into_arrears),
+            cell(|amounts| amounts.cures),
+            cell(|amounts| amounts.charge_offs),
+            cell(|amounts| amounts.unseen),
+        ]
+    };
+    Exhibit::new(caption, ["", "into arrears", "cures", "charge-offs", "without a row"], rows.map(row))
+}
