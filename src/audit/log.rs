@@ -1,6 +1,6 @@
 //! The score log: one line of JSON for each answer, written before the answer is given.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{File, Metadata, OpenOptions};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -23,7 +23,8 @@ pub struct ScoreLog {
 }
 
 struct OpenLog {
-    file: same_file::Handle,
+    file: File,
+    identity: FileIdentity,
     /// The last write may have stopped within a line.
     is_torn: bool,
 }
@@ -51,18 +52,37 @@ impl Heading<'_> {
     }
 }
 
-fn append_to(path: &Path) -> std::io::Result<same_file::Handle> {
-    let mut options = OpenOptions::new();
-    // It holds account data.
+/// Tells a file from the one that takes its name.
+#[derive(PartialEq)]
+struct FileIdentity(u64);
+
+impl From<Metadata> for FileIdentity {
     #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    same_file::Handle::from_file(options.create(true).append(true).open(path)?)
+    fn from(about: Metadata) -> Self {
+        Self(std::os::unix::fs::MetadataExt::ino(&about))
+    }
+
+    #[cfg(windows)]
+    fn from(about: Metadata) -> Self {
+        Self(std::os::windows::fs::MetadataExt::creation_time(&about))
+    }
+}
+
+impl OpenLog {
+    fn at(path: &Path) -> std::io::Result<Self> {
+        let mut options = OpenOptions::new();
+        // It holds account data.
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        let file = options.create(true).append(true).open(path)?;
+        Ok(Self { identity: file.metadata()?.into(), file, is_torn: true })
+    }
 }
 
 impl ScoreLog {
     pub fn open(path: &Path) -> Result<Self> {
-        let file = append_to(path).map_err(|cause| Error::file("write", path, cause))?;
-        Ok(Self { path: path.to_owned(), open: Mutex::new(OpenLog { file, is_torn: ends_within_a_line(path) }) })
+        let open = OpenLog::at(path).map_err(|cause| Error::file("write", path, cause))?;
+        Ok(Self { path: path.to_owned(), open: Mutex::new(open) })
     }
 
     /// Both are JSON, in which a line end can only be spacing.
@@ -79,13 +99,13 @@ impl ScoreLog {
     fn append(&self, lines: &[u8]) -> Result<()> {
         let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
         let mut write = || {
-            if !same_file::Handle::from_path(&self.path).is_ok_and(|named| named == open.file) {
-                *open = OpenLog { file: append_to(&self.path)?, is_torn: ends_within_a_line(&self.path) };
+            if !self.path.metadata().is_ok_and(|named| open.identity == named.into()) {
+                *open = OpenLog::at(&self.path)?;
             }
             if std::mem::replace(&mut open.is_torn, true) && ends_within_a_line(&self.path) {
-                open.file.as_file_mut().write_all(b"\n")?;
+                open.file.write_all(b"\n")?;
             }
-            open.file.as_file_mut().write_all(lines).map(|()| open.is_torn = false)
+            open.file.write_all(lines).map(|()| open.is_torn = false)
         };
         write().map_err(|cause| {
             metrics::counter!("rollrate_score_log_failures_total").increment(1);

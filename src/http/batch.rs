@@ -193,7 +193,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
         .clone()
         .map(|log| submission.question_alone().map(|question| BatchLog::new(log, &heading, &question, &plan)))
         .transpose()?;
-    let counter = service.clone();
+    let serving = service.clone();
     let most_bytes = 8 * service.settings.max_file_bytes.max(super::body::JSON_BATCH_BYTES);
     let work = move |plan: &Plan, mut opened: Opened, watch: Watch| {
         opened.accounts.witness = log.map(|log| Box::new(log) as _);
@@ -206,7 +206,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
         } else {
             write_results(plan, opened.accounts, format, watch, &mut results)?
         };
-        counter.telemetry.count_accounts(tally.scored, tally.failed);
+        serving.telemetry.count_accounts(tally.scored, tally.failed);
         let mut response = results.into_response(format)?;
         let values = [
             vec![Identity::from(&plan.version).to_string()],
@@ -222,7 +222,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
             response.headers_mut().append(name, HeaderValue::from_str(&in_ascii(value)).map_err(Error::internal)?);
         }
         response.headers_mut().extend(gzip.then_some((header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))));
-        Ok(telemetry::served(response, &plan.version.name, plan.version.number, &key))
+        Ok(serving.served(response, &plan.version, &key))
     };
     submission.run(&service, plan, None, Plan::estimated_seconds, work).await
 }

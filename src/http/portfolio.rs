@@ -136,12 +136,12 @@ pub async fn score_portfolio(
     let request_id = telemetry::logged_id(&submission.headers);
     let log =
         service.score_log.clone().map(|log| submission.question_alone().map(|question| (log, question))).transpose()?;
-    let counter = service.clone();
+    let serving = service.clone();
     drop(request);
     let work = move |portfolio: &Portfolio, opened: Opened, watch: Watch| {
         let mut result = portfolio.run(opened.accounts, watch)?;
         result.notices.extend(opened.notices.take());
-        counter.telemetry.count_accounts(result.scored, result.failed);
+        serving.telemetry.count_accounts(result.scored, result.failed);
         if let Some((log, question)) = log {
             let heading = Heading {
                 request_id: &request_id,
@@ -152,7 +152,7 @@ pub async fn score_portfolio(
             };
             log.record(&heading, json!(question).to_string().as_bytes(), json!(result).to_string().as_bytes())?;
         }
-        Ok(telemetry::served(reply::json(&result), &version.name, version.number, &key))
+        Ok(serving.served(reply::json(&result), &version, &key))
     };
     submission.run(&service, portfolio, segment, Portfolio::estimated_seconds, work).await
 }

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use super::auth::Reader;
 use super::jobs::{Allowance, Job};
-use super::telemetry;
+
 use super::{Service, Shared, body, reply, request};
 use crate::error::{Code, Error, Place, Result};
 use crate::history::When;
@@ -101,11 +101,9 @@ async fn answer<T: Serialize>(
     let Named { model } = json::from_text(json::text_of(&bytes)?)?;
     let version = request::find_model(service, &catalog, &model).await?;
     let job = job.map_or_else(|| Job::admit(service), Ok)?;
-    job.run(Allowance::for_body(0), move |watch| {
-        let response = reply::json(&work(&version, json::text_of(&bytes)?, watch)?);
-        Ok(telemetry::served(response, &version.name, version.number, &key))
-    })
-    .await
+    let asked = version.clone();
+    let reply = move |watch: Watch| Ok(reply::json(&work(&asked, json::text_of(&bytes)?, watch)?));
+    Ok(service.served(job.run(Allowance::for_body(0), reply).await?, &version, &key))
 }
 
 /// Infer the regime from monthly transition counts

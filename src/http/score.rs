@@ -82,7 +82,7 @@ pub async fn score(State(service): Shared, Reader(catalog, key): Reader, request
         log.record(&heading, json::text_of(&bytes)?.as_bytes(), &text)?;
     }
     text.push(b'\n');
-    Ok(telemetry::served(reply::typed(reply::JSON, text), &version.name, version.number, &key))
+    Ok(service.served(reply::typed(reply::JSON, text), &version, &key))
 }
 
 /// The account's result or error, and what gave it.

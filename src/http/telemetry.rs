@@ -1,6 +1,7 @@
 //! Request ids, metrics and the request log. Only route templates, error codes and the names of models and
 //! keys are recorded, never what was sent.
 
+use std::cell::RefCell;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -10,8 +11,10 @@ use axum::response::Response;
 use metrics::{Counter, Histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 
+use super::Service;
 use super::auth::KeyName;
 use crate::error::{Class, Error, Result};
+use crate::model::Version;
 
 pub const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -38,12 +41,39 @@ pub struct Call {
 #[derive(Clone)]
 struct Served(String, i32);
 
-/// Counts a reply by its model, version and key, and marks it for the log.
-pub fn served(mut response: Response, model: &str, version: i32, key: &KeyName) -> Response {
-    let key = key.clone().map_or("".into(), metrics::SharedString::from_shared);
-    metrics::counter!("rollrate_model_requests_total", "model" => model.to_owned(), "version" => version.to_string(), "key" => key).increment(1);
-    response.extensions_mut().insert(Served(model.to_owned(), version));
-    response
+/// A thread's latest counters, as finding one by its labels costs a twentieth of a score.
+const MOST_COUNTERS: usize = 8;
+
+thread_local! {
+    static COUNTERS: RefCell<Vec<(Served, KeyName, Counter)>> = const { RefCell::new(Vec::new()) };
+}
+
+impl Service {
+    /// Counts a reply by its model, version and key, and marks it for the log.
+    pub(super) fn served(&self, mut response: Response, version: &Version, key: &KeyName) -> Response {
+        let served = || Served(version.name.clone(), version.number);
+        COUNTERS.with_borrow_mut(|counters| {
+            let is_same = |(Served(name, number), own, _): &&(Served, KeyName, Counter)| {
+                *name == version.name && *number == version.number && own == key
+            };
+            if let Some((.., counter)) = counters.iter().find(is_same) {
+                return counter.increment(1);
+            }
+            let labels = [
+                ("model", version.name.clone()),
+                ("version", version.number.to_string()),
+                ("key", key.as_deref().unwrap_or_default().to_owned()),
+            ];
+            let counter = metrics::counter!("rollrate_model_requests_total", &labels);
+            counter.increment(1);
+            counters.truncate(MOST_COUNTERS - 1);
+            counters.insert(0, (served(), key.clone(), counter));
+        });
+        if self.settings.access_log {
+            response.extensions_mut().insert(served());
+        }
+        response
+    }
 }
 
 pub struct Telemetry {

@@ -1,15 +1,17 @@
 //! Ids that repeat, or that one account has in two spellings, found in bounded memory.
 
-use std::collections::HashMap;
-use std::hash::{BuildHasher, RandomState};
-use std::sync::LazyLock;
+use std::hash::BuildHasher;
+
+use foldhash::HashMap;
+use foldhash::quality::FixedState;
 
 use super::Notices;
 
 /// Past so many, only a share of the ids is watched, which still shows a file that repeats many of them.
 const MOST_WATCHED: usize = 200_000;
 
-static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+/// Fixed, so that a file always gets the same warnings.
+const HASHER: FixedState = FixedState::with_seed(0);
 
 /// An id without what passing through a number does to it: `007` and `7.0` are both `7`.
 fn bare(id: &str) -> &str {

@@ -86,7 +86,10 @@ impl NumberFormat {
         if (cell.is_typed || matches!(self.mark, Mark::Known('.') | Mark::ProbablyPoint))
             && let Ok(number) = fast_float2::parse::<f64, _>(cell.text)
             && number.is_finite()
-            && (cell.is_typed || self.mark != Mark::ProbablyPoint || !could_group_thousands(cell.text))
+            && (cell.is_typed
+                || self.mark != Mark::ProbablyPoint
+                || !could_group_thousands(cell.text)
+                || self.sightings.load(Ordering::Relaxed) == TOOK_A_POINT)
         {
             return Ok(Some(number));
         }
