@@ -28,7 +28,7 @@ def test_rolls_equal_sql_on_a_panel_with_gaps_closures_and_late_openings(tmp_pat
     database = duckdb.connect()
     database.execute(
         """CREATE TABLE panel AS SELECT id, month, (as_of || '-01')::date AS day, state, balance, housing
-        FROM read_csv(?) JOIN read_csv(?) USING (id) WHERE (id * 7 + month) % 19 > 0 AND as_of >= '2021-08'""",
+        FROM read_csv(?) p JOIN read_csv(?) a USING (id) WHERE (id * 7 + month) % 19 > 0 AND as_of >= '2021-08'""",
         [str(sample / "panel.csv"), str(sample / "applications.csv")],
     )
     database.sql("SELECT * RENAME (day AS as_of) FROM panel ORDER BY hash(id, month)").write_csv(str(panel))
