@@ -4,34 +4,41 @@ use super::formula::{Formula, Function, Operator, Summary};
 use super::rows::{History, SAME_MONTH};
 
 impl Formula {
-    pub fn evaluate(&self, history: &History) -> Vec<f64> {
+    /// The values from the row `first` on.
+    pub fn evaluate(&self, history: &History, first: usize) -> Vec<f64> {
         let month = &history.month;
         let mut values = match self {
-            Self::Number(number) => return vec![*number; history.len()],
-            Self::Month => return month.clone(),
-            Self::Column(position) => return history.columns[*position].clone(),
-            Self::Apply(function, inner) => inner.evaluate(history).into_iter().map(|x| function.of(x)).collect(),
+            Self::Number(number) => return vec![*number; history.len() - first],
+            Self::Month => return month[first..].to_vec(),
+            Self::Column(position) => return history.columns[*position][first..].to_vec(),
+            Self::Apply(function, inner) => {
+                inner.evaluate(history, first).into_iter().map(|x| function.of(x)).collect()
+            }
             Self::Combine(operator, pair) => {
-                let [left, right] = pair.each_ref().map(|side| side.evaluate(history));
-                left.into_iter().zip(right).map(|(a, b)| operator.of(a, b)).collect()
+                let [mut left, right] = pair.each_ref().map(|side| side.evaluate(history, first));
+                left.iter_mut().zip(right).for_each(|(a, b)| *a = operator.of(*a, b));
+                left
             }
             Self::If(parts) => {
-                let [test, then, otherwise] = parts.each_ref().map(|part| part.evaluate(history));
+                let [test, then, otherwise] = parts.each_ref().map(|part| part.evaluate(history, first));
                 let choose = |row: usize| match test[row] {
                     0.0 => otherwise[row],
                     unknown if unknown.is_nan() => unknown,
                     _ => then[row],
                 };
-                (0..history.len()).map(choose).collect()
+                (0..test.len()).map(choose).collect()
             }
             Self::Lag(inner, lag) => {
-                let inner = inner.evaluate(history);
-                (0..history.len())
-                    .map(|row| history.earlier(row, *lag as i32).map_or(f64::NAN, |row| inner[row]))
-                    .collect()
+                let start = history.first_within(first, *lag);
+                let inner = inner.evaluate(history, start);
+                let earlier = |row| history.earlier(row, *lag as i32).map_or(f64::NAN, |row| inner[row - start]);
+                (first..history.len()).map(earlier).collect()
             }
-            Self::Window(summary, inner, None) => summary.so_far(&inner.evaluate(history)),
-            Self::Window(summary, inner, Some(length)) => summary.recent(&inner.evaluate(history), month, *length),
+            Self::Window(summary, inner, None) => summary.so_far(&inner.evaluate(history, 0), first),
+            Self::Window(summary, inner, Some(length)) => {
+                let start = history.first_within(first, *length);
+                summary.recent(&inner.evaluate(history, start), &month[start..], *length, first - start)
+            }
             Self::MonthsSince(test) => {
                 let mut last = 0.0;
                 let since = |(holds, month): (f64, &f64)| {
@@ -40,10 +47,11 @@ impl Formula {
                     }
                     month - last
                 };
-                test.evaluate(history).into_iter().zip(month).map(since).collect::<Vec<f64>>()
+                let mut values: Vec<f64> = test.evaluate(history, 0).into_iter().zip(month).map(since).collect();
+                values.split_off(first)
             }
         };
-        values.iter_mut().filter(|value| value.is_infinite()).for_each(|value| *value = f64::NAN);
+        values.iter_mut().for_each(|value| *value = if value.is_infinite() { f64::NAN } else { *value });
         values
     }
 
@@ -145,24 +153,24 @@ impl Summary {
         }
     }
 
-    fn so_far(self, values: &[f64]) -> Vec<f64> {
-        let mut running = Running::default();
+    fn so_far(self, values: &[f64], first: usize) -> Vec<f64> {
+        let mut running = values[..first].iter().fold(Running::default(), |running, value| self.add(running, *value));
         let next = |value: &f64| {
             running = self.add(running, *value);
             self.of(running)
         };
-        values.iter().map(next).collect()
+        values[first..].iter().map(next).collect()
     }
 
     /// Each window is summed afresh, so its last bits do not depend on the months before it.
-    fn recent(self, values: &[f64], month: &[f64], length: u32) -> Vec<f64> {
-        let mut first = 0;
+    fn recent(self, values: &[f64], month: &[f64], length: u32, first: usize) -> Vec<f64> {
+        let mut start = 0;
         let next = |row: usize| {
-            while month[first] <= month[row] - f64::from(length) + SAME_MONTH {
-                first += 1;
+            while month[start] <= month[row] - f64::from(length) + SAME_MONTH {
+                start += 1;
             }
-            self.of(values[first..=row].iter().fold(Running::default(), |running, value| self.add(running, *value)))
+            self.of(values[start..=row].iter().fold(Running::default(), |running, value| self.add(running, *value)))
         };
-        (0..values.len()).map(next).collect()
+        (first..values.len()).map(next).collect()
     }
 }

@@ -16,6 +16,8 @@ pub struct Ingredient {
     pub is: Option<String>,
     /// How it is made, where it is not given.
     made: Option<Step>,
+    /// Another is made from it.
+    is_a_source: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -125,6 +127,7 @@ impl Recipe {
             }
         };
         making.pop();
+        reads.iter().for_each(|&read| self.ingredients[read].is_a_source = true);
         let made = method.map(|method| {
             let reach = match &method {
                 Method::BuiltIn(_) => None,
@@ -132,13 +135,18 @@ impl Recipe {
             };
             Step { method, reads, reach }
         });
-        self.ingredients.push(Ingredient { name: name.to_owned(), is: None, made });
+        self.ingredients.push(Ingredient { name: name.to_owned(), is: None, made, is_a_source: false });
         Ok(self.ingredients.len() - 1)
     }
 
     fn add_test(&mut self, name: &str, value: &str) -> usize {
         self.position(name, Some(value)).unwrap_or_else(|| {
-            self.ingredients.push(Ingredient { name: name.to_owned(), is: Some(value.to_owned()), made: None });
+            self.ingredients.push(Ingredient {
+                name: name.to_owned(),
+                is: Some(value.to_owned()),
+                made: None,
+                is_a_source: false,
+            });
             self.ingredients.len() - 1
         })
     }
@@ -183,16 +191,22 @@ impl Recipe {
     }
 
     /// Makes each `needed` column that the history lacks. It has all those that cannot be made.
-    pub fn make(&self, needed: &[bool], history: &mut History) {
+    /// One for which `is_read_now` holds, and that no other is made from, has only its last value worked out.
+    pub fn make(&self, needed: &[bool], is_read_now: impl Fn(usize) -> bool, history: &mut History) {
         for (position, ingredient) in self.ingredients.iter().enumerate() {
-            if let Some(step) =
+            let Some(step) =
                 ingredient.made.as_ref().filter(|_| needed[position] && history.columns[position].is_empty())
-            {
-                history.columns[position] = match &step.method {
-                    Method::BuiltIn(built_in) => built_in.evaluate(history, &step.reads),
-                    Method::Formula(formula) => formula.evaluate(history),
-                };
-            }
+            else {
+                continue;
+            };
+            let first = if !ingredient.is_a_source && is_read_now(position) { history.len() - 1 } else { 0 };
+            let values = match &step.method {
+                Method::BuiltIn(built_in) => built_in.evaluate(history, &step.reads),
+                Method::Formula(formula) => formula.evaluate(history, first),
+            };
+            let skipped = history.len() - values.len();
+            history.columns[position].resize(skipped, f64::NAN);
+            history.columns[position].extend(values);
         }
     }
 }

@@ -26,8 +26,20 @@ impl History {
     }
 
     /// The row exactly `lag` months before `row`.
+    #[inline]
     pub fn earlier(&self, row: usize, lag: i32) -> Option<usize> {
-        if lag == 0 { Some(row) } else { find_month(&self.month, self.month[row] - f64::from(lag)).ok() }
+        let wanted = self.month[row] - f64::from(lag);
+        // Most histories have no gap.
+        let unbroken = row.checked_sub(lag as usize).filter(|&earlier| self.month[earlier] == wanted);
+        unbroken.or_else(|| find_month(&self.month, wanted).ok())
+    }
+
+    /// The first row that is at most `months` before `row`.
+    pub fn first_within(&self, row: usize, months: u32) -> usize {
+        if row == 0 {
+            return 0;
+        }
+        find_month(&self.month, self.month[row] - f64::from(months)).unwrap_or_else(|after| after)
     }
 
     pub fn clear(&mut self, columns: usize) {

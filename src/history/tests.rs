@@ -21,7 +21,7 @@ fn derived(formula: &str) -> Result<Vec<f64>> {
     };
     let columns = recipe.ingredients.iter().map(column).collect();
     let mut history = History { month: vec![1.0, 2.0, 3.0, 5.0, 6.0], state, columns };
-    recipe.make(&vec![true; recipe.ingredients.len()], &mut history);
+    recipe.make(&vec![true; recipe.ingredients.len()], |_| false, &mut history);
     Ok(history.columns.pop().unwrap())
 }
 

@@ -99,7 +99,7 @@ impl Panel {
                 for (position, supply) in &supplies {
                     history.columns[*position].extend(rows.clone().map(|row| self.supplied(supply, row)));
                 }
-                recipe.make(&needed, &mut history);
+                recipe.make(&needed, |_| false, &mut history);
                 made.iter_mut()
                     .zip(&wanted)
                     .for_each(|(values, &position)| values.extend_from_slice(&history.columns[position]));

@@ -9,7 +9,7 @@ use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, choices, quoted};
 use crate::names::{Vocabulary, is_missing, read_id};
 use crate::table::Origins;
-use crate::table::{Cell, MonthFormat, NumberFormat, RowSource, Rows, Table};
+use crate::table::{Batch, Cell, MonthFormat, NumberFormat, RowFaults, RowSource, Table};
 use crate::{limits, parallel};
 
 #[derive(Clone, Debug)]
@@ -67,14 +67,13 @@ pub struct Parsed {
     /// From an id to its customer's.
     pub customers: HashMap<String, String>,
     pub origins: Origins,
-    pub ids: IndexSet<String>,
+    pub ids: IndexSet<String, foldhash::fast::RandomState>,
     /// For each row, a position in `ids`.
     pub account: Vec<u32>,
     pub source_row: Vec<u32>,
     pub columns: Vec<Values>,
 }
 
-#[derive(Default)]
 struct ParsedRows {
     runs: Vec<Run>,
     source_row: Vec<u32>,
@@ -101,7 +100,7 @@ pub fn parse(mut table: Table, keys: Keys, wanted: &[(usize, Reading)], progress
     let width = table.width();
     let origins = table.origins.clone();
     let mut parsed = Parsed {
-        columns: parsers.iter().map(|parser| parser.1.empty(0)).collect(),
+        columns: parsers.iter().map(|parser| parser.1.empty()).collect(),
         origins: origins.clone(),
         ..Parsed::default()
     };
@@ -129,9 +128,11 @@ pub fn parse(mut table: Table, keys: Keys, wanted: &[(usize, Reading)], progress
         progress(parsed.source_row.len());
         Ok(())
     };
+    let read: Vec<usize> = wanted.iter().map(|wanted| wanted.0).chain(keys.id).chain(keys.customer).collect();
+    table.read_only(&read);
     parallel::in_order(
-        || table.next_rows(),
-        |rows| Ok(parse_rows(&rows, keys, &parsers, &header, width, &origins)),
+        || table.next_batch(),
+        |batch| Ok(parse_rows(&batch, keys, &parsers, &header, width, &origins)),
         merge,
     )?;
     faults.check(
@@ -141,89 +142,101 @@ pub fn parse(mut table: Table, keys: Keys, wanted: &[(usize, Reading)], progress
 }
 
 fn parse_rows(
-    rows: &Rows,
+    batch: &Batch,
     keys: Keys,
     parsers: &[(usize, Parser)],
     header: &[String],
     width: Option<usize>,
     origins: &Origins,
 ) -> ParsedRows {
-    let mut part = ParsedRows {
-        columns: parsers.iter().map(|parser| parser.1.empty(rows.len())).collect(),
-        ..ParsedRows::default()
-    };
-    for row in 0..rows.len() {
-        let mut read = || {
-            rows.check(row, width)?;
-            let key =
-                |column: usize| read_id(rows.cell(row, column).text).map_err(|error| error.in_column(&header[column]));
-            if let Some(column) = keys.id {
-                let customer = keys.customer.map_or(Ok(""), key)?;
-                match (key(column)?, part.runs.last_mut()) {
-                    (id, Some(run)) if run.id == id && run.customer == customer => run.rows += 1,
-                    (id, _) if is_missing(id) => {
-                        return Err(Error::invalid(Code::MissingValue, "the id is missing").in_column(&header[column]));
-                    }
-                    (id, _) => part.runs.push(Run { id: id.to_owned(), customer: customer.to_owned(), rows: 1 }),
+    let mut row_faults = batch.flaws(width);
+    let runs = keys.id.map(|id| read_runs(batch, id, keys.customer, header, &mut row_faults)).unwrap_or_default();
+    let parse =
+        |(column, parser): &(usize, Parser)| parser.parse(batch, *column, row_faults.in_column(&header[*column]));
+    let columns = parsers.iter().map(parse).collect();
+    let mut faults = Faults::default();
+    row_faults.0.into_iter().for_each(|(row, error)| faults.add(|| origins.place(batch.number(row), error)));
+    ParsedRows { runs, source_row: (0..batch.len()).map(|row| batch.number(row) as u32).collect(), columns, faults }
+}
+
+/// After a fault the runs no longer line up with the rows, and nothing but the faults is used.
+fn read_runs(batch: &Batch, id: usize, customer: Option<usize>, header: &[String], faults: &mut RowFaults) -> Vec<Run> {
+    let mut ids = batch.cells(id);
+    let mut customers = customer.map(|column| (batch.cells(column), &header[column]));
+    let stretches = if customers.is_some() { (0..batch.len()).map(|row| row..row + 1).collect() } else { ids.runs() };
+    let mut runs: Vec<Run> = Vec::new();
+    for rows in stretches {
+        let mut add = || {
+            let customer = customers.as_mut().map_or(Ok(""), |(cells, header)| {
+                read_id(cells.get(rows.start).text).map_err(|error| error.in_column(header))
+            })?;
+            let own = read_id(ids.get(rows.start).text).map_err(|error| error.in_column(&header[id]))?;
+            match runs.last_mut() {
+                Some(run) if run.id == own && run.customer == customer => run.rows += rows.len(),
+                _ if is_missing(own) => {
+                    return Err(Error::invalid(Code::MissingValue, "the id is missing").in_column(&header[id]));
                 }
-            }
-            for ((column, parser), values) in parsers.iter().zip(&mut part.columns) {
-                parser.push(rows.cell(row, *column), values).map_err(|error| error.in_column(&header[*column]))?;
+                _ => runs.push(Run { id: own.to_owned(), customer: customer.to_owned(), rows: rows.len() }),
             }
             Ok(())
         };
-        // After a fault the columns no longer line up, and nothing but the faults is used.
-        if let Err(error) = read() {
-            part.faults.add(|| origins.place(rows.number(row), error));
+        if let Err(error) = add() {
+            for row in rows {
+                faults.0.entry(row).or_insert_with(|| error.clone());
+            }
         }
-        part.source_row.push(rows.number(row) as u32);
     }
-    part
+    runs
 }
 
 impl Parser {
-    fn empty(&self, capacity: usize) -> Values {
+    fn empty(&self) -> Values {
         match self {
-            Self::Levels { known, .. } => Values::Levels(Vec::with_capacity(capacity), known.names().to_vec()),
-            _ => Values::Numbers(Vec::with_capacity(capacity)),
+            Self::Levels { known, .. } => Values::Levels(vec![], known.names().to_vec()),
+            _ => Values::Numbers(vec![]),
         }
     }
 
-    #[inline(always)]
-    fn push(&self, cell: Cell, values: &mut Values) -> Result<()> {
-        match (self, values) {
-            (Self::Numbers(format), Values::Numbers(numbers)) => numbers.push(format.read(cell)?.unwrap_or(f64::NAN)),
-            (Self::Months(format), Values::Numbers(numbers)) => {
-                numbers.push(format.read(cell)?.map_or(f64::NAN, |month| month.0.into()))
+    fn parse(&self, batch: &Batch, column: usize, on_fault: impl FnMut(usize, Error)) -> Values {
+        let mut cells = batch.cells(column);
+        match self {
+            Self::Numbers(format) => Values::Numbers(cells.numbers(format, on_fault)),
+            Self::Months(format) => Values::Numbers(cells.months(format, on_fault)),
+            Self::Days(format) => Values::Numbers(cells.coded(|cell| day_of(format, cell.text), on_fault)),
+            Self::Levels { known, is_closed } => {
+                let mut names = known.names().to_vec();
+                let codes = cells.coded(|cell| level_of(cell.text, known, *is_closed, &mut names), on_fault);
+                Values::Levels(
+                    codes.into_iter().map(|code| if code.is_nan() { NO_LEVEL } else { code as u16 }).collect(),
+                    names,
+                )
             }
-            (Self::Days(_), Values::Numbers(days)) if YearMonth::parse(cell.text).is_some() && cell.text.len() == 7 => {
-                days.push(1.0)
-            }
-            (Self::Days(format), Values::Numbers(days)) => {
-                days.push(format.read_date(cell.text)?.map_or(f64::NAN, |(_, day)| day.into()))
-            }
-            (Self::Levels { known, is_closed }, Values::Levels(codes, names)) => {
-                let text = cell.text;
-                codes.push(match names.iter().position(|name| name == text).or_else(|| known.find(text)) {
-                    Some(level) => level as u16,
-                    // As a level, `none` is commoner than as Python's missing mark.
-                    None if is_missing(text) && (*is_closed || !text.eq_ignore_ascii_case("none")) => NO_LEVEL,
-                    None if *is_closed => {
-                        return Err(Error::invalid(
-                            Code::UnknownLevel,
-                            format!("{} is not listed; {}", quoted(text), choices(text, known.names())),
-                        ));
-                    }
-                    None if names.len() > limits::LEVELS => return Err(too_many_levels()),
-                    None => {
-                        names.push(read_id(text)?.to_owned());
-                        names.len() as u16 - 1
-                    }
-                });
-            }
-            _ => return Err(Error::internal("a column changed its type")),
         }
-        Ok(())
+    }
+}
+
+fn day_of(format: &MonthFormat, text: &str) -> Result<f64> {
+    if YearMonth::parse(text).is_some() {
+        return Ok(1.0);
+    }
+    Ok(format.read_date(text)?.map_or(f64::NAN, |(_, day)| day.into()))
+}
+
+/// A position among `names`, to which a new level is added. NaN is missing.
+fn level_of(text: &str, known: &Vocabulary, is_closed: bool, names: &mut Vec<String>) -> Result<f64> {
+    match names.iter().position(|name| name == text).or_else(|| known.find(text)) {
+        Some(level) => Ok(level as f64),
+        // As a level, `none` is commoner than as Python's missing mark.
+        None if is_missing(text) && (is_closed || !text.eq_ignore_ascii_case("none")) => Ok(f64::NAN),
+        None if is_closed => Err(Error::invalid(
+            Code::UnknownLevel,
+            format!("{} is not listed; {}", quoted(text), choices(text, known.names())),
+        )),
+        None if names.len() > limits::LEVELS => Err(too_many_levels()),
+        None => {
+            names.push(read_id(text)?.to_owned());
+            Ok((names.len() - 1) as f64)
+        }
     }
 }
 

@@ -67,6 +67,8 @@ pub struct Plan {
     pub(super) fallbacks: Vec<Fallback>,
     pub(super) shared_points: Vec<(i32, f64)>,
     pub(super) yardstick: Option<Yardstick>,
+    /// The fields of a statement whose earlier months are read.
+    pub(super) lagged_fields: Vec<usize>,
 }
 
 /// Numbers in one account's result: about 5 MB of JSON.
@@ -114,6 +116,7 @@ impl Plan {
             fallbacks: model.inputs.iter().map(default).collect::<Result<_>>()?,
             shared_points: vec![],
             yardstick: None,
+            lagged_fields: lagged_fields(model, &requirements),
 
             horizons,
             agenda,
@@ -250,6 +253,13 @@ impl Plan {
         let operations = passes * (self.requirements.setup_work + self.requirements.work * accounts.div_ceil(8) as f64);
         operations * 0.7e-9
     }
+}
+
+fn lagged_fields(model: &Model, requirements: &Requirements) -> Vec<usize> {
+    let fields = model.statement_form().map_or(&[][..], |form| &form.of_slots);
+    let lagged =
+        fields.iter().zip(&requirements.windows).filter(|(_, window)| window.is_some_and(|window| window.first < 0));
+    lagged.filter_map(|(field, _)| *field).collect()
 }
 
 pub fn read_belief(model: &Model, belief: &Json) -> Result<Vec<f64>> {

@@ -1,24 +1,21 @@
-//! Batches of Arrow columns as rows of cells.
+//! Batches of Arrow columns as a table.
 
+use std::collections::VecDeque;
 use std::fs::File;
+use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::temporal_conversions::{as_date, as_datetime, as_datetime_with_timezone};
 use arrow_array::timezone::Tz;
-use arrow_array::types::{self, ArrowTemporalType, DecimalType};
-use arrow_array::{Array, ArrowPrimitiveType, RecordBatch};
+use arrow_array::{Int64Array, RecordBatch};
 use arrow_ipc::reader::StreamReader;
-use arrow_schema::{ArrowError, DataType, Field, TimeUnit};
+use arrow_schema::{ArrowError, DataType, Field};
 use serde_json::Value;
 
 use super::rows::{Producer, damaged};
-use super::{Options, RowSource, Rows, Table};
-use crate::calendar::YearMonth;
+use super::typed::{TypedColumn, TypedRows};
+use super::{Batch, Options, RowSource, Rows, Table};
 use crate::error::Result;
 
-pub(super) const BATCH_ROWS: usize = 4096;
-/// Stands for a date past any calendar, such as Postgres's `infinity`. It does harm only if something reads it.
-const NO_DATE: &str = "out of range";
+pub(super) const BATCH_ROWS: usize = 8192;
 
 /// What pandas writes about a frame, which its columns do not show.
 pub(super) struct PandasNotes(Value);
@@ -91,13 +88,33 @@ pub(super) fn open_stream(file: File, options: &Options) -> Result<Table> {
         .map(|&column| schema.field(column))
         .map(|field| (field.name().clone(), Meaning::of(field, &notes, options)))
         .collect();
-    table(columns, stream.map(move |batch| batch?.project(&readable)), &notes, options)
+    let stage: Stage = Box::new(move |_| {
+        let present = (0..readable.len()).collect();
+        Ok((present, Box::new(stream.map(move |batch| batch?.project(&readable)))))
+    });
+    table(columns, vec![stage], &notes, options)
 }
 
-/// `columns` are those of each batch.
+type RecordBatches = Box<dyn Iterator<Item = Result<RecordBatch, ArrowError>> + Send>;
+
+/// Starts on a stretch of the file, given the columns that are wanted. It says which columns its batches have.
+pub(super) type Stage = Box<dyn FnOnce(Vec<usize>) -> Result<(Vec<usize>, RecordBatches)> + Send>;
+
+struct Source {
+    meanings: Vec<Meaning>,
+    /// The first value and the step of a last column that is not stored.
+    range_index: Option<(i64, i64)>,
+    wanted: Vec<usize>,
+    stages: std::vec::IntoIter<Stage>,
+    /// The stage under way, with the columns that its batches have.
+    decoding: Option<(Vec<usize>, Producer<RecordBatch>)>,
+    ready: VecDeque<TypedRows>,
+    rows_read: u64,
+}
+
 pub(super) fn table(
     columns: Vec<(String, Meaning)>,
-    batches: impl Iterator<Item = Result<RecordBatch, ArrowError>> + Send + 'static,
+    stages: Vec<Stage>,
     notes: &PandasNotes,
     options: &Options,
 ) -> Result<Table> {
@@ -105,29 +122,15 @@ pub(super) fn table(
         columns.into_iter().map(|(name, meaning)| (name.trim().to_owned(), meaning)).unzip();
     let index = notes.range_index().filter(|(name, ..)| !header.contains(name));
     header.extend(index.as_ref().map(|(name, ..)| name.clone()));
-    let mut rest = Producer::spawn(move |sender| {
-        let mut rows = Rows::default();
-        let mut number: i64 = 0;
-        for batch in batches {
-            let batch = batch.map_err(damaged)?;
-            let writers: Vec<CellWriter> =
-                batch.columns().iter().zip(&meanings).map(|(column, meaning)| cell_writer(column, *meaning)).collect();
-            for row in 0..batch.num_rows() {
-                writers.iter().for_each(|write| write(row, &mut rows));
-                if let Some((_, start, step)) = &index {
-                    rows.push_cell(itoa::Buffer::new().format(start.saturating_add(step.saturating_mul(number))), true);
-                }
-                number += 1;
-                rows.end_row(number as u64);
-                if rows.is_full() && sender.send(std::mem::take(&mut rows)).is_err() {
-                    return Ok(());
-                }
-            }
-        }
-        // A closed channel means that the rows are no longer wanted.
-        drop(sender.send(rows));
-        Ok(())
-    });
+    let mut rest = Source {
+        wanted: (0..meanings.len()).collect(),
+        meanings,
+        range_index: index.map(|(_, start, step)| (start, step)),
+        stages: stages.into_iter(),
+        decoding: None,
+        ready: VecDeque::new(),
+        rows_read: 0,
+    };
     Ok(Table {
         header,
         sample: rest.next_rows()?,
@@ -139,107 +142,65 @@ pub(super) fn table(
     })
 }
 
-/// Pushes one row's cell.
-type CellWriter<'a> = Box<dyn Fn(usize, &mut Rows) + 'a>;
-
-fn cell_writer(column: &dyn Array, meaning: Meaning) -> CellWriter<'_> {
-    let write = value_writer(column, meaning);
-    match column.nulls() {
-        None => write,
-        Some(nulls) => {
-            Box::new(move |row, rows| if nulls.is_null(row) { rows.push_cell("", false) } else { write(row, rows) })
-        }
-    }
-}
-
-fn value_writer(column: &dyn Array, meaning: Meaning) -> CellWriter<'_> {
-    match (column.data_type(), meaning) {
-        (DataType::Int64, Meaning::Period) => values::<types::Int64Type>(column, |months, rows| {
-            rows.push_cell(
-                &YearMonth(i32::try_from(months.saturating_add(1970 * 12)).unwrap_or_default()).to_string(),
-                false,
-            )
-        }),
-        (DataType::FixedSizeBinary(16), Meaning::Uuid) => Box::new(|row, rows| {
-            let bytes = column.as_fixed_size_binary().value(row);
-            rows.push_cell(&[0..4, 4..6, 6..8, 8..10, 10..16].map(|group| hex::encode(&bytes[group])).join("-"), false)
-        }),
-        (DataType::Dictionary(..), _) if !column.as_any_dictionary().values().is_empty() => {
-            let keys = column.as_any_dictionary().normalized_keys();
-            let write = cell_writer(column.as_any_dictionary().values(), meaning);
-            Box::new(move |row, rows| write(keys[row], rows))
-        }
-        (DataType::Boolean, _) => texts(|row| if column.as_boolean().value(row) { "true" } else { "false" }),
-        (DataType::Utf8, _) => texts(|row| column.as_string::<i32>().value(row)),
-        (DataType::LargeUtf8, _) => texts(|row| column.as_string::<i64>().value(row)),
-        (DataType::Utf8View, _) => texts(|row| column.as_string_view().value(row)),
-        (DataType::Binary, _) => bytes(|row| column.as_binary::<i32>().value(row)),
-        (DataType::LargeBinary, _) => bytes(|row| column.as_binary::<i64>().value(row)),
-        (DataType::BinaryView, _) => bytes(|row| column.as_binary_view().value(row)),
-        (DataType::FixedSizeBinary(_), _) => bytes(|row| column.as_fixed_size_binary().value(row)),
-        (DataType::Int8, _) => integers::<types::Int8Type>(column),
-        (DataType::Int16, _) => integers::<types::Int16Type>(column),
-        (DataType::Int32, _) => integers::<types::Int32Type>(column),
-        (DataType::Int64, _) => integers::<types::Int64Type>(column),
-        (DataType::UInt8, _) => integers::<types::UInt8Type>(column),
-        (DataType::UInt16, _) => integers::<types::UInt16Type>(column),
-        (DataType::UInt32, _) => integers::<types::UInt32Type>(column),
-        (DataType::UInt64, _) => integers::<types::UInt64Type>(column),
-        (DataType::Float32, _) => floats::<types::Float32Type>(column),
-        (DataType::Float64, _) => floats::<types::Float64Type>(column),
-        (DataType::Decimal32(..), _) => decimals::<types::Decimal32Type>(column),
-        (DataType::Decimal64(..), _) => decimals::<types::Decimal64Type>(column),
-        (DataType::Decimal128(..), _) => decimals::<types::Decimal128Type>(column),
-        (DataType::Decimal256(..), _) => decimals::<types::Decimal256Type>(column),
-        (DataType::Date32, _) => dates::<types::Date32Type>(column, meaning),
-        (DataType::Date64, _) => dates::<types::Date64Type>(column, meaning),
-        (DataType::Timestamp(TimeUnit::Second, _), _) => dates::<types::TimestampSecondType>(column, meaning),
-        (DataType::Timestamp(TimeUnit::Millisecond, _), _) => dates::<types::TimestampMillisecondType>(column, meaning),
-        (DataType::Timestamp(TimeUnit::Microsecond, _), _) => dates::<types::TimestampMicrosecondType>(column, meaning),
-        (DataType::Timestamp(TimeUnit::Nanosecond, _), _) => dates::<types::TimestampNanosecondType>(column, meaning),
-        _ => texts(|_| ""),
-    }
-}
-
-fn texts<'a>(text: impl Fn(usize) -> &'a str + 'a) -> CellWriter<'a> {
-    Box::new(move |row, rows| rows.push_cell(text(row), false))
-}
-
-fn bytes<'a>(bytes: impl Fn(usize) -> &'a [u8] + 'a) -> CellWriter<'a> {
-    Box::new(move |row, rows| rows.push_cell(&String::from_utf8_lossy(bytes(row)), false))
-}
-
-fn values<T: ArrowPrimitiveType>(column: &dyn Array, write: impl Fn(T::Native, &mut Rows) + 'static) -> CellWriter<'_> {
-    let values = column.as_primitive::<T>().values();
-    Box::new(move |row, rows| write(values[row], rows))
-}
-
-fn integers<T: ArrowPrimitiveType<Native: itoa::Integer>>(column: &dyn Array) -> CellWriter<'_> {
-    values::<T>(column, |value, rows| rows.push_cell(itoa::Buffer::new().format(value), true))
-}
-
-/// A whole number is written in full and without a point, as it may be an id or a code.
-fn floats<T: ArrowPrimitiveType<Native: zmij::Float + std::fmt::Display>>(column: &dyn Array) -> CellWriter<'_> {
-    values::<T>(column, |value, rows| match zmij::Buffer::new().format(value) {
-        digits if digits.contains('e') => rows.push_cell(&value.to_string(), true),
-        digits => rows.push_cell(digits.strip_suffix(".0").unwrap_or(digits), true),
-    })
-}
-
-fn decimals<T: DecimalType>(column: &dyn Array) -> CellWriter<'_> {
-    let column = column.as_primitive::<T>();
-    Box::new(move |row, rows| rows.push_cell(&column.value_as_string(row), true))
-}
-
-fn dates<T: ArrowTemporalType<Native: Into<i64>>>(column: &dyn Array, meaning: Meaning) -> CellWriter<'_> {
-    values::<T>(column, move |value, rows| {
-        let text = match meaning {
-            Meaning::Utc => as_datetime::<T>(value.into()).map(|moment| format!("{moment} +00:00")),
-            Meaning::Zoned(zone) => {
-                as_datetime_with_timezone::<T>(value.into(), zone).map(|moment| moment.date_naive().to_string())
+impl Source {
+    fn next_typed(&mut self) -> Result<Option<TypedRows>> {
+        while self.ready.is_empty() {
+            let Some((present, producer)) = &mut self.decoding else {
+                let Some(stage) = self.stages.next() else { break };
+                let (present, batches) = stage(self.wanted.clone())?;
+                self.decoding = Some((present, decode(batches)));
+                continue;
+            };
+            let Some(batch) = producer.next_item()? else {
+                self.decoding = None;
+                continue;
+            };
+            let mut columns = vec![TypedColumn::Constant("".into()); self.meanings.len()];
+            for (&column, array) in present.iter().zip(batch.columns()) {
+                columns[column] = TypedColumn::Stored(array.clone(), self.meanings[column]);
             }
-            _ => as_date::<T>(value.into()).map(|date| date.to_string()),
-        };
-        rows.push_cell(text.as_deref().unwrap_or(NO_DATE), false)
+            let len = batch.num_rows();
+            if let Some((start, step)) = self.range_index {
+                let rows = (self.rows_read as i64..).take(len);
+                let values =
+                    Int64Array::from_iter_values(rows.map(|row| start.saturating_add(step.saturating_mul(row))));
+                columns.push(TypedColumn::Stored(Arc::new(values), Meaning::Plain));
+            }
+            let rows = TypedRows { columns, first_number: self.rows_read + 1, len };
+            self.ready.extend(rows.in_batches(BATCH_ROWS).flat_map(TypedRows::without_blanks));
+            self.rows_read += len as u64;
+        }
+        Ok(self.ready.pop_front())
+    }
+}
+
+fn decode(batches: RecordBatches) -> Producer<RecordBatch> {
+    Producer::spawn(move |sender| {
+        for batch in batches {
+            // A closed channel means that the rows are no longer wanted.
+            if sender.send(batch.map_err(damaged)?).is_err() {
+                break;
+            }
+        }
+        Ok(())
     })
+}
+
+impl RowSource for Source {
+    fn next_rows(&mut self) -> Result<Option<Rows>> {
+        let Some((rows, rest)) = self.next_typed()?.map(|typed| typed.split_text()) else { return Ok(None) };
+        rest.into_iter().for_each(|rest| self.ready.push_front(rest));
+        Ok(Some(rows))
+    }
+
+    fn next_batch(&mut self) -> Result<Option<Batch>> {
+        Ok(self.next_typed()?.map(Batch::Typed))
+    }
+
+    fn read_only(&mut self, columns: &[usize]) {
+        let wanted: Vec<usize> = (0..self.meanings.len()).filter(|column| columns.contains(column)).collect();
+        if !wanted.is_empty() {
+            self.wanted = wanted;
+        }
+    }
 }

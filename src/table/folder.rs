@@ -6,7 +6,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::{Content, Expected, Notices, Opened, Options, RowSource, Rows, Table};
+use super::typed::{TypedColumn, TypedRows};
+use super::{Batch, Content, Expected, Notices, Opened, Options, RowSource, Rows, Table};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
 use crate::names::fold;
@@ -89,7 +90,7 @@ impl Part {
     }
 
     /// Its table under `header`, with rows numbered after `rows_before`. A column that it lacks and nothing reads is blank.
-    fn aligned(&self, table: Table, header: &[String], expected: &[String], rows_before: u64) -> Result<Table> {
+    fn aligned(&self, table: Table, header: &[String], expected: &[String], rows_before: u64) -> Result<Aligned> {
         let mut sources = Vec::new();
         for name in header {
             let is_read = expected.contains(&fold(name));
@@ -109,15 +110,53 @@ impl Part {
             }
             sources.push((column, constant.unwrap_or_default()));
         }
-        table.rewritten(header.to_vec(), move |rows, row, out| {
-            for (column, constant) in &sources {
+        Ok(Aligned { table, sources, rows_before })
+    }
+}
+
+/// One file's rows, in the columns of the whole.
+struct Aligned {
+    table: Table,
+    /// For each of those: the file's own column, or else a constant.
+    sources: Vec<(Option<usize>, String)>,
+    rows_before: u64,
+}
+
+impl Aligned {
+    fn text(&self, rows: &Rows) -> Rows {
+        rows.rewritten(self.table.width, |rows, row, out| {
+            for (column, constant) in &self.sources {
                 match column {
                     Some(column) => out.copy_cell(rows.cell(row, *column)),
                     None => out.push_cell(constant, false),
                 }
             }
-            out.end_row(rows_before + rows.number(row));
+            out.end_row(self.rows_before + rows.number(row));
         })
+    }
+
+    fn typed(&self, rows: &TypedRows) -> TypedRows {
+        let column = |(column, constant): &(Option<usize>, String)| {
+            column
+                .map_or_else(|| TypedColumn::Constant(constant.as_str().into()), |column| rows.columns[column].clone())
+        };
+        TypedRows {
+            columns: self.sources.iter().map(column).collect(),
+            first_number: self.rows_before + rows.first_number,
+            len: rows.len,
+        }
+    }
+
+    fn next_batch(&mut self, as_text: bool) -> Result<Option<Batch>> {
+        let batch = if as_text { self.table.next_rows()?.map(Batch::Text) } else { self.table.next_batch()? };
+        Ok(batch.map(|batch| match batch {
+            Batch::Text(rows) => Batch::Text(self.text(&rows)),
+            Batch::Typed(rows) => Batch::Typed(self.typed(&rows)),
+        }))
+    }
+
+    fn read_only(&mut self, columns: &[usize]) {
+        self.table.read_only(&columns.iter().filter_map(|&column| self.sources[column].0).collect::<Vec<_>>());
     }
 }
 
@@ -136,7 +175,9 @@ fn month_in(path: &Path) -> Option<YearMonth> {
 }
 
 struct Chained {
-    current: Table,
+    header: Vec<String>,
+    wanted: Vec<usize>,
+    current: Aligned,
     current_notices: Notices,
     waiting: std::vec::IntoIter<Part>,
     /// The folded headers that are read.
@@ -157,20 +198,40 @@ impl Origins {
 
 impl RowSource for Chained {
     fn next_rows(&mut self) -> Result<Option<Rows>> {
+        match self.next_from_any_file(true)? {
+            Some(Batch::Text(rows)) => Ok(Some(rows)),
+            Some(Batch::Typed(_)) => Err(Error::internal("typed rows came in place of text")),
+            None => Ok(None),
+        }
+    }
+
+    fn next_batch(&mut self) -> Result<Option<Batch>> {
+        self.next_from_any_file(false)
+    }
+
+    fn read_only(&mut self, columns: &[usize]) {
+        self.wanted = columns.to_vec();
+        self.current.read_only(columns);
+    }
+}
+
+impl Chained {
+    fn next_from_any_file(&mut self, as_text: bool) -> Result<Option<Batch>> {
         loop {
-            match self.current.next_rows()? {
-                Some(rows) if rows.len() == 0 => continue,
-                Some(rows) => {
-                    self.last_number = rows.number(rows.len() - 1);
-                    return Ok(Some(rows));
+            match self.current.next_batch(as_text)? {
+                Some(batch) if batch.len() == 0 => continue,
+                Some(batch) => {
+                    self.last_number = batch.number(batch.len() - 1);
+                    return Ok(Some(batch));
                 }
                 None => self.current_notices.take().into_iter().for_each(|notice| self.notices.add(notice)),
             }
             let Some(part) = self.waiting.next() else { return Ok(None) };
             let (table, notices) =
-                part.open(&self.current.options, &|header| self.expected.iter().any(|name| name == header))?;
+                part.open(&self.current.table.options, &|header| self.expected.iter().any(|name| name == header))?;
             self.origins.add(&part, self.last_number);
-            self.current = part.aligned(table, &self.current.header, &self.expected, self.last_number)?;
+            self.current = part.aligned(table, &self.header, &self.expected, self.last_number)?;
+            self.current.read_only(&self.wanted);
             self.current_notices = notices;
         }
     }
@@ -198,6 +259,8 @@ pub fn open_all(paths: &[PathBuf], options: &Options, expected: Expected) -> Res
     origins.add(&first, 0);
     let current = first.aligned(table, &header, &expected, 0)?;
     let mut rest = Chained {
+        header: header.clone(),
+        wanted: (0..header.len()).collect(),
         current,
         current_notices,
         waiting,

@@ -74,13 +74,18 @@ impl Grouping {
         self.sorter.into_stream_merger_iter().map(Groups).map_err(temporary::failure)
     }
 
-    pub fn into_lookup(self) -> Result<Lookup> {
+    /// With `in_order`, ids are to be asked for in the order of [`Groups`], which is far quicker.
+    pub fn into_lookup(self, in_order: bool) -> Result<Lookup> {
+        if in_order {
+            return self.into_groups().map(Lookup::following);
+        }
+
         let mut writer =
             grenad::WriterBuilder::new().block_size(1024).index_levels(2).build(SpooledTempFile::new(32 << 20));
         self.sorter.write_into_stream_writer(&mut writer).map_err(temporary::failure)?;
         let file = writer.into_inner().map_err(temporary::failure)?;
         let cursor = grenad::Reader::new(file).and_then(grenad::Reader::into_cursor).map_err(temporary::failure)?;
-        Ok(Lookup { cursor, key: self.key })
+        Ok(Lookup { source: Source::Indexed(cursor.into()), key: self.key })
     }
 }
 
@@ -95,14 +100,37 @@ impl Groups {
 }
 
 pub struct Lookup {
-    cursor: ReaderCursor<SpooledTempFile>,
+    source: Source,
     key: Vec<u8>,
 }
 
+enum Source {
+    Indexed(Box<ReaderCursor<SpooledTempFile>>),
+    /// With the key and the bytes of the first group that has not been passed. The key is empty after the last.
+    Sequential(Groups, Vec<u8>, Vec<u8>),
+}
+
 impl Lookup {
+    fn following(groups: Groups) -> Self {
+        // This key is before that of any id.
+        Self { source: Source::Sequential(groups, vec![0], vec![]), key: vec![] }
+    }
+
     /// Empty for an id that was never added.
     pub fn get(&mut self, id: &str) -> Result<&[u8]> {
         write_key(id, &mut self.key);
-        Ok(self.cursor.move_on_key_equal_to(&self.key).map_err(temporary::failure)?.map_or(&[], |(_, bytes)| bytes))
+        match &mut self.source {
+            Source::Indexed(cursor) => {
+                Ok(cursor.move_on_key_equal_to(&self.key).map_err(temporary::failure)?.map_or(&[], |(_, bytes)| bytes))
+            }
+            Source::Sequential(groups, key, bytes) => {
+                while !key.is_empty() && *key < self.key {
+                    let (next_key, next_bytes) = groups.0.next().map_err(temporary::failure)?.unwrap_or_default();
+                    next_key.clone_into(key);
+                    next_bytes.clone_into(bytes);
+                }
+                Ok(if *key == self.key { bytes } else { &[] })
+            }
+        }
     }
 }

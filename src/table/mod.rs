@@ -4,6 +4,8 @@
 //! [`Table`] learns its conventions from the first of them. A new container is such a file and a variant of [`Container`].
 
 mod arrow;
+mod batch;
+mod cell_text;
 mod delimited;
 mod folder;
 pub mod grouping;
@@ -21,6 +23,7 @@ mod series;
 mod sheet;
 pub mod temporary;
 mod text;
+mod typed;
 pub mod write;
 mod zone;
 
@@ -31,6 +34,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::names::{fold, is_missing};
+pub use batch::{Batch, Cells, RowFaults};
 pub use folder::{FILE_MONTH, Origins, files_under, open_all};
 pub use ids::{IdWatch, SeenId};
 pub use month::MonthFormat;
@@ -280,6 +284,14 @@ impl Table {
 impl RowSource for Table {
     fn next_rows(&mut self) -> Result<Option<Rows>> {
         self.sample.take().map_or_else(|| self.rest.next_rows(), |sample| Ok(Some(sample)))
+    }
+
+    fn next_batch(&mut self) -> Result<Option<Batch>> {
+        self.sample.take().map_or_else(|| self.rest.next_batch(), |sample| Ok(Some(Batch::Text(sample))))
+    }
+
+    fn read_only(&mut self, columns: &[usize]) {
+        self.rest.read_only(columns);
     }
 }
 

@@ -21,6 +21,8 @@ const NAMES: [&str; 12] = [
     "december dezember dez décembre déc diciembre dicembre dic dezembro",
 ];
 
+const YEARS: std::ops::RangeInclusive<u32> = 1600..=2200;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct MonthFormat {
     order: Option<DateOrder>,
@@ -57,7 +59,7 @@ impl MonthFormat {
     /// None for a missing value.
     #[inline]
     pub fn read(&self, cell: Cell) -> Result<Option<YearMonth>> {
-        match YearMonth::parse(cell.text) {
+        match YearMonth::parse(cell.text).or_else(|| month_of_iso_date(cell.text)) {
             Some(month) => Ok(Some(month)),
             None => Ok(self.read_date(cell.text)?.map(|date| date.0)),
         }
@@ -111,6 +113,14 @@ impl MonthFormat {
     }
 }
 
+/// The commonest spelling of a date, `2026-03-31`, without the search that others need.
+fn month_of_iso_date(text: &str) -> Option<YearMonth> {
+    let (month, day) = text.split_at_checked(7)?;
+    let [b'-', tens @ b'0'..=b'3', units @ b'0'..=b'9'] = day.as_bytes() else { return None };
+    let is_day = (1..=31).contains(&(10 * (tens - b'0') + units - b'0'));
+    YearMonth::parse(month).filter(|month| is_day && YEARS.contains(&(month.0 as u32 / 12)))
+}
+
 fn in_full(two_digits: u32) -> u32 {
     two_digits + if two_digits < 69 { 2000 } else { 1900 }
 }
@@ -122,7 +132,7 @@ fn readings(text: &str) -> Vec<(Option<DateOrder>, Date)> {
     let date = |(year, digits): (u32, usize), month: u32, day: u32| {
         let year = if digits == 4 { year } else { in_full(year) };
         YearMonth::new(year, month)
-            .filter(|_| (1..=31).contains(&day) && (1600..=2200).contains(&year))
+            .filter(|_| (1..=31).contains(&day) && YEARS.contains(&year))
             .map(|month| (month, day))
     };
     let certain = match parts(text).unwrap_or_default()[..] {

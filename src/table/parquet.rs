@@ -1,15 +1,16 @@
 //! Parquet files, a batch of columns at a time. A page that fails its checksum is an error.
 
 use std::fs::File;
+use std::ops::Range;
 
-use arrow_schema::{DataType, Field};
+use arrow_schema::{DataType, Field, Schema};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::basic::{LogicalType, Type as PhysicalType};
 use parquet::file::metadata::RowGroupMetaData;
 use parquet::schema::types::Type;
 
-use super::arrow::{self, Meaning, PandasNotes};
+use super::arrow::{self, BATCH_ROWS, Meaning, PandasNotes, Stage};
 use super::rows::damaged;
 use super::{Options, Table};
 use crate::error::{Error, Result};
@@ -33,10 +34,31 @@ pub(super) fn open(file: File, options: &Options, most_bytes: u64) -> Result<Tab
         .iter()
         .map(|&column| (fields[column].name().clone(), meaning(&fields[column], &stored[column], &notes, options)))
         .collect();
-    let mask = ProjectionMask::roots(metadata.parquet_schema(), readable);
-    let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
-    let batches = reader.with_projection(mask).with_batch_size(arrow::BATCH_ROWS).build().map_err(damaged)?;
-    arrow::table(columns, batches, &notes, options)
+    let metadata = with_views(&metadata).unwrap_or(metadata);
+
+    let stage = |stretch: Range<usize>| -> Result<Stage> {
+        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone());
+        let readable = readable.clone();
+        Ok(Box::new(move |wanted| {
+            let mask = ProjectionMask::roots(reader.parquet_schema(), wanted.iter().map(|&column| readable[column]));
+            let reader = reader.with_offset(stretch.start).with_limit(stretch.len());
+            let batches = reader.with_projection(mask).with_batch_size(BATCH_ROWS).build().map_err(damaged)?;
+            Ok((wanted, Box::new(batches)))
+        }))
+    };
+    // The first rows have every column, as it is they that show which are wanted.
+    let stretches = [0..BATCH_ROWS, BATCH_ROWS..usize::MAX].into_iter();
+    arrow::table(columns, stretches.map(stage).collect::<Result<_>>()?, &notes, options)
+}
+
+/// Text is read as views, which repeat a dictionary's entries without copying them.
+fn with_views(metadata: &ArrowReaderMetadata) -> Option<ArrowReaderMetadata> {
+    let as_view = |field: &Field| match field.data_type() {
+        DataType::Utf8 | DataType::LargeUtf8 => field.clone().with_data_type(DataType::Utf8View),
+        _ => field.clone(),
+    };
+    let schema = Schema::new(metadata.schema().fields().iter().map(|field| as_view(field)).collect::<Vec<_>>());
+    ArrowReaderMetadata::try_new(metadata.metadata().clone(), ArrowReaderOptions::new().with_schema(schema.into())).ok()
 }
 
 fn meaning(field: &Field, stored: &Type, notes: &PandasNotes, options: &Options) -> Meaning {

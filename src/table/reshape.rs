@@ -17,15 +17,21 @@ struct Rewritten<F> {
 
 impl<F: Rewrite> RowSource for Rewritten<F> {
     fn next_rows(&mut self) -> Result<Option<Rows>> {
-        let Some(rows) = self.source.next_rows()? else { return Ok(None) };
+        Ok(self.source.next_rows()?.map(|rows| rows.rewritten(self.source.width, &self.rewrite)))
+    }
+}
+
+impl Rows {
+    /// A row's flaw passes to the rows that `rewrite` makes of it.
+    pub(super) fn rewritten(&self, width: Option<usize>, rewrite: impl Fn(&Rows, usize, &mut Rows)) -> Self {
         let mut out = Rows::default();
-        for row in 0..rows.len() {
+        for row in 0..self.len() {
             let before = out.len();
-            (self.rewrite)(&rows, row, &mut out);
-            let flaw = rows.flaw(row, self.source.width);
+            rewrite(self, row, &mut out);
+            let flaw = self.flaw(row, width);
             out.rows[before..].iter_mut().for_each(|written| written.flaw = flaw);
         }
-        Ok(Some(out))
+        out
     }
 }
 
@@ -52,7 +58,7 @@ pub fn year_and_month(year: &str, month: &str) -> String {
 }
 
 impl Table {
-    pub(super) fn rewritten(
+    fn rewritten(
         self,
         header: Vec<String>,
         rewrite: impl Fn(&Rows, usize, &mut Rows) + Send + 'static,

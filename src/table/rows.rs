@@ -3,10 +3,19 @@
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
+use super::Batch;
 use crate::error::{Code, Error, Result};
 
 pub trait RowSource: Send {
     fn next_rows(&mut self) -> Result<Option<Rows>>;
+
+    /// The same rows, left typed if the file has them so.
+    fn next_batch(&mut self) -> Result<Option<Batch>> {
+        Ok(self.next_rows()?.map(Batch::Text))
+    }
+
+    /// From now on, other columns may come blank.
+    fn read_only(&mut self, _columns: &[usize]) {}
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -65,7 +74,12 @@ impl Rows {
         if column >= row.cells as usize {
             return Cell::default();
         }
-        let span = self.cells[row.first_cell as usize + column];
+        self.cell_at(row.first_cell as usize + column)
+    }
+
+    #[inline(always)]
+    pub(super) fn cell_at(&self, position: usize) -> Cell<'_> {
+        let span = self.cells[position];
         Cell {
             text: trimmed(&self.text[span.start as usize..(span.end & !TYPED) as usize]),
             is_typed: span.end & TYPED != 0,
@@ -140,25 +154,29 @@ fn trimmed_slowly(text: &str) -> &str {
 }
 
 /// Rows made on a thread of their own, for readers that borrow their file or panic on a damaged one.
-pub(super) struct Producer {
-    receiver: Receiver<Rows>,
+pub(super) struct Producer<T> {
+    receiver: Receiver<T>,
     thread: Option<JoinHandle<Result<()>>>,
 }
 
-impl Producer {
-    pub fn spawn(produce: impl FnOnce(&SyncSender<Rows>) -> Result<()> + Send + 'static) -> Self {
+impl<T: Send + 'static> Producer<T> {
+    pub fn spawn(produce: impl FnOnce(&SyncSender<T>) -> Result<()> + Send + 'static) -> Self {
         let (sender, receiver) = sync_channel(2);
         Self { receiver, thread: Some(std::thread::spawn(move || produce(&sender))) }
     }
-}
 
-impl RowSource for Producer {
-    fn next_rows(&mut self) -> Result<Option<Rows>> {
-        if let Ok(rows) = self.receiver.recv() {
-            return Ok(Some(rows));
+    pub fn next_item(&mut self) -> Result<Option<T>> {
+        if let Ok(item) = self.receiver.recv() {
+            return Ok(Some(item));
         }
         let outcome = self.thread.take().map_or(Ok(Ok(())), JoinHandle::join);
         outcome.unwrap_or_else(|_| Err(damaged("its reader gave up"))).map(|()| None)
+    }
+}
+
+impl RowSource for Producer<Rows> {
+    fn next_rows(&mut self) -> Result<Option<Rows>> {
+        self.next_item()
     }
 }
 

@@ -1,7 +1,10 @@
 //! A table's rows as compact records, gathered by account.
 //!
-//! A record is the row's number, a double for each field that the table has, and four texts: the customer, the segment,
-//! the carried cells and the first fault in the row. All but the texts have fixed widths.
+//! A record is the row's number, a double for each field that the table has, and the length of its texts. If that is not
+//! 0, four texts follow, each after its own length: the first fault in the row, the customer, the segment and the
+//! carried cells.
+
+use std::ops::Range;
 
 use crate::error::{Code, Error, Result};
 use crate::model::Model;
@@ -10,7 +13,7 @@ use crate::names::{fold, is_missing, read_id};
 use crate::parallel;
 use crate::score::batch::Watch;
 use crate::table::grouping::Grouping;
-use crate::table::{MonthFormat, Notices, NumberFormat, Origins, RowSource, Rows, Table};
+use crate::table::{Batch, Cells, MonthFormat, Notices, NumberFormat, Origins, RowFaults, RowSource, Table};
 
 const CELL_END: &str = "\u{1f}";
 
@@ -35,13 +38,33 @@ pub struct RecordLayout {
     pub origins: Origins,
 }
 
+#[derive(Clone, Copy)]
 pub struct Record<'b> {
     pub number: u64,
     values: &'b [[u8; 8]],
-    pub customer: &'b str,
-    pub segment: &'b str,
-    carried: &'b str,
-    fault: &'b str,
+    texts: &'b [u8],
+}
+
+/// A batch's records.
+struct Encoded {
+    bytes: Vec<u8>,
+    /// Each run of one account's rows: where its id ends in `ids`, and where its records do in `bytes`.
+    runs: Vec<(usize, usize)>,
+    ids: String,
+    /// The lowest and the highest of each value.
+    ranges: Vec<[f64; 2]>,
+}
+
+/// A whole table's records, and the lowest and the highest of each of their values.
+pub struct Gathered {
+    pub grouping: Grouping,
+    pub ranges: Vec<[f64; 2]>,
+}
+
+const NO_RANGE: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
+
+fn widened([low, high]: [f64; 2], [lower, higher]: [f64; 2]) -> [f64; 2] {
+    [if lower < low { lower } else { low }, if higher > high { higher } else { high }]
 }
 
 /// A column by the header that the model was fitted under, or else by the model's own name for it.
@@ -123,143 +146,203 @@ impl RecordLayout {
         matches!(self.columns[position].1, Parser::Date(_))
     }
 
-    /// Reads the whole table on all cores. `note` sees each record. Rows with no id are gathered under an empty one.
-    pub fn gather(
-        &self,
-        model: &Model,
-        mut table: Table,
-        watch: Watch,
-        mut note: impl FnMut(&Record),
-    ) -> Result<Grouping> {
-        let form = model.statement_form()?;
-        let mut grouping = Grouping::new();
-        let encode = |rows: Rows| {
-            let mut bytes = Vec::with_capacity(rows.len() * (14 + 8 * self.fields.len()));
-            let mut runs: Vec<(String, usize)> = Vec::new();
-            for row in 0..rows.len() {
-                let id = self.encode(model, form, &rows, row, &mut bytes);
-                match runs.last_mut() {
-                    Some((last, end)) if last == id => *end = bytes.len(),
-                    _ => runs.push((id.to_owned(), bytes.len())),
-                }
-            }
-            Ok((runs, bytes))
-        };
-        let add = |(runs, bytes): (Vec<(String, usize)>, Vec<u8>)| {
-            for record in self.records(&bytes) {
-                note(&record);
-                // Even in the row of an account that will not be scored, this speaks of the whole file.
-                if let Some(error) = record.check().err().filter(|error| error.code == Code::ConflictingNumbers) {
-                    return Err(self.origins.place(record.number, error));
-                }
-            }
-            let mut start = 0;
-            runs.into_iter()
-                .try_for_each(|(id, end)| grouping.add(&id, &bytes[std::mem::replace(&mut start, end)..end]))
-        };
-        parallel::in_order(|| watch().and_then(|()| table.next_rows()), encode, add)?;
-        Ok(grouping)
-    }
-
-    /// Appends the row's record, and returns its id.
-    fn encode<'r>(
-        &self,
-        model: &Model,
-        form: &StatementForm,
-        rows: &'r Rows,
-        row: usize,
-        out: &mut Vec<u8>,
-    ) -> &'r str {
-        let mut fault = rows.check(row, self.width).err();
-        let mut text = |column: usize| {
-            read_id(rows.cell(row, column).text).unwrap_or_else(|error| {
-                fault.get_or_insert(error.in_column(&self.header[column]));
-                rows.cell(row, column).text
+    /// Reads the whole table on all cores. Rows with no id are gathered under an empty one.
+    pub fn gather(&self, model: &Model, form: &StatementForm, mut table: Table, watch: Watch) -> Result<Gathered> {
+        let texts = [Some(self.key), self.customer, self.segment].into_iter().chain(self.carried.iter().copied());
+        table.read_only(&texts.flatten().chain(self.columns.iter().map(|(column, _)| *column)).collect::<Vec<_>>());
+        let mut gathered = Gathered { grouping: Grouping::new(), ranges: vec![NO_RANGE; self.fields.len()] };
+        let add = |encoded: Encoded| {
+            gathered.ranges.iter_mut().zip(encoded.ranges).for_each(|(range, more)| *range = widened(*range, more));
+            let starts = [(0, 0)].iter().chain(&encoded.runs);
+            starts.zip(&encoded.runs).try_for_each(|(start, end)| {
+                gathered.grouping.add(&encoded.ids[start.0..end.0], &encoded.bytes[start.1..end.1])
             })
         };
-        let id = Some(text(self.key)).filter(|id| !is_missing(id)).unwrap_or_default();
-        let [customer, segment] = [self.customer, self.segment].map(|column| column.map_or("", &mut text));
-        if id.is_empty() {
-            fault = Some(
-                Error::invalid(Code::MissingValue, "the id is missing; add it, or remove the row")
-                    .in_column(&self.header[self.key]),
-            );
-        }
-        out.extend(rows.number(row).to_le_bytes());
-        for (&field, (column, parser)) in self.fields.iter().zip(&self.columns) {
-            let cell = rows.cell(row, *column);
-            let value = match parser {
-                Parser::Number(format) => format.read(cell).map(|number| number.unwrap_or(f64::NAN)),
-                Parser::Date(format) => format.read(cell).map(|month| month.map_or(f64::NAN, |month| month.0.into())),
-                Parser::Text => form.read_text(model, field, cell.text),
-            };
-            let value = value.unwrap_or_else(|error| {
-                fault.get_or_insert(error.in_column(&self.header[*column]));
-                f64::NAN
-            });
-            out.extend(value.to_le_bytes());
-        }
-        let fault = fault.map(|error| serde_json::json!([error.code, error.detail, error.column]).to_string());
-        let cell = |column: &Option<usize>| {
-            column.map_or("", |column| rows.cell(row, column).text).replace(CELL_END, " ") + CELL_END
-        };
-        let carried: String = self.carried.iter().map(cell).collect();
-        for text in [customer, segment, &carried, fault.as_deref().unwrap_or_default()] {
-            let text = &text[..text.floor_char_boundary(u16::MAX.into())];
-            out.extend((text.len() as u16).to_le_bytes());
-            out.extend(text.as_bytes());
-        }
-        id
+        parallel::in_order(
+            || watch().and_then(|()| table.next_batch()),
+            |batch| self.encode(model, form, &batch),
+            add,
+        )?;
+        Ok(gathered)
     }
 
+    fn encode(&self, model: &Model, form: &StatementForm, batch: &Batch) -> Result<Encoded> {
+        let mut faults = batch.flaws(self.width);
+        let (ids, runs) = self.read_ids(batch, &mut faults);
+        let columns = self.read_values(model, form, batch, &mut faults);
+        // Even in the row of an account that will not be scored, this speaks of the whole file.
+        if let Some((row, error)) = faults.0.iter().find(|(_, error)| error.code == Code::ConflictingNumbers) {
+            return Err(self.origins.place(batch.number(*row), error.clone()));
+        }
+        let range_of = |values: &Vec<f64>| values.iter().fold(NO_RANGE, |range, value| widened(range, [*value; 2]));
+        let mut encoded = Encoded {
+            bytes: Vec::with_capacity(batch.len() * (12 + 8 * columns.len())),
+            runs: Vec::with_capacity(runs.len()),
+            ids,
+            ranges: columns.iter().map(range_of).collect(),
+        };
+        let mut labels = Labels {
+            names: [self.customer, self.segment]
+                .map(|column| Some((batch.cells(column?), self.header[column?].as_str()))),
+            carried: self.carried.iter().map(|column| column.map(|column| batch.cells(column))).collect(),
+        };
+        let has_labels = self.customer.is_some() || self.segment.is_some() || !self.carried.is_empty();
+        let mut texts = Vec::new();
+        for (id_end, rows) in runs {
+            for row in rows {
+                let out = &mut encoded.bytes;
+                out.extend_from_slice(&batch.number(row).to_le_bytes());
+                columns.iter().for_each(|values| out.extend_from_slice(&values[row].to_le_bytes()));
+                let fault = if faults.0.is_empty() { None } else { faults.0.remove(&row) };
+                if has_labels || fault.is_some() {
+                    labels.write(row, fault, &mut texts);
+                    push_counted(out, &texts);
+                } else {
+                    out.extend_from_slice(&[0; 4]);
+                }
+            }
+            encoded.runs.push((id_end, encoded.bytes.len()));
+        }
+        Ok(encoded)
+    }
+
+    /// The ids end to end, and for each where it ends and which rows have it.
+    fn read_ids(&self, batch: &Batch, faults: &mut RowFaults) -> (String, Vec<(usize, Range<usize>)>) {
+        let header = &self.header[self.key];
+        let mut cells = batch.cells(self.key);
+        let mut ids = String::new();
+        let mut runs: Vec<(usize, Range<usize>)> = Vec::new();
+        let mut last_start = 0;
+        for rows in cells.runs() {
+            let text = cells.get(rows.start).text;
+            let id = match read_id(text) {
+                Ok(id) if is_missing(id) => {
+                    let error = Error::invalid(Code::MissingValue, "the id is missing; add it, or remove the row");
+                    faults.0.extend(rows.clone().map(|row| (row, error.clone().in_column(header))));
+                    ""
+                }
+                Ok(id) => id,
+                Err(error) => {
+                    rows.clone().for_each(|row| faults.in_column(header)(row, error.clone()));
+                    text
+                }
+            };
+            match runs.last_mut() {
+                Some((_, last)) if ids[last_start..] == *id => last.end = rows.end,
+                _ => {
+                    last_start = ids.len();
+                    ids.push_str(id);
+                    runs.push((ids.len(), rows));
+                }
+            }
+        }
+        (ids, runs)
+    }
+
+    fn read_values(&self, model: &Model, form: &StatementForm, batch: &Batch, faults: &mut RowFaults) -> Vec<Vec<f64>> {
+        let read = |(&field, (column, parser)): (&usize, &(usize, Parser))| {
+            let mut cells = batch.cells(*column);
+            let on_fault = faults.in_column(&self.header[*column]);
+            match parser {
+                Parser::Number(format) => cells.numbers(format, on_fault),
+                Parser::Date(format) => cells.months(format, on_fault),
+                Parser::Text => cells.coded(|cell| form.read_text(model, field, cell.text), on_fault),
+            }
+        };
+        self.fields.iter().zip(&self.columns).map(read).collect()
+    }
+
+    #[inline]
     pub fn records<'b>(&self, mut bytes: &'b [u8]) -> impl Iterator<Item = Record<'b>> + Clone + use<'b> {
         let values = self.fields.len();
         std::iter::from_fn(move || {
             let (words, _) = bytes.split_off(..8 * (1 + values))?.as_chunks::<8>();
-            let mut text = || {
-                let length = u16::from_le_bytes(*bytes.split_off(..2)?.first_chunk()?);
-                if length == 0 { Some("") } else { std::str::from_utf8(bytes.split_off(..length.into())?).ok() }
-            };
-            Some(Record {
-                number: u64::from_le_bytes(words[0]),
-                values: &words[1..],
-                customer: text()?,
-                segment: text()?,
-                carried: text()?,
-                fault: text()?,
-            })
+            Some(Record { number: u64::from_le_bytes(words[0]), values: &words[1..], texts: take_counted(&mut bytes)? })
         })
     }
 }
 
-impl Record<'_> {
+/// The columns of a batch that stay text.
+struct Labels<'a> {
+    /// The customer and the segment, each with its header.
+    names: [Option<(Cells<'a>, &'a str)>; 2],
+    carried: Vec<Option<Cells<'a>>>,
+}
+
+impl Labels<'_> {
+    fn write(&mut self, row: usize, mut fault: Option<Error>, texts: &mut Vec<u8>) {
+        let names = self.names.each_mut().map(|column| {
+            let Some((cells, header)) = column else { return "" };
+            let text = cells.get(row).text;
+            read_id(text).unwrap_or_else(|error| {
+                fault.get_or_insert(error.in_column(header));
+                text
+            })
+        });
+        let fault = fault.map(|error| serde_json::json!([error.code, error.detail, error.column]).to_string());
+        let cell = |cells: &mut Option<Cells>| {
+            cells.as_mut().map_or("", |cells| cells.get(row).text).replace(CELL_END, " ") + CELL_END
+        };
+        let carried: String = self.carried.iter_mut().map(cell).collect();
+        texts.clear();
+        for text in [fault.as_deref().unwrap_or_default(), names[0], names[1], &carried] {
+            push_counted(texts, text.as_bytes());
+        }
+    }
+}
+
+#[inline]
+fn push_counted(out: &mut Vec<u8>, bytes: &[u8]) {
+    out.extend_from_slice(&(bytes.len() as u32).to_le_bytes());
+    out.extend_from_slice(bytes);
+}
+
+#[inline]
+fn take_counted<'b>(bytes: &mut &'b [u8]) -> Option<&'b [u8]> {
+    let length = u32::from_le_bytes(*bytes.split_off(..4)?.first_chunk()?);
+    bytes.split_off(..length as usize)
+}
+
+impl<'b> Record<'b> {
     #[inline]
     pub fn value(&self, position: usize) -> f64 {
         f64::from_le_bytes(self.values[position])
     }
 
-    pub fn carried(&self, position: usize) -> &str {
-        self.carried.split(CELL_END).nth(position).unwrap_or_default()
+    #[inline]
+    fn text(&self, position: usize) -> &'b str {
+        let mut texts = self.texts;
+        let text = std::iter::from_fn(|| take_counted(&mut texts)).nth(position).filter(|text| !text.is_empty());
+        text.and_then(|text| std::str::from_utf8(text).ok()).unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn customer(&self) -> &'b str {
+        self.text(1)
+    }
+
+    pub fn segment(&self) -> &'b str {
+        self.text(2)
+    }
+
+    pub fn carried(&self, position: usize) -> &'b str {
+        self.text(3).split(CELL_END).nth(position).unwrap_or_default()
     }
 
     /// The error of its first bad cell, with the column but not the row.
+    #[inline]
     pub fn check(&self) -> Result<()> {
-        if self.fault.is_empty() {
+        if self.text(0).is_empty() {
             return Ok(());
         }
         let (code, detail, column): (Code, String, Option<String>) =
-            serde_json::from_str(self.fault).map_err(Error::internal)?;
+            serde_json::from_str(self.text(0)).map_err(Error::internal)?;
         let error = Error::invalid(code, detail);
         Err(if let Some(column) = column { error.in_column(&column) } else { error })
     }
 
     /// Its length in bytes.
     pub fn size(&self) -> usize {
-        8 * (1 + self.values.len())
-            + 8
-            + self.carried.len()
-            + self.customer.len()
-            + self.segment.len()
-            + self.fault.len()
+        8 * (1 + self.values.len()) + 4 + self.texts.len()
     }
 }

@@ -5,7 +5,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::records::{Record, RecordLayout, find_column, require_column};
+use super::records::{Gathered, Record, RecordLayout, find_column, require_column};
 use super::statements::{Clock, Statements};
 use super::{Accounts, Reader, refuse_total};
 use crate::calendar::YearMonth;
@@ -36,6 +36,8 @@ struct Entry {
     /// Runs of the batch's bytes.
     statements: Range<usize>,
     applications: Range<usize>,
+    /// The row of the file that holds its latest statement.
+    row: u64,
 }
 
 struct StatementBatch {
@@ -73,7 +75,7 @@ impl Reader for StatementBatch {
         refuse_total(&entry.id)?;
         let mut statements = Statements::new(model.statement_form()?, layout.clock);
         let latest = layout.latest(bytes);
-        let customer = latest.as_ref().map_or("", |latest| latest.customer);
+        let customer = latest.as_ref().map_or("", Record::customer);
         account.as_of =
             layout.calendar.map(|(_, now)| YearMonth(now as i32)).filter(|month| month.0 > 0).or(account.as_of);
         let application = layout
@@ -97,7 +99,7 @@ impl Reader for StatementBatch {
         layout.statements.fields.iter().for_each(|&field| statements.columns[field].reserve(count));
         for record in layout.up_to_now(bytes) {
             record.check().map_err(|error| error.in_row(record.number))?;
-            if record.customer != customer {
+            if record.customer() != customer {
                 return Err(Error::invalid(Code::DuplicateAccount, "the account has two customers; give it one")
                     .in_row(record.number));
             }
@@ -106,14 +108,14 @@ impl Reader for StatementBatch {
                 statements.columns[field].push(record.value(position));
             }
         }
-        let mut segment = latest.map_or("", |latest| latest.segment);
+        let mut segment = latest.map_or("", |latest| latest.segment());
         if let Some(applications) = &layout.applications {
             let application = only_application(applications, &self.bytes[entry.applications.clone()])?;
             for (position, &field) in applications.fields.iter().enumerate() {
                 statements.constants[field] =
                     Some(application.as_ref().map_or(f64::NAN, |record| record.value(position)));
             }
-            segment = application.filter(|_| applications.has_segment()).map_or(segment, |record| record.segment);
+            segment = application.filter(|_| applications.has_segment()).map_or(segment, |record| record.segment());
         }
         let has_no_application = layout.applications.is_some() && entry.applications.is_empty();
         statements.complete(plan, layout.calendar.map(|(_, now)| now), account).map_err(|error| match error.code {
@@ -131,7 +133,7 @@ impl Reader for StatementBatch {
     }
 
     fn row_number(&self, index: usize) -> u64 {
-        self.layout.latest(&self.bytes[self.entries[index].statements.clone()]).map_or(0, |latest| latest.number)
+        self.entries[index].row
     }
 
     fn locate(&self, model: &Model, index: usize, error: Error) -> Error {
@@ -237,13 +239,9 @@ impl StatementFile {
         let form = model.statement_form()?;
         let dates = if self.statements.is_date(0) { Some(0) } else { self.statements.position(form.as_of) };
         self.statements.check_signs(&self.table, form, notices);
-        let mut lowest = f64::INFINITY;
-        let mut highest = f64::NEG_INFINITY;
-        let note = |record: &Record| {
-            lowest = lowest.min(record.value(dates.unwrap_or(0)));
-            highest = highest.max(record.value(dates.unwrap_or(0)));
-        };
-        let groups = self.statements.gather(&model, self.table, watch, note)?.into_groups()?;
+        let Gathered { grouping, ranges } = self.statements.gather(&model, form, self.table, watch)?;
+        let [lowest, highest] = ranges[dates.unwrap_or(0)];
+        let groups = grouping.into_groups()?;
         let clock = match dates {
             Some(0) => Clock::Dates,
             None if highest <= 0.0 && (lowest < 0.0 || form.rules.seen.counts_backwards) => Clock::Backwards,
@@ -266,7 +264,8 @@ impl StatementFile {
             ));
         }
         let gathered = |(table, layout): (Table, RecordLayout)| {
-            Ok::<_, Error>((layout.gather(&model, table, watch, |_| {})?.into_lookup()?, layout))
+            let grouping = layout.gather(&model, form, table, watch)?.grouping;
+            Ok::<_, Error>((grouping.into_lookup(!form.rules.columns.contains_key("customer"))?, layout))
         };
         let (lookup, applications) = self.applications.map(gathered).transpose()?.unzip();
         let layout = Arc::new(FileLayout {
@@ -325,8 +324,8 @@ impl Stream {
                     .scan(0, |end, record| Some(*end + record.size()).inspect(|next| *end = *next))
                 {
                     let row = &bytes[std::mem::replace(&mut start, end)..end];
-                    if layout.latest(row).is_some() {
-                        batch.push(id, row, &[]);
+                    if let Some(record) = layout.latest(row) {
+                        batch.push(id, record.number, row, &[]);
                     }
                 }
                 continue;
@@ -340,11 +339,14 @@ impl Stream {
                 self.ended += 1;
                 continue;
             }
-            let key =
-                if self.model.statement_form()?.rules.columns.contains_key("customer") { latest.customer } else { id };
+            let key = if self.model.statement_form()?.rules.columns.contains_key("customer") {
+                latest.customer()
+            } else {
+                id
+            };
             let application =
                 self.lookup.as_mut().filter(|_| !key.is_empty()).map_or(Ok(&[][..]), |lookup| lookup.get(key))?;
-            batch.push(id, bytes, application);
+            batch.push(id, latest.number, bytes, application);
         }
         if batch.entries.is_empty() {
             self.tell_of_those_left_out();
@@ -374,7 +376,7 @@ fn has_ended(layout: &FileLayout, form: &StatementForm, bytes: &[u8], latest: &R
                 && record.check().is_ok()
                 && form.rules.missing == crate::history::OnFault::Drop)
     };
-    if !layout.up_to_now(bytes).all(is_past) {
+    if !is_past(*latest) || !layout.up_to_now(bytes).all(is_past) {
         return false;
     }
     if !form.rules.fill_forward {
@@ -391,12 +393,12 @@ fn has_ended(layout: &FileLayout, form: &StatementForm, bytes: &[u8], latest: &R
 }
 
 impl StatementBatch {
-    fn push(&mut self, id: &str, statements: &[u8], applications: &[u8]) {
+    fn push(&mut self, id: &str, row: u64, statements: &[u8], applications: &[u8]) {
         let [statements, applications] = [statements, applications].map(|bytes| {
             self.bytes.extend_from_slice(bytes);
             self.bytes.len() - bytes.len()..self.bytes.len()
         });
-        self.entries.push(Entry { id: id.to_owned(), statements, applications });
+        self.entries.push(Entry { id: id.to_owned(), statements, applications, row });
     }
 }
 

@@ -74,7 +74,7 @@ impl Statements {
         let needed = reading.choose(has_states, account)?;
         reading.check_coverage(&needed, opened.is_some(), has_states, &history, account)?;
         reading.gather(&picks, &needed, &mut history);
-        form.recipe.make(&needed, &mut history);
+        form.recipe.make(&needed, |field| !plan.lagged_fields.contains(&field), &mut history);
 
         let last = history.len() - 1;
         account.month = account.month.or(Some(history.month[last]));
