@@ -107,7 +107,9 @@ impl<'a> Replay<'a> {
         match &mut self.findings.movement {
             Some(movement) => movement
                 .add([&line.result, &answer.unwrap_or_else(|error| json!({"error": {"detail": error.to_string()}}))]),
-            None if answer?["horizons"] == line.result["horizons"] => self.findings.reproduced += 1,
+            None if reproduces(line.result["horizons"].clone(), answer?["horizons"].take()) => {
+                self.findings.reproduced += 1
+            }
             None => {
                 return Err(Error::invalid(
                     Code::InvalidField,
@@ -156,4 +158,13 @@ impl Findings {
         }
         report
     }
+}
+
+/// Reasons that were logged without a `text` did not rank the state, so only the numbers beside them are compared.
+fn reproduces(mut logged: Value, mut now: Value) -> bool {
+    let has_text = logged.as_array().into_iter().flatten().any(|horizon| horizon["reasons"][0].get("text").is_some());
+    for horizons in [&mut logged, &mut now].into_iter().filter(|_| !has_text).filter_map(Value::as_array_mut) {
+        horizons.iter_mut().filter_map(Value::as_object_mut).for_each(|horizon| drop(horizon.shift_remove("reasons")));
+    }
+    logged == now
 }

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::files::{self, ReadingFlags};
 use super::sources::SeriesFiles;
-use crate::error::Result;
+use crate::error::{Result, quoted};
 use crate::fit::{AnySpec, Fitted};
 use crate::panel::Files;
 use crate::survey::QUESTION;
@@ -77,6 +77,9 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         Ok(out.write_all(files::readable_json(&artefact).as_bytes()).map(|()| fitted)?)
     })?;
     print_warnings(&fitted);
+    super::note(
+        spec.unused_protected().into_iter().map(|name| format!("the protected input {} is not used", quoted(name))),
+    );
     let fitted = fitted.iter().map(Fitted::to_string).collect::<Vec<_>>().join("\n\n");
     if arguments.out == Path::new("-") {
         eprintln!("{fitted}");

@@ -11,7 +11,7 @@ use crate::limits;
 use crate::model::States;
 use crate::model::scale::Points;
 use crate::panel::ColumnRequest;
-use crate::terms::{Scalar, Syntax, check_names};
+use crate::terms::{Scalar, Syntax, Unit, check_names};
 
 /// Names that [`Rules::columns`] may map although no term reads them.
 const ROLES: [&str; 15] = [
@@ -39,6 +39,8 @@ pub struct CommonSpec {
     pub terms: Vec<String>,
     pub levels: BTreeMap<String, Vec<Scalar>>,
     pub descriptions: BTreeMap<String, String>,
+    pub units: BTreeMap<String, Unit>,
+    pub protected: Vec<String>,
     pub points: Option<Points>,
     pub holdout: Holdout,
     pub missing_effect: Vec<String>,
@@ -178,13 +180,14 @@ impl CommonSpec {
             .levels
             .keys()
             .chain(self.descriptions.keys())
+            .chain(self.units.keys())
             .chain(self.pool.keys())
             .chain(&self.missing_effect)
             .chain(mapped)
             .find(|name| !read.contains(*name))
         {
             Some(name) => Err(invalid(format!(
-                "no term reads {}, which stands under [levels], [descriptions], [columns], [pool] or missing_effect; remove it, or add the term. Of those read, {}",
+                "no term reads {}, which stands under [levels], [descriptions], [units], [columns], [pool] or missing_effect; remove it, or add the term. Of those read, {}",
                 quoted(name),
                 choices(name, &read)
             ))),
@@ -219,6 +222,13 @@ impl CommonSpec {
         let mut recipe = Recipe::default();
         self.inputs()?.iter().try_for_each(|input| recipe.add(&input.name, &self.rules).map(drop))?;
         Ok(recipe.position(name, None).is_some())
+    }
+
+    /// Whether the input `name` is protected, or is made from one that is.
+    pub(super) fn is_protected(&self, name: &str) -> Result<bool> {
+        let mut recipe = Recipe::default();
+        recipe.add(name, &self.rules)?;
+        Ok(recipe.ingredients.iter().any(|ingredient| self.protected.contains(&ingredient.name)))
     }
 
     /// The columns to read.

@@ -16,7 +16,13 @@ impl Fitter<'_> {
         let levels = if wanted.levels.is_empty() { column.values.levels() } else { Some(&wanted.levels[..]) };
         let input = levels.map_or_else(|| Input::number(name), |levels| Input::category(name, levels.to_vec()));
         let if_missing = self.spec.missing_effect.contains(name).then(|| self.usual_value(column)).transpose()?;
-        Ok(Input { description: self.spec.descriptions.get(name).cloned(), if_missing, ..input })
+        Ok(Input {
+            description: self.spec.descriptions.get(name).cloned(),
+            unit: self.spec.units.get(name).copied(),
+            protected: self.spec.is_protected(name)?,
+            if_missing,
+            ..input
+        })
     }
 
     /// The median, or the commonest level.

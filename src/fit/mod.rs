@@ -35,7 +35,7 @@ pub use part::Part;
 pub use spec::{KindSpec, Spec};
 pub use suite::AnySpec;
 
-use crate::error::Result;
+use crate::error::{Result, listed};
 use crate::history::{Rules, Seen};
 use crate::model::Stored;
 use crate::panel::{self, Files, LeftOut, Panel, counts::Counts};
@@ -148,6 +148,11 @@ pub fn estimate(spec: &Spec, panel: &Panel, scope: Scope, like: Option<&Fitted>,
     };
     // What was odd about the data is often why a fit fails.
     let estimated = spec.kind.estimator().estimate(&mut fitter).map_err(|error| error.with_remarks(&panel.notices))?;
+    let protected: Vec<&String> =
+        estimated.inputs.iter().filter(|input| input.protected).map(|input| &input.name).collect();
+    if !protected.is_empty() {
+        fitter.warnings.push(format!("the model uses protected inputs: {}", listed(protected)));
+    }
     Ok(Fitted {
         estimated,
         settled: fitter.settled,

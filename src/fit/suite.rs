@@ -96,6 +96,14 @@ impl AnySpec {
         self.parts.swap_remove(0)
     }
 
+    /// The names under `protected` that no part reads, as they may be misspelt.
+    pub fn unused_protected(&self) -> Vec<&String> {
+        let is_read =
+            |name: &str| self.parts.iter().any(|part| part.common.reads_through_formulas(name).unwrap_or(true));
+        let listed: indexmap::IndexSet<&String> = self.parts.iter().flat_map(|part| &part.common.protected).collect();
+        listed.into_iter().filter(|name| !is_read(name)).collect()
+    }
+
     pub fn set_holdout(&mut self, holdout: &Holdout) {
         self.parts.iter_mut().for_each(|part| part.common.holdout = holdout.clone());
     }
@@ -142,7 +150,7 @@ fn overlaid(mut keys: Map<String, Value>, own: &Map<String, Value>) -> Map<Strin
     for (key, value) in own {
         match (keys.get_mut(key), value) {
             (Some(Value::Object(names)), Value::Object(more))
-                if ["columns", "derive", "descriptions", "levels", "pool"].contains(&key.as_str()) =>
+                if ["columns", "derive", "descriptions", "units", "levels", "pool"].contains(&key.as_str()) =>
             {
                 names.extend(more.clone())
             }

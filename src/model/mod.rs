@@ -101,7 +101,7 @@ impl Model {
         }
         let scores = kind.scores();
         let mut declared = kind.outputs();
-        declared.extend((!inputs.is_empty()).then_some(&outputs::REASONS));
+        declared.extend((!inputs.is_empty() || kind.states().is_some()).then_some(&outputs::REASONS));
         let outputs: Vec<&Output> = outputs::ALL.iter().copied().filter(|output| declared.contains(output)).collect();
         let of_scores = scores.iter().enumerate().map(|(column, name)| Measure {
             name: name.clone(),

@@ -9,6 +9,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::Model;
+use super::states::StateSet;
 use crate::error::{Code, Error, Result, quoted};
 use crate::history::{Holdout, OnFault, Rules, StateRule};
 use crate::json;
@@ -74,6 +75,18 @@ impl Model {
             rules.complete(&[], self.event_states());
         }
         Ok(rules)
+    }
+
+    /// The states that are open, and neither in arrears nor in default. Empty for a kind without states.
+    pub fn good_states(&self) -> StateSet {
+        let Some(states) = self.states() else { return StateSet::default() };
+        let arrears = self.rules().map(|rules| rules.arrears).unwrap_or_default();
+        let default = states.score("default").unwrap_or_default();
+        (0..states.len())
+            .filter(|&state| {
+                !states.absorbs(state) && !default.contains(state) && !arrears.contains(&states.names[state])
+            })
+            .collect()
     }
 
     fn own_rules(&self) -> Result<Rules> {

@@ -253,10 +253,11 @@ impl Portfolio {
         if let Some(plan) = &self.reasons {
             let mut entries = entries.iter_mut();
             piece.score(plan, |Answer { result, .. }| {
-                entries
-                    .next()
-                    .into_iter()
-                    .for_each(|entry| entry.ranked.reasons = result.ok().and_then(|scored| scored.reason_texts(0)))
+                entries.next().into_iter().for_each(|entry| {
+                    entry.ranked.reasons = result.ok().and_then(|scored| {
+                        Some(scored.reasons(0)?.iter().map(|reason| reason.subject().to_owned()).collect())
+                    })
+                })
             })?;
         }
         let count = entries.len();

@@ -130,9 +130,8 @@ impl Plan {
             plan.bind(scenario).at("scenario")?;
         }
         if wants(Include::Reasons) {
-            plan.yardstick =
-                Yardstick::new(&plan.version.model, &plan.agenda.stops, question.reference, &mut plan.notices)
-                    .at("reference")?;
+            plan.yardstick = Yardstick::new(&plan.version.model, &plan.agenda, question.reference, &mut plan.notices)
+                .at("reference")?;
         } else if question.reference.is_some() {
             return Err(Error::invalid(
                 Code::InvalidField,
@@ -246,7 +245,7 @@ impl Plan {
         let model = self.model();
         let targets =
             model.states().filter(|_| self.agenda.ever).map_or(0, |states| states.len() + states.scores.len());
-        let reasons = self.yardstick.as_ref().map_or(0, |_| model.inputs.len());
+        let reasons = self.yardstick.as_ref().map_or(0, |yardstick| yardstick.candidates.len());
         let passes =
             (1 + usize::from(self.agenda.matrix) + 2 * usize::from(self.agenda.months_in_state) + targets + reasons)
                 as f64;

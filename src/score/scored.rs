@@ -2,14 +2,17 @@
 
 use super::account::{Account, Value};
 use super::plan::Plan;
-use super::reasons::Effects;
+use super::reasons::{Effects, Reason};
 use super::result::Notice;
+use super::yardstick::Candidate;
 use crate::codes::WarningCode;
 use crate::error::listed;
 use crate::model::{Forecast, Measure, Warning};
 use crate::numeric::{Grid, Lanes};
 
 const MOST_REASONS: usize = 4;
+/// Of the PD.
+const LEAST_SPOKEN_SHARE: f64 = 0.05;
 
 /// One account's share of a block's results. `horizon` is a position in [`Plan::horizons`].
 #[derive(Clone, Copy)]
@@ -67,26 +70,37 @@ impl Scored<'_> {
         self.forecast.in_default[self.lane] == 1.0
     }
 
-    /// Each reason's description, or else its input's name.
-    pub fn reason_texts(&self, horizon: usize) -> Option<Vec<String>> {
-        let inputs = self.reasons(horizon)?.into_iter().map(|(slot, _)| &self.plan.model().inputs[slot]);
-        Some(inputs.map(|input| input.description.as_ref().unwrap_or(&input.name).clone()).collect())
-    }
-
-    /// (slot, rise), largest first. Only what the account itself gave can be a reason.
-    pub fn reasons(&self, horizon: usize) -> Option<Vec<(usize, f64)>> {
+    /// The largest first. Only what the account itself gave can be a reason.
+    pub fn reasons(&self, horizon: usize) -> Option<Vec<Reason<'_>>> {
         let yardstick = self.plan.yardstick.as_ref()?;
         if !self.plan.model().has_measure(&yardstick.measure, self.plan.horizons[horizon]) {
             return None;
         }
         // A rise below this is rounding.
-        let noise = 1e-12 * yardstick.measure.read(self.forecast, self.plan.stop_of[horizon])[self.lane];
-        let given = (0..yardstick.values.len()).filter(|&slot| self.account.values[slot] != Value::Absent);
-        let rises = given.map(|slot| (slot, self.effects.rises[slot * self.plan.horizons.len() + horizon][self.lane]));
-        let mut reasons: Vec<_> = rises.filter(|reason| reason.1 > noise).collect();
-        reasons.sort_by(|a, b| b.1.total_cmp(&a.1));
-        reasons.truncate(MOST_REASONS);
-        Some(reasons)
+        let noise = 1e-12 * self.measured(horizon, &yardstick.measure);
+        let rise = |index: usize| self.effects.rises[index * self.plan.horizons.len() + horizon][self.lane];
+        let is_given =
+            |candidate: &Candidate| candidate.slot.is_none_or(|slot| self.account.values[slot] != Value::Absent);
+        let mut ranked: Vec<(&Candidate, f64)> = yardstick
+            .candidates
+            .iter()
+            .zip((0..).map(rise))
+            .filter(|(candidate, rise)| is_given(candidate) && *rise > noise)
+            .collect();
+        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let reasons =
+            ranked.into_iter().take(MOST_REASONS).map(|(Candidate { input, value: reference, slot, .. }, by)| {
+                let value =
+                    slot.map_or(self.account.state.map(|state| state as f64), |slot| self.account.value_now(slot));
+                Reason { input, value: value.map(|value| input.decode(value)), reference: input.decode(*reference), by }
+            });
+        Some(reasons.collect())
+    }
+
+    /// Those worth saying to a customer.
+    pub fn reasons_in_words(&self, horizon: usize) -> Option<Vec<String>> {
+        let least = LEAST_SPOKEN_SHARE * self.measured(horizon, &self.plan.yardstick.as_ref()?.measure);
+        Some(self.reasons(horizon)?.iter().filter(|reason| reason.by >= least).map(Reason::in_words).collect())
     }
 
     /// The codes of [`Self::notices`], each once.

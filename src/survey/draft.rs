@@ -49,11 +49,14 @@ impl Survey {
         if rules.missing == OnFault::Drop {
             text += "missing = \"drop\"\n";
         }
-        let behaviours = [("utilisation", "balance"), ("paid", "payment")]
-            .into_iter()
-            .filter(|(_, column)| has_loss && self.roles.has(column));
+        let behaviours = [
+            ("utilisation", "balance", "Share of the credit limit in use"),
+            ("paid", "payment", "Payment as a share of the credit limit"),
+        ]
+        .into_iter()
+        .filter(|(_, column, _)| has_loss && self.roles.has(column));
         let derive: indexmap::IndexMap<String, String> =
-            behaviours.map(|(name, column)| (name.into(), format!("{column} / limit"))).collect();
+            behaviours.clone().map(|(name, column, _)| (name.into(), format!("{column} / limit"))).collect();
         let terms = line("terms", &derive.keys().collect::<Vec<_>>())?;
         text += &if has_loss {
             format!(
@@ -77,6 +80,11 @@ impl Survey {
             "Inputs that are worked out from the statements, at fit time and when scoring.",
             &derive,
         )?;
+        let described =
+            behaviours.clone().map(|(name, _, description)| (name.to_owned(), description)).collect::<Vec<_>>();
+        let entries = || described.iter().map(|(name, description)| (name, description));
+        text += &section("descriptions", "How a reason names each input.", entries())?;
+        text += &section("units", "A share is said as a percentage.", entries().map(|(name, _)| (name, &"share")))?;
         Ok(text + "\n# Kept out of the fit, for `rollrate validate`.\n[holdout]\nshare = 0.2\n")
     }
 

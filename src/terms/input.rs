@@ -23,6 +23,16 @@ pub enum InputType {
     Category,
 }
 
+/// How a number is said aloud.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Unit {
+    /// 0.27 is 27%.
+    Share,
+    /// The input is log(1 + count), and is said as the count.
+    LogCount,
+}
+
 /// A number, or a category's level.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(untagged, expecting = "expected a number or a level")]
@@ -65,6 +75,11 @@ pub struct Input {
     pub reference: Option<Scalar>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub description: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<Unit>,
+    /// The lender has marked it, or what it is made from, as a protected characteristic.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub protected: bool,
     /// It may be left out with no warning. Only a suite's own `balance` is.
     #[serde(skip)]
     pub is_optional: bool,
@@ -83,6 +98,8 @@ impl Input {
             range: None,
             reference: None,
             description: None,
+            unit: None,
+            protected: false,
             is_optional: false,
         }
     }

@@ -12,7 +12,7 @@ mod transform;
 
 pub use expression::{Read, Term, TermValues};
 pub use frame::{Frame, Path};
-pub use input::{Input, InputType, Inputs, POOLED_LEVEL, Scalar, check_name, check_names};
+pub use input::{Input, InputType, Inputs, POOLED_LEVEL, Scalar, Unit, check_name, check_names};
 pub use parser::{Syntax, written_level, written_name};
 pub use scenario::{Given, Keys, Scenario, read_series};
 

@@ -13,7 +13,7 @@ use crate::history::OnFault;
 use crate::model::fading::Timing;
 use crate::numeric::statistics::{golden_fraction, quantile};
 use crate::panel::{Grain, Panel, View, count_left_out};
-use crate::terms::{Scalar, Syntax, Term, Transform, written_name};
+use crate::terms::{Scalar, Syntax, Term, Transform, Unit, written_name};
 
 /// A larger panel is thinned to about so many rows, which hold far more pairs than are drawn.
 const MOST_ROWS: usize = 4_000_000;
@@ -84,7 +84,7 @@ impl Extended {
             "state".into(),
             order.iter().map(|&state| Scalar::Text(panel.state_names[state].clone())).collect(),
         );
-        self.spec.descriptions.entry("state".into()).or_insert_with(|| "The state now".into());
+        self.spec.descriptions.entry("state".into()).or_insert_with(|| "Account status".into());
         self.panel.add_state_column();
     }
 
@@ -94,7 +94,10 @@ impl Extended {
         }
     }
 
-    fn add_input(&mut self, name: &str, formula: String, description: String) {
+    fn add_input(&mut self, name: &str, formula: String, description: String, unit: Option<Unit>) {
+        if !self.spec.rules.derive.contains_key(name) {
+            self.spec.units.extend(unit.map(|unit| (name.to_owned(), unit)));
+        }
         self.spec.rules.derive.entry(name.to_owned()).or_insert(formula);
         self.spec.descriptions.entry(name.to_owned()).or_insert(description);
     }
@@ -115,6 +118,7 @@ impl Extended {
                     &mean,
                     format!("mean({}, {months})", in_formula(name)),
                     format!("{about}, averaged over {months} months"),
+                    self.spec.units.get(name).copied().filter(|unit| *unit == Unit::Share),
                 );
                 let mut term = syntax.clone();
                 term.visit_leaves(&mut |leaf| *leaf = Syntax::Name(mean.clone()));
@@ -142,24 +146,30 @@ impl Extended {
         self.add_term("state".into());
         for (name, test) in &groups {
             let inputs = [
-                ("share_3", format!("mean({test}, 3)"), format!("Share of the last 3 months in {name}")),
-                ("share_12", format!("mean({test}, 12)"), format!("Share of the last 12 months in {name}")),
+                ("share_3", format!("mean({test}, 3)"), format!("Share of the last 3 months in {name}"), Unit::Share),
+                (
+                    "share_12",
+                    format!("mean({test}, 12)"),
+                    format!("Share of the last 12 months in {name}"),
+                    Unit::Share,
+                ),
                 (
                     "spells",
                     format!("log1p(sum({test} and not coalesce(lag({test}, 1), 0)))"),
-                    format!("Spells in {name} so far, as log(1 + count)"),
+                    format!("Spells in {name} so far"),
+                    Unit::LogCount,
                 ),
             ];
-            for (suffix, formula, description) in inputs {
+            for (suffix, formula, description, unit) in inputs {
                 let input = format!("{name}_{suffix}");
-                self.add_input(&input, formula, description);
+                self.add_input(&input, formula, description, Some(unit));
                 self.add_term(written_name(&input));
                 self.straight.push(written_name(&input));
             }
         }
         // A count of spells means little without the months that it was counted over.
         if !groups.is_empty() {
-            self.add_input(MONTHS_SEEN, "sum(1)".into(), "Months of statements seen".into());
+            self.add_input(MONTHS_SEEN, "sum(1)".into(), "Months of account history".into(), None);
             self.add_term(format!("log({MONTHS_SEEN})"));
         }
     }

@@ -151,12 +151,8 @@ impl Writer for CsvWriter {
                         write::text(out, name.unwrap_or_default());
                     }
                     Field::Reasons => {
-                        let names: Vec<&str> = scored
-                            .reasons(horizon)
-                            .iter()
-                            .flatten()
-                            .map(|reason| model.inputs[reason.0].name.as_str())
-                            .collect();
+                        let reasons = scored.reasons(horizon).unwrap_or_default();
+                        let names: Vec<&str> = reasons.iter().map(|reason| reason.input.name.as_str()).collect();
                         write::text(out, &names.join(" | "));
                     }
                 }

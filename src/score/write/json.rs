@@ -10,7 +10,9 @@ use super::{Tally, Writer, inputs};
 use crate::error::Error;
 use crate::model::outputs::Shape;
 use crate::model::{Identity, Output};
+use crate::score::reasons::Reason;
 use crate::score::result::{Failure, write_json};
+use crate::score::yardstick::Candidate;
 use crate::score::{Account, Include, Plan, Scored};
 use crate::table::write;
 
@@ -66,8 +68,11 @@ impl JsonWriter {
             value.map_or(String::new(), |value| format!(",\"{name}\":{value}"))
         };
         let reference = plan.yardstick.as_ref().map(|yardstick| {
-            let values = model.inputs.iter().zip(&yardstick.values);
-            values.map(|(input, value)| (&input.name, json!(input.decode(*value)))).collect()
+            yardstick
+                .candidates
+                .iter()
+                .map(|Candidate { input, value, .. }| (&input.name, json!(input.decode(*value))))
+                .collect()
         });
         let text_of = |output: &'static Output| {
             let labels = keys(&model.labels(output.shape), "");
@@ -133,11 +138,16 @@ impl JsonWriter {
                 let Some((reasons, yardstick)) = scored.reasons(horizon).zip(scored.plan.yardstick.as_ref()) else {
                     return;
                 };
-                let reason = |pen: &mut Pen, (slot, by): (usize, f64)| {
-                    pen.named("{\"input\":", Some(&model.inputs[slot].name));
-                    pen.named(",\"description\":", model.inputs[slot].description.as_ref());
+                let reason = |pen: &mut Pen, reason: Reason| {
+                    pen.named("{\"input\":", Some(&reason.input.name));
+                    pen.named(",\"description\":", reason.input.description.as_ref());
                     pen.named(",\"raises\":", Some(yardstick.measure.label()));
-                    pen.text(",\"by\":").number(by).text("}");
+                    pen.field(",\"by\":", Some(reason.by));
+                    pen.named(",\"value\":", reason.value.as_ref());
+                    pen.named(",\"reference\":", Some(&reason.reference));
+                    pen.named(",\"text\":", Some(reason.in_words()));
+                    pen.named(",\"protected\":", reason.input.protected.then_some(true));
+                    pen.text("}");
                 };
                 pen.text(&text.key).text("[").each(reasons, reason).text("]");
             }

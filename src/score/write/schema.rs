@@ -116,4 +116,14 @@ struct Reason<'a> {
     raises: &'a str,
     /// How much lower that would be with this input at its reference value.
     by: f64,
+    /// The account's value now. Left out if it is missing.
+    #[schema(nullable = false)]
+    value: Option<Scalar>,
+    /// The reference account's.
+    reference: Scalar,
+    /// The description and the two values, to say aloud.
+    text: String,
+    /// Present, and true, if the model marks the input as protected.
+    #[schema(nullable = false)]
+    protected: Option<bool>,
 }
