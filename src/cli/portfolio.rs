@@ -101,5 +101,5 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         }
         .trim()
     );
-    Ok(conclude(&sources::label(&version), &result.warnings, result.scored, result.failed))
+    Ok(conclude(&sources::label(&version), &result.warnings, result.scored, result.failures.failed))
 }

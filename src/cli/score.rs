@@ -24,7 +24,7 @@ pub struct Arguments {
     common: Common,
     #[command(flatten)]
     question: QuestionFlags,
-    /// More outputs: matrix, distribution, ever, months_in_state, reasons, inputs
+    /// More outputs: matrix, distribution, ever, months_in_state, reasons, inputs, statements
     #[arg(long, value_delimiter = ',')]
     include: Vec<Include>,
     /// Inputs shared by all accounts: a JSON file, or a stored scenario's name

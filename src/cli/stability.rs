@@ -95,7 +95,9 @@ pub fn run_drift(arguments: &Drift) -> Result<ExitCode> {
         first_failure = first_failure.take().or(failure);
         Ok(())
     };
-    common.with_accounts(&plan, &options, None, |accounts, watch| accounts.in_pieces(&plan, watch, work, count))?;
+    common.with_accounts(&plan, &options, None, |accounts, watch| {
+        accounts.in_pieces(&plan, plan.piece_size(), watch, work, count)
+    })?;
     let name = sources::label(&plan.version);
     let drifts = watchlist.drifts(&tallies);
     let mut report = Report::new(format!("Drift of {} from {name}", common.name()));

@@ -141,7 +141,7 @@ pub async fn score_portfolio(
     let work = move |portfolio: &Portfolio, opened: Opened, watch: Watch| {
         let mut result = portfolio.run(opened.accounts, watch)?;
         result.notices.extend(opened.notices.take());
-        serving.telemetry.count_accounts(result.scored, result.failed);
+        serving.telemetry.count_accounts(result.scored, result.failures.failed);
         if let Some((log, question)) = log {
             let heading = Heading {
                 request_id: &request_id,

@@ -158,6 +158,22 @@ impl Chain {
         }
     }
 
+    fn forecast_cure(
+        &self,
+        cured: StateSet,
+        agenda: &Agenda,
+        block: &mut Block,
+        scratch: &mut Scratch,
+        out: &mut Forecast,
+    ) {
+        out.cure.resize(agenda.stops.len(), 1);
+        let positions: StateSet = cured.iter().map(|state| self.order.positions[state]).collect();
+        let mut walk = Walk::start(self, block, scratch, self.states.with_default(cured), false, false);
+        for (stop, &months) in agenda.stops.iter().enumerate() {
+            out.cure[stop][0] = positions.chance(walk.rows_at(months));
+        }
+    }
+
     fn forecast_ever(&self, agenda: &Agenda, block: &mut Block, scratch: &mut Scratch, out: &mut Forecast) {
         out.ever.resize(agenda.stops.len(), self.states.len() + self.states.scores.len());
         for (index, target) in self.states.targets().enumerate() {
@@ -403,6 +419,9 @@ impl Forecaster for Chain {
         self.states.fill_scores(agenda, block, out);
         if agenda.ever {
             self.forecast_ever(agenda, block, scratch, out);
+        }
+        if let Some(cured) = agenda.cure {
+            self.forecast_cure(cured, agenda, block, scratch, out);
         }
         if let (Baselines::Odds(log_odds), Some(&furthest)) = (&self.baselines, agenda.stops.last()) {
             log_odds.warn_of_extrapolation(furthest, block);

@@ -5,6 +5,8 @@ use std::sync::OnceLock;
 
 use nalgebra::{DMatrix, RowDVector};
 
+use super::states::StateSet;
+
 /// The months and the optional outputs that a forecast computes.
 #[derive(Debug, Default)]
 pub struct Agenda {
@@ -15,6 +17,8 @@ pub struct Agenda {
     pub months_in_state: bool,
     /// Only for whole months.
     pub flows: bool,
+    /// States whose chance of being reached before default is wanted.
+    pub cure: Option<StateSet>,
     /// Replaces a regime model's `initial`.
     pub belief: Option<Vec<f64>>,
     /// A regime model's answers, worked out at the first block.
@@ -61,6 +65,7 @@ pub(super) struct FromEachState {
     pub matrix: DMatrix<f64>,
     pub months_in_state: DMatrix<f64>,
     pub ever: DMatrix<f64>,
+    pub cure: DMatrix<f64>,
     /// Column i · n + j is the flow from i to j.
     pub flows: DMatrix<f64>,
     pub belief: RowDVector<f64>,

@@ -66,7 +66,8 @@ pub struct Model {
     state_names: Vocabulary,
     /// Those of its panel, where they are recorded.
     fitted_states: std::sync::OnceLock<Vocabulary>,
-    statement_form: std::sync::OnceLock<Result<statements::StatementForm>>,
+    /// As the model needs it, and with the balance too.
+    statement_forms: [std::sync::OnceLock<Result<statements::StatementForm>>; 2],
     kind: Box<dyn Forecaster>,
 }
 
@@ -131,7 +132,7 @@ impl Model {
             measures,
             state_names,
             fitted_states: Default::default(),
-            statement_form: Default::default(),
+            statement_forms: Default::default(),
             kind,
         })
     }

@@ -25,6 +25,8 @@ pub enum Include {
     Distribution,
     /// The account as the model read it, with all that was worked out from its statements.
     Inputs,
+    /// The statements as they were read, each with its state. Only in JSON and NDJSON.
+    Statements,
 }
 
 impl std::str::FromStr for Include {
@@ -43,6 +45,8 @@ pub struct Forecast {
     pub matrix: Grid,
     /// The chance of having been in each state, then in each score's states, at any time from now on.
     pub ever: Grid,
+    /// The chance of having reached the agenda's `cure` states before any default.
+    pub cure: Grid,
     pub months_in_state: Grid,
     /// The joint chance of being in i a month before the stop and in j at it.
     pub flows: Grid,

@@ -120,6 +120,17 @@ impl Model {
         Distribution::deserialize(value).ok().filter(Distribution::is_sound)
     }
 
+    /// The fit of some part joined this input by calendar month, and so kept no distribution of it.
+    pub fn is_macro_series(&self, name: &str) -> bool {
+        self.parts().into_iter().any(|part| {
+            let Some(fit) = &part.document.artefact.common.fit else { return false };
+            let had_series = fit.get("data").is_some_and(|data| data.get("series_digest").is_some());
+            had_series
+                && !part.inputs.slots(name).is_empty()
+                && fit.get("inputs").is_some_and(|inputs| inputs.get(name).is_none())
+        })
+    }
+
     pub fn input_distribution(&self, slot: usize) -> Option<Distribution> {
         let input = self.pd_part().inputs.get(slot)?;
         self.recorded("inputs", &input.name).filter(|found| found.levels == input.levels)

@@ -183,6 +183,7 @@ impl Compiled {
         let targets: Vec<StateSet> = self.states.targets().filter(|_| agenda.ever).collect();
         let mut frozen: Vec<Joint> = targets.iter().map(|target| Joint::new(self, initial, *target)).collect();
         let mut chain = Joint::new(self, initial, StateSet::default());
+        let mut curing = agenda.cure.map(|cured| Joint::new(self, initial, self.states.with_default(cured)));
         let mut month = 0.0;
         let mut months_in_state = DMatrix::zeros(n, n);
         let mut flows = DMatrix::zeros(n, if agenda.flows { n * n } else { 0 });
@@ -192,7 +193,7 @@ impl Compiled {
                 if agenda.flows && month == stop {
                     flows = chain.next_flows();
                 }
-                frozen.iter_mut().chain([&mut chain]).for_each(Joint::step);
+                frozen.iter_mut().chain(&mut curing).chain([&mut chain]).for_each(Joint::step);
                 if agenda.months_in_state {
                     months_in_state += chain.total();
                 }
@@ -201,8 +202,18 @@ impl Compiled {
             let ever = |start, index: usize| {
                 targets[index].iter().map(|state| reached[index][(start, state)]).sum::<f64>().min(1.0)
             };
+            let settled = curing.as_ref().map(Joint::total);
+            let cured = |start| {
+                settled
+                    .iter()
+                    .flat_map(|settled| {
+                        agenda.cure.into_iter().flat_map(StateSet::iter).map(move |state| settled[(start, state)])
+                    })
+                    .sum::<f64>()
+            };
             FromEachState {
                 matrix: chain.total(),
+                cure: DMatrix::from_fn(n, usize::from(settled.is_some()), |start, _| cured(start).min(1.0)),
                 months_in_state: months_in_state.clone(),
                 ever: DMatrix::from_fn(n, targets.len(), ever),
                 flows: flows.clone(),
@@ -236,8 +247,12 @@ impl Forecaster for Compiled {
         for (stop, table) in tables.iter().enumerate() {
             let months_in_state =
                 Some((&mut out.months_in_state, &table.months_in_state)).filter(|_| agenda.months_in_state);
-            let by_start =
-                [(&mut out.distribution, &table.matrix), (&mut out.ever, &table.ever), (&mut out.flows, &table.flows)];
+            let by_start = [
+                (&mut out.distribution, &table.matrix),
+                (&mut out.ever, &table.ever),
+                (&mut out.cure, &table.cure),
+                (&mut out.flows, &table.flows),
+            ];
             for (grid, source) in by_start.into_iter().chain(months_in_state) {
                 grid.resize(tables.len(), source.ncols());
                 for (column, value) in grid[stop].iter_mut().enumerate() {

@@ -48,10 +48,14 @@ pub struct StatementForm {
     pub month: usize,
     pub as_of: usize,
     pub opened: usize,
+    /// Where it is read for its own sake.
+    pub balance: Option<usize>,
     /// For each of the state rule's sources.
     pub state_sources: Vec<usize>,
     /// Those that the rules list, or else those that are known of.
     pub state_names: Vec<String>,
+    /// For each of those.
+    absorbs: Vec<bool>,
     spellings: Vocabulary,
     /// From a header or a name, as it is and folded, to its fields.
     by_key: HashMap<String, Vec<usize>>,
@@ -59,7 +63,16 @@ pub struct StatementForm {
 
 impl Model {
     pub fn statement_form(&self) -> Result<&StatementForm> {
-        self.statement_form.get_or_init(|| StatementForm::new(self)).as_ref().map_err(Error::clone)
+        self.statement_form_with(false)
+    }
+
+    /// With `balance`, that is read even if the model has no use for it.
+    #[inline]
+    pub fn statement_form_with(&self, balance: bool) -> Result<&StatementForm> {
+        self.statement_forms[usize::from(balance)]
+            .get_or_init(|| StatementForm::new(self, balance))
+            .as_ref()
+            .map_err(Error::clone)
     }
 
     /// Without it an account could not be scored, or one in default would pass for a good one.
@@ -79,7 +92,7 @@ impl Model {
 }
 
 impl StatementForm {
-    fn new(model: &Model) -> Result<Self> {
+    fn new(model: &Model, with_balance: bool) -> Result<Self> {
         let rules = model.rules()?;
         let states = StateReader::new(&rules)?;
         let mut recipe = Recipe::default();
@@ -88,6 +101,7 @@ impl StatementForm {
         for name in numbers.chain(states.sources().iter().copied().filter(|name| *name != "state")) {
             recipe.add(name, &rules)?;
         }
+        let balance = with_balance.then(|| recipe.add("balance", &rules)).transpose()?;
         let mut state_names: IndexSet<String> = states.names.iter().cloned().collect();
         let is_open = state_names.is_empty();
         if is_open {
@@ -126,6 +140,7 @@ impl StatementForm {
         let opened = add("opened", Content::Date);
         let spellings = Vocabulary::new(if is_open { &state_names } else { &states.spellings });
         let by_key = keys_of(&fields);
+        let absorbs = state_names.iter().map(|name| rules.absorbing.contains(name)).collect();
         Ok(Self {
             rules,
             states,
@@ -135,8 +150,10 @@ impl StatementForm {
             month,
             as_of,
             opened,
+            balance,
             state_sources,
             state_names,
+            absorbs,
             spellings,
             by_key,
         })
@@ -174,7 +191,11 @@ impl StatementForm {
     }
 
     pub fn is_absorbing(&self, state: u32) -> bool {
-        self.state_names.get(state as usize).is_some_and(|name| self.rules.absorbing.contains(name))
+        self.absorbs.get(state as usize) == Some(&true)
+    }
+
+    pub fn is_in_arrears(&self, state: u32) -> bool {
+        self.state_names.get(state as usize).is_some_and(|name| self.rules.arrears.contains(name))
     }
 }
 

@@ -177,6 +177,11 @@ impl States {
         Some(rule.order.iter().find(|(to, above)| probability(*to) > *above).map_or(rule.otherwise, |passed| passed.0))
     }
 
+    /// These states and those of default: where an account that may cure stops being followed.
+    pub(super) fn with_default(&self, cured: StateSet) -> StateSet {
+        cured.iter().chain(self.score("default").unwrap_or_default().iter()).collect()
+    }
+
     /// What [`Forecast::ever`] is about: each state, then each score.
     pub(super) fn targets(&self) -> impl Iterator<Item = StateSet> {
         (0..self.len()).map(|state| StateSet::from_iter([state])).chain(self.scores.iter().map(|score| score.1))

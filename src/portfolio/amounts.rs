@@ -10,7 +10,7 @@ use crate::model::{Model, Output};
 use crate::score::write::schema::{number, object};
 
 /// One account's, by each output's name.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Amounts(IndexMap<&'static str, f64>);
 
 /// Many accounts', by the name of each output's sum.

@@ -5,31 +5,32 @@
 
 mod amounts;
 mod output;
+mod piece;
 pub mod regimes;
 mod report;
 mod sums;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 pub use output::PortfolioResult;
 
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::model::outputs;
-use crate::model::{Identity, Model, Version, Warning};
-use crate::score::batch::{Piece, Watch};
+use crate::model::{Identity, Model, Version};
+use crate::score::batch::Watch;
+use crate::score::failures::Failures;
 use crate::score::read::Accounts;
-use crate::score::result::Problem;
+use crate::score::shortlist::Shortlist;
+use crate::score::standing::Standings;
 use crate::score::warning_counts::WarningCounts;
-use crate::score::{Answer, Include, Plan, Question};
+use crate::score::{Include, Plan, Question};
 use crate::terms::{Scenario, check_names};
 use crate::validate::drift::{Tallies, Watchlist};
-use output::{FailedRow, Ranked};
 use sums::SumColumns;
 
 pub const MOST_SCENARIOS: usize = 16;
 const MOST_SEGMENTS: usize = 500;
 const MOST_TOP: usize = 10_000;
-const FAILURES_SHOWN: usize = 100;
 
 pub struct Weighted {
     pub name: String,
@@ -62,13 +63,14 @@ pub struct Portfolio {
     scenarios: Vec<(String, f64, Plan)>,
     /// Positions among the plans' horizons: those asked, the first of which ranks the accounts, then those of the losses.
     segment_months: Vec<usize>,
-    /// At the first horizon, under the heaviest scenario.
-    reasons: Option<Plan>,
+    /// For the top accounts: at the first horizon, under the heaviest scenario.
+    describing: Plan,
     lifetime: Option<usize>,
     columns: SumColumns,
     top: usize,
     rank_by: (String, usize),
     watchlist: Watchlist,
+    standings: Standings,
 }
 
 /// All that is kept of the accounts seen so far.
@@ -78,20 +80,9 @@ struct Totals {
     sums: Vec<Vec<f64>>,
     /// Weighted over the scenarios, and only at the months asked.
     segments: BTreeMap<String, Vec<f64>>,
-    top: Vec<Ranked>,
-    failures: Vec<FailedRow>,
-    failure_codes: BTreeMap<Code, u64>,
+    failures: Failures,
     warnings: WarningCounts,
     tallies: Tallies,
-}
-
-/// One account, as the scenarios are scored in turn.
-#[derive(Default)]
-struct Entry {
-    ranked: Ranked,
-    failure: Option<Error>,
-    warnings: BTreeSet<Warning>,
-    bins: Vec<Option<u32>>,
 }
 
 impl std::borrow::Borrow<Plan> for Portfolio {
@@ -156,18 +147,17 @@ impl Portfolio {
             .enumerate()
             .map(|each| Ok((each.1.name.clone(), each.1.weight, plan(each, monthly)?)))
             .collect::<Result<_>>()?;
-        let heaviest = scenarios
-            .iter()
-            .enumerate()
+        let heaviest = (0..scenarios.len())
             .rev()
-            .max_by(|a, b| a.1.weight.total_cmp(&b.1.weight))
-            .filter(|_| !question.include.is_empty() || question.reference.is_some());
+            .max_by(|a, b| scenarios[*a].weight.total_cmp(&scenarios[*b].weight))
+            .unwrap_or(0);
         let columns = SumColumns::new(model);
         let top = options.top.unwrap_or(20);
         if top > MOST_TOP {
-            return Err(
-                Error::too_large(format!("top is at most {MOST_TOP}; for every account, use a batch")).at("top")
-            );
+            return Err(Error::too_large(format!(
+                "top is at most {MOST_TOP}; for every account, use a batch or the worklist"
+            ))
+            .at("top"));
         }
         let asked = horizons.iter().map(|asked| months.partition_point(|month| month < asked));
         Ok(Self {
@@ -176,9 +166,11 @@ impl Portfolio {
                 .collect::<indexmap::IndexSet<_>>()
                 .into_iter()
                 .collect(),
-            reasons: heaviest
-                .map(|heaviest| plan(heaviest, Question { horizons: Some(&horizons[..1]), ..question }))
-                .transpose()?,
+            describing: plan(
+                (heaviest, &scenarios[heaviest]),
+                Question { horizons: Some(&horizons[..1]), ..question },
+            )?,
+            standings: Standings::new(model),
             rank_by: rank_column(model, horizons[0], options.rank_by).at("rank_by")?,
             watchlist: Watchlist::new(&plans[0].2),
             scenarios: plans,
@@ -195,16 +187,26 @@ impl Portfolio {
     pub fn estimated_seconds(&self, accounts: u64) -> f64 {
         // Summing a number costs a tenth of printing it.
         let summing = |plan: &Plan| plan.computing_seconds(accounts) + 0.1 * plan.printing_seconds(accounts);
-        self.plans().chain(&self.reasons).map(summing).sum()
+        self.plans().chain([&self.describing]).map(summing).sum()
     }
 
     pub fn run(&self, accounts: Accounts, watch: Watch) -> Result<PortfolioResult> {
         let mut totals = self.empty_totals();
+        let lists = [(); 2].map(|()| Shortlist::new(self.top));
+        // A piece holds a core for some milliseconds, and its sums are small whatever its size.
+        let size = ((0.8 / self.estimated_seconds(8)) as usize).clamp(8, 2048);
+        let consume = |(more, contenders): (Totals, [Vec<_>; 2])| {
+            for (list, contenders) in lists.iter().zip(contenders) {
+                list.add(contenders);
+            }
+            totals.merge(more)
+        };
         accounts.in_pieces(
             std::borrow::Borrow::borrow(self),
+            size,
             watch,
-            |piece| self.sum_piece(piece),
-            |more| self.merge(&mut totals, more),
+            |piece| self.sum_piece(piece, &lists),
+            consume,
         )?;
         if totals.sums.iter().flatten().any(|sum| !sum.is_finite()) {
             return Err(Error::invalid(
@@ -212,7 +214,7 @@ impl Portfolio {
                 "the totals overflow; check the units of the balances and limits",
             ));
         }
-        Ok(self.result(totals))
+        Ok(self.result(totals, lists.map(Shortlist::finish)))
     }
 
     fn empty_totals(&self) -> Totals {
@@ -223,98 +225,23 @@ impl Portfolio {
             ..Totals::default()
         }
     }
+}
 
-    /// An account that fails in one scenario is left out of all, so that the scenarios compare alike.
-    fn sum_piece(&self, piece: &Piece) -> Result<Totals> {
-        let mut totals = self.empty_totals();
-        let mut entries = Vec::<Entry>::new();
-        let mut values = Vec::new();
-        let width = totals.sums[0].len();
-        for (scenario, plan) in self.plans().enumerate() {
-            let mut index = 0;
-            piece.score(plan, |answer| {
-                if scenario == 0 {
-                    let bins = self.watchlist.places(answer.result.as_ref().map_err(|error| *error));
-                    entries.push(Entry { ranked: Ranked::of(piece, &answer), bins, ..Entry::default() });
-                }
-                let entry = &mut entries[index];
-                let start = values.len();
-                match answer.result {
-                    Ok(scored) => {
-                        self.columns.write(&scored, &mut values);
-                        entry.warnings.extend(scored.own_warnings());
-                    }
-                    Err(error) => entry.failure = entry.failure.take().or_else(|| Some(error.clone())),
-                }
-                values.resize(start + width, 0.0);
-                index += 1;
-            })?;
-        }
-        if let Some(plan) = &self.reasons {
-            let mut entries = entries.iter_mut();
-            piece.score(plan, |Answer { result, .. }| {
-                entries.next().into_iter().for_each(|entry| {
-                    entry.ranked.reasons = result.ok().and_then(|scored| {
-                        Some(scored.reasons(0)?.iter().map(|reason| reason.subject().to_owned()).collect())
-                    })
-                })
-            })?;
-        }
-        let count = entries.len();
-        for (index, mut entry) in entries.into_iter().enumerate() {
-            totals.tallies.add(&entry.bins);
-            if let Some(error) = entry.failure {
-                *totals.failure_codes.entry(error.code).or_default() += 1;
-                totals.failures.extend(
-                    (totals.failures.len() < FAILURES_SHOWN)
-                        .then(|| FailedRow { id: entry.ranked.id, error: Problem::from(&error) }),
-                );
-                continue;
-            }
-            let mut weighted = vec![0.0; self.columns.width(self.segment_months.len())];
-            for (scenario, (_, weight, _)) in self.scenarios.iter().enumerate() {
-                let own = &values[(scenario * count + index) * width..][..width];
-                add(&mut totals.sums[scenario], own, 1.0);
-                self.columns.add_months(&mut weighted, own, &self.segment_months, *weight);
-            }
-            entry.warnings.iter().for_each(|warning| totals.warnings.add(*warning, 1));
-            if let Some(segment) = &entry.ranked.segment {
-                add(
-                    totals.segments.entry(segment.clone()).or_insert_with(|| vec![0.0; weighted.len()]),
-                    &weighted,
-                    1.0,
-                );
-            }
-            entry.ranked.values = self.columns.month(&weighted, 0)[..self.columns.measures].to_vec();
-            totals.top.push(entry.ranked);
-        }
-        Ok(totals)
-    }
-
-    fn merge(&self, totals: &mut Totals, more: Totals) -> Result<()> {
-        totals.sums.iter_mut().zip(&more.sums).for_each(|(sums, more)| add(sums, more, 1.0));
+impl Totals {
+    fn merge(&mut self, more: Self) -> Result<()> {
+        self.sums.iter_mut().zip(&more.sums).for_each(|(sums, more)| add(sums, more, 1.0));
         for (name, sums) in more.segments {
-            add(totals.segments.entry(name).or_insert_with(|| vec![0.0; sums.len()]), &sums, 1.0);
+            add(self.segments.entry(name).or_insert_with(|| vec![0.0; sums.len()]), &sums, 1.0);
         }
-        if totals.segments.len() > MOST_SEGMENTS {
+        if self.segments.len() > MOST_SEGMENTS {
             return Err(Error::too_large(format!(
                 "a portfolio has at most {MOST_SEGMENTS} segments; choose a column with fewer values"
             ))
             .at("segment"));
         }
-        more.failure_codes
-            .into_iter()
-            .for_each(|(code, count)| *totals.failure_codes.entry(code).or_default() += count);
-        totals.warnings.merge(&more.warnings);
-        totals.failures.extend(more.failures);
-        totals.failures.truncate(FAILURES_SHOWN);
-        totals.tallies.merge(&more.tallies);
-        // The sort is stable, so a tie goes to the earlier account.
-        let value = |ranked: &Ranked| ranked.values[self.rank_by.1];
-        let bar = self.top.checked_sub(1).and_then(|last| totals.top.get(last)).map(|last| last.values[self.rank_by.1]);
-        totals.top.extend(more.top.into_iter().filter(|ranked| bar.is_none_or(|bar| value(ranked) > bar)));
-        totals.top.sort_by(|a, b| value(b).total_cmp(&value(a)));
-        totals.top.truncate(self.top);
+        self.failures.merge(more.failures);
+        self.warnings.merge(&more.warnings);
+        self.tallies.merge(&more.tallies);
         Ok(())
     }
 }

@@ -15,8 +15,7 @@ use crate::score::warning_counts::CountedWarning;
 use crate::model::Identity;
 use crate::model::outputs;
 use crate::score::Answer;
-use crate::score::batch::Piece;
-use crate::score::result::Problem;
+use crate::score::failures::Failures;
 use crate::validate::drift::Drift;
 
 #[derive(Serialize, ToSchema)]
@@ -25,12 +24,8 @@ pub struct PortfolioResult {
     /// The order of the rows and columns of `roll_rates`.
     pub states: Vec<String>,
     pub scored: u64,
-    /// These accounts are in no total.
-    pub failed: u64,
-    /// The first 100.
-    pub failures: Vec<FailedRow>,
-    /// Accounts by error code.
-    pub failure_codes: BTreeMap<String, u64>,
+    #[serde(flatten)]
+    pub failures: Failures,
     pub warnings: Vec<CountedWarning>,
     /// What had to be assumed about the file, or about the request.
     pub notices: Vec<String>,
@@ -42,15 +37,10 @@ pub struct PortfolioResult {
     pub ranked_by: String,
     /// Weighted, at the first horizon asked.
     pub top: Vec<TopAccount>,
+    /// The same, of the accounts that are neither in default nor closed.
+    pub top_open: Vec<TopAccount>,
     /// Against the distributions that the artefact froze when it was fitted. Scores are the first scenario's.
     pub drift: Vec<Drift>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct FailedRow {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub id: Option<String>,
-    pub error: Problem,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -67,6 +57,9 @@ pub struct Outlook {
     pub accounts: u64,
     /// Already in default, and so part of `defaults` and `loss` in every month.
     pub in_default: u64,
+    /// The part of every month's `loss` that is on those accounts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loss_in_default: Option<f64>,
     /// Accounts in each state now.
     pub now: IndexMap<String, u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -82,6 +75,9 @@ pub struct MonthOutlook {
     /// The sum of the PDs: the expected accounts in default by this month.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub defaults: Option<f64>,
+    /// The same, without the accounts that are in default already.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub new_defaults: Option<f64>,
     #[serde(flatten)]
     #[schema(inline)]
     pub sums: Sums,
@@ -94,7 +90,7 @@ pub struct MonthOutlook {
     pub roll_rates: Vec<Option<Vec<f64>>>,
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Clone, Serialize, ToSchema)]
 pub struct TopAccount {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id: Option<String>,
@@ -113,37 +109,39 @@ pub struct TopAccount {
     /// Each reason's description, or else its input's name, under the heaviest scenario.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reasons: Option<Vec<String>>,
-}
-
-/// A candidate for the top.
-#[derive(Default)]
-pub(super) struct Ranked {
-    pub id: Option<String>,
-    pub segment: Option<String>,
-    pub reasons: Option<Vec<String>>,
-    pub values: Vec<f64>,
-    row: u64,
-    state: Option<usize>,
-}
-
-impl Ranked {
-    pub fn of(piece: &Piece, answer: &Answer) -> Self {
-        let account = answer.account;
-        let id = account.id().map(|_| account.id_text.clone());
-        let segment = piece.has_segments.then(|| account.segment.clone());
-        Self { id, segment, row: piece.row_number(answer), state: account.state, ..Self::default() }
-    }
+    /// Those that matter, each with the account's value and the usual one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reasons_in_words: Option<Vec<String>>,
 }
 
 impl Portfolio {
-    pub(super) fn result(&self, totals: Totals) -> PortfolioResult {
+    /// `values` are the account's measures at the first horizon, weighted.
+    pub(super) fn top_account(&self, answer: &Answer, row: u64, has_segments: bool, values: &[f64]) -> TopAccount {
+        let account = answer.account;
+        let scored = answer.result.as_ref().ok();
+        let scores = self.scores(values, self.segment_months[0]);
+        let reasons = scored.and_then(|scored| scored.reasons(0));
+        TopAccount {
+            id: account.id().map(|_| account.id_text.clone()),
+            row,
+            state: account.state.and_then(|state| self.state_names().get(state).cloned()),
+            segment: has_segments.then(|| account.segment.clone()),
+            pd: scores.get("default").copied(),
+            amounts: Amounts::of(self.describing.model(), values),
+            scores,
+            reasons: reasons.map(|reasons| reasons.iter().map(|reason| reason.subject().to_owned()).collect()),
+            reasons_in_words: scored.and_then(|scored| scored.reasons_in_words(0)),
+        }
+    }
+
+    pub(super) fn result(&self, totals: Totals, [top, top_open]: [Vec<TopAccount>; 2]) -> PortfolioResult {
         let plan = &self.scenarios[0].2;
         let every_month = (0..plan.horizons.len()).collect::<Vec<_>>();
         let mut weighted = vec![0.0; totals.sums[0].len()];
         self.scenarios
             .iter()
             .zip(&totals.sums)
-            .for_each(|((_, weight, _), sums)| self.columns.add_months(&mut weighted, sums, &every_month, *weight));
+            .for_each(|((_, weight, _), sums)| self.columns.add_scenario(&mut weighted, sums, *weight));
         let scenario =
             |((name, weight, plan), sums): (&(String, f64, crate::score::Plan), &Vec<f64>)| ScenarioOutlook {
                 name: name.clone(),
@@ -151,22 +149,7 @@ impl Portfolio {
                 stored: plan.scenario.clone(),
                 outlook: self.outlook(sums, &every_month),
             };
-        let top = |ranked: Ranked| {
-            let scores = self.scores(&ranked.values, self.segment_months[0]);
-            let state = ranked.state.and_then(|state| self.state_names().get(state).cloned());
-            let pd = scores.get("default").copied();
-            TopAccount {
-                amounts: Amounts::of(plan.model(), &ranked.values),
-                id: ranked.id,
-                row: ranked.row,
-                segment: ranked.segment,
-                reasons: ranked.reasons,
-                state,
-                pd,
-                scores,
-            }
-        };
-        let planned = self.plans().chain(&self.reasons).flat_map(|plan| &plan.notices);
+        let planned = self.plans().chain([&self.describing]).flat_map(|plan| &plan.notices);
         let (of_model, of_request): (Vec<&Notice>, Vec<&Notice>) =
             planned.partition(|notice| notice.code == WarningCode::RefitAdvised);
         let notices: indexmap::IndexSet<String> = of_request.iter().map(|notice| notice.detail.clone()).collect();
@@ -177,9 +160,7 @@ impl Portfolio {
             model: (&plan.version).into(),
             states: self.state_names().to_vec(),
             scored: weighted[0] as u64,
-            failed: totals.failure_codes.values().sum(),
             failures: totals.failures,
-            failure_codes: totals.failure_codes.into_iter().map(|(code, count)| (code.to_string(), count)).collect(),
             warnings,
             notices: notices.into_iter().collect(),
             total: self.outlook(&weighted, &every_month),
@@ -190,7 +171,8 @@ impl Portfolio {
                 .map(|(name, sums)| (name, self.outlook(&sums, &self.segment_months)))
                 .collect(),
             ranked_by: self.rank_by.0.clone(),
-            top: totals.top.into_iter().map(top).collect(),
+            top,
+            top_open,
             drift: self.watchlist.drifts(&totals.tallies),
         }
     }
@@ -226,6 +208,7 @@ impl Portfolio {
             MonthOutlook {
                 months: self.scenarios[0].2.horizons[month] as u32,
                 defaults: scores.get("default").copied(),
+                new_defaults: scores.get("default").map(|defaults| (defaults - sums[1]).max(0.0)),
                 sums: Sums::of(self.scenarios[0].2.model(), values),
                 states: names.iter().cloned().zip(states.iter().copied()).collect(),
                 roll_rates: flows.chunks(names.len().max(1)).map(shares).collect(),
@@ -239,6 +222,7 @@ impl Portfolio {
         Outlook {
             accounts: sums[0] as u64,
             in_default: sums[1] as u64,
+            loss_in_default: self.lifetime.map(|_| sums[columns.loss_in_default()]),
             now,
             loss_12_months: loss_at(12),
             loss_lifetime: self.lifetime.and_then(loss_at),

@@ -11,12 +11,22 @@ impl PortfolioResult {
     pub fn report(&self, horizons: &[f64]) -> Report {
         let mut report = Report::new("Portfolio");
         self.notices.iter().for_each(|notice| report.headline(format!("note: {notice}")));
+        if self.total.in_default > 0 {
+            let loss = self
+                .total
+                .loss_in_default
+                .map_or(String::new(), |loss| format!(" Each loss below includes {loss:.0} on them."));
+            report.headline(format!(
+                "Already in default: {} accounts, which are not among the new defaults or the top accounts.{loss}",
+                self.total.in_default
+            ));
+        }
         let is_asked = |month: &&MonthOutlook| month.months == 1 || horizons.contains(&f64::from(month.months));
         let knows_who_is_open = self.total.months.iter().any(|month| month.sums.get(&outputs::OPEN_EAD).is_some());
         let (exposure, exposure_name) =
             if knows_who_is_open { (&outputs::OPEN_EAD, "open exposure") } else { (&outputs::EAD, "sum of EADs") };
         let totals = |month: &MonthOutlook| {
-            [fixed(month.defaults, 1), fixed(month.sums.get(exposure), 0), fixed(month.sums.get(&outputs::ECL), 0)]
+            [fixed(month.new_defaults, 1), fixed(month.sums.get(exposure), 0), fixed(month.sums.get(&outputs::ECL), 0)]
         };
         let row = |month: &MonthOutlook| {
             [month.months.to_string()]
@@ -26,7 +36,7 @@ impl PortfolioResult {
                 .collect()
         };
         let header = ["months"].into_iter().chain(self.states.iter().map(String::as_str)).chain([
-            "defaults",
+            "new defaults",
             exposure_name,
             "loss",
         ]);
@@ -51,7 +61,7 @@ impl PortfolioResult {
                 .months
                 .iter()
                 .find(|month| f64::from(month.months) == horizons[0])
-                .and_then(|month| month.defaults);
+                .and_then(|month| month.new_defaults);
             vec![
                 name.to_owned(),
                 size,
@@ -64,7 +74,7 @@ impl PortfolioResult {
             [
                 String::new(),
                 size,
-                format!("defaults by {}", horizons[0]),
+                format!("new defaults by {}", horizons[0]),
                 "12-month loss".into(),
                 "lifetime loss".into(),
             ]
@@ -85,7 +95,7 @@ impl PortfolioResult {
             self.segments.iter().map(|(name, outlook)| line(name, outlook.accounts.to_string(), outlook)),
         ));
 
-        let top = self.top.iter().map(|account| {
+        let top = self.top_open.iter().map(|account| {
             let id = account.id.clone().unwrap_or_else(|| format!("row {}", account.row));
             let state = account.state.clone().unwrap_or_default();
             vec![
@@ -94,25 +104,16 @@ impl PortfolioResult {
                 account.pd.map_or("-".into(), percent),
                 fixed(account.amounts.get(&outputs::EAD), 0),
                 fixed(account.amounts.get(&outputs::ECL), 0),
-                account.reasons.as_deref().unwrap_or_default().join("; "),
+                account.reasons_in_words.as_deref().unwrap_or_default().join("; "),
             ]
         });
         report.headline_table(Exhibit::new(
-            format!("Top accounts by {} at {} months", self.ranked_by, horizons[0]),
+            format!("Top open accounts by {} at {} months", self.ranked_by, horizons[0]),
             ["id", "state", "pd", "ead", "ecl", ""],
             top,
         ));
         report.headline_table(drift::table("Drift".into(), &self.drift));
-        let failures = self.failures.iter().take(10).map(|failed| {
-            let row = failed.error.row.map(|row| row.to_string());
-            let column = failed.error.column.clone();
-            [row, column, failed.id.clone(), Some(failed.error.detail.clone())].map(Option::unwrap_or_default).into()
-        });
-        report.headline_table(Exhibit::new(
-            format!("{} accounts failed, and are in no total. The first", self.failed),
-            ["row", "column", "id", "error"],
-            failures,
-        ));
+        report.headline_table(self.failures.table());
         report
     }
 }

@@ -1,9 +1,10 @@
-//! An account's forecast as one flat row of numbers, so that accounts and scenarios simply add.
+//! Forecasts as one flat row of numbers, so that accounts and scenarios simply add.
 //!
-//! The row starts with 1, whether the account is in default, and its state now. Then for each month come the model's
-//! measures, the distribution and the flows.
+//! The row starts with counts: the accounts, those in default, and those in each state now. The loss on those in default
+//! follows. Then for each month come the model's measures, the distribution and the flows.
 
-use crate::model::Model;
+use crate::model::{Model, outputs};
+use crate::numeric::{LANES, Lanes, in_vectors};
 use crate::score::Scored;
 
 pub struct SumColumns {
@@ -20,32 +21,89 @@ impl SumColumns {
         self.measures + self.states + self.states * self.states
     }
 
+    /// The place of the loss on accounts in default, which is also the number of counts.
+    pub fn loss_in_default(&self) -> usize {
+        2 + self.states
+    }
+
     pub fn width(&self, months: usize) -> usize {
-        2 + self.states + months * self.per_month()
+        self.loss_in_default() + 1 + months * self.per_month()
     }
 
     pub fn month<'r>(&self, row: &'r [f64], month: usize) -> &'r [f64] {
         &row[self.width(month)..self.width(month + 1)]
     }
 
-    pub fn write(&self, scored: &Scored, out: &mut Vec<f64>) {
+    /// Adds what is known of an account now.
+    pub fn add_now(&self, scored: &Scored, sums: &mut [f64]) {
+        self.count(scored, sums);
+        sums[self.loss_in_default()] += already_lost(scored);
+    }
+
+    fn count(&self, scored: &Scored, sums: &mut [f64]) {
+        sums[0] += 1.0;
+        sums[1] += f64::from(scored.is_in_default());
+        scored.account.state.into_iter().filter(|_| self.states > 0).for_each(|state| sums[2 + state] += 1.0);
+    }
+
+    /// Adds every month of the forecast that `scored` is part of, in the lanes that count.
+    pub fn add_block(&self, scored: &Scored, counts: [bool; LANES], sums: &mut [Lanes]) {
         let forecast = scored.forecast;
-        out.extend([1.0, f64::from(scored.is_in_default())]);
-        out.extend((0..self.states).map(|state| f64::from(scored.account.state == Some(state))));
-        for month in 0..scored.plan.horizons.len() {
-            out.extend(scored.plan.model().measures.iter().map(|measure| scored.measured(month, measure)));
-            for grid in [&forecast.distribution, &forecast.flows] {
-                out.extend(scored.row(grid, month));
+        // A lane that does not count may hold NaN, so it is masked and not multiplied.
+        let mask = counts.map(|counts| if counts { u64::MAX } else { 0 });
+        in_vectors(
+            #[inline(always)]
+            || {
+                for (month, sums) in sums[self.width(0)..].chunks_exact_mut(self.per_month()).enumerate() {
+                    let stop = scored.plan.stop_of[month];
+                    let (of_measures, rest) = sums.split_at_mut(self.measures);
+                    for (sum, measure) in of_measures.iter_mut().zip(&scored.plan.model().measures) {
+                        *sum += masked(&measure.read(forecast, stop), &mask);
+                    }
+                    let (of_states, of_flows) = rest.split_at_mut(self.states);
+                    for (sums, grid) in [(of_states, &forecast.distribution), (of_flows, &forecast.flows)] {
+                        for (sum, values) in sums.iter_mut().zip(&grid[stop]) {
+                            *sum += masked(values, &mask);
+                        }
+                    }
+                }
+            },
+        );
+    }
+
+    /// Adds one scenario's share of an account, at only `months`, to the account's own row.
+    pub fn add_account(&self, scored: &Scored, months: &[usize], weight: f64, row: &mut [f64]) {
+        // What is known now is counted once, exactly, whatever the weights' rounding.
+        if row[0] == 0.0 {
+            self.count(scored, row);
+        }
+        row[self.loss_in_default()] += weight * already_lost(scored);
+        for (sums, &month) in row[self.width(0)..].chunks_exact_mut(self.per_month()).zip(months) {
+            let (of_measures, rest) = sums.split_at_mut(self.measures);
+            of_measures
+                .iter_mut()
+                .zip(&scored.plan.model().measures)
+                .for_each(|(sum, measure)| *sum += weight * scored.measured(month, measure));
+            let (of_states, of_flows) = rest.split_at_mut(self.states);
+            for (sums, grid) in [(of_states, &scored.forecast.distribution), (of_flows, &scored.forecast.flows)] {
+                sums.iter_mut().zip(scored.row(grid, month)).for_each(|(sum, value)| *sum += weight * value);
             }
         }
     }
 
-    /// Adds `row`, at only `months`, to `sums`.
-    pub fn add_months(&self, sums: &mut [f64], row: &[f64], months: &[usize], weight: f64) {
-        // What is known now is counted once, exactly, whatever the weights' rounding.
-        sums[..self.width(0)].copy_from_slice(&row[..self.width(0)]);
-        for (position, &month) in months.iter().enumerate() {
-            super::add(&mut sums[self.width(position)..], self.month(row, month), weight);
-        }
+    /// Adds one scenario's share of the totals to their weighted row.
+    pub fn add_scenario(&self, weighted: &mut [f64], sums: &[f64], weight: f64) {
+        let counts = self.loss_in_default();
+        weighted[..counts].copy_from_slice(&sums[..counts]);
+        super::add(&mut weighted[counts..], &sums[counts..], weight);
     }
+}
+
+#[inline(always)]
+fn masked(values: &Lanes, mask: &[u64; LANES]) -> Lanes {
+    Lanes::from_fn(|lane| f64::from_bits(values[lane].to_bits() & mask[lane]))
+}
+
+fn already_lost(scored: &Scored) -> f64 {
+    if scored.is_in_default() { scored.value((outputs::ECL.grid)(scored.forecast), 0, 0).unwrap_or(0.0) } else { 0.0 }
 }

@@ -38,6 +38,12 @@ pub struct Account {
     state_name: String,
     pub month: Option<f64>,
     pub as_of: Option<YearMonth>,
+    /// Where the plan reads the account's standing, and the account gives it.
+    pub balance: Option<f64>,
+    /// The months in a row that it has been in arrears, for an account with statements.
+    pub months_in_arrears: Option<u32>,
+    /// On request.
+    pub statements: Vec<serde_json::Value>,
     /// For each slot.
     pub values: Vec<Value>,
     pub points: Vec<(i32, f64)>,
@@ -54,6 +60,9 @@ impl Account {
         self.state = None;
         self.month = None;
         self.as_of = None;
+        self.balance = None;
+        self.months_in_arrears = None;
+        self.statements.clear();
         self.id_text.clear();
         self.segment.clear();
         self.carried.clear();
@@ -84,6 +93,14 @@ impl Account {
             self.warnings.extend((self.state == Some(0) && model.doubts_state(name)).then_some(Warning::UnknownState));
         }
         Ok(())
+    }
+
+    /// Takes what it says of itself back a month, so that its statements give the rest.
+    pub fn go_back_a_month(&mut self) {
+        self.state = None;
+        self.state_name.clear();
+        self.month = self.month.map(|month| month - 1.0);
+        self.as_of = self.as_of.map(|month| YearMonth(month.0 - 1));
     }
 
     pub fn state_name<'a>(&'a self, model: &'a Model) -> Option<&'a str> {

@@ -34,17 +34,15 @@ pub struct Piece<'a> {
 
 impl Accounts {
     /// Runs `work` on each piece in parallel, and `consume` on the results in order. Where pieces are cut depends on
-    /// the data and the plan alone, so sums do not depend on the number of threads.
+    /// the data and `size` alone, so sums do not depend on the number of threads.
     pub fn in_pieces<T: Send>(
         mut self,
         plan: &Plan,
+        size: usize,
         watch: Watch,
         work: impl Fn(&Piece) -> Result<T> + Sync,
         mut consume: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
-        // A piece writes at most a few megabytes, and holds a core for a few milliseconds.
-        let size =
-            (200_000 / plan.values_per_account()).min((0.16 / plan.estimated_seconds(8)) as usize).clamp(8, 4096);
         let mut waiting = Vec::new().into_iter();
         let next_piece = || loop {
             if let Some(piece) = waiting.next() {
@@ -100,7 +98,39 @@ impl Piece<'_> {
         fatal.map_or(Ok(()), Err)
     }
 
-    /// The row of the file, or the position in the list, that an answer came from.
+    /// The same for the accounts at some positions, each with its position and its row of the file or place in the list.
+    pub fn score_some(
+        &self,
+        plan: &Plan,
+        positions: &[usize],
+        mut deliver: impl FnMut(usize, u64, Answer),
+    ) -> Result<()> {
+        if positions.is_empty() {
+            return Ok(());
+        }
+        let mut scorer = Scorer::new(plan);
+        for positions in positions.chunks(256) {
+            (self.watch)()?;
+            let index = |chosen: usize| self.range.start + positions[chosen];
+            scorer.run(
+                0..positions.len(),
+                |plan, chosen, account| self.reader.read(plan, index(chosen), account),
+                |answer| deliver(positions[answer.index], self.reader.row_number(index(answer.index)), answer),
+            );
+        }
+        Ok(())
+    }
+
+    pub fn len(&self) -> usize {
+        self.range.len()
+    }
+
+    /// Where in the piece an answer of [`Self::score`] is.
+    pub fn position(&self, answer: &Answer) -> usize {
+        answer.index - self.range.start
+    }
+
+    /// The row of the file, or the position in the list, that an answer of [`Self::score`] came from.
     pub fn row_number(&self, answer: &Answer) -> u64 {
         self.reader.row_number(answer.index)
     }
@@ -139,7 +169,7 @@ pub fn write_results(
         Ok((text, record, tally))
     };
     let mut tally = Tally::default();
-    let finished = accounts.in_pieces(plan, watch, work, |(text, record, counted)| {
+    let finished = accounts.in_pieces(plan, plan.piece_size(), watch, work, |(text, record, counted)| {
         let skipped = if tally == Tally::default() { separator.len() } else { 0 };
         tally.merge(&counted);
         witness.iter().try_for_each(|witness| witness.keep(&record))?;

@@ -5,6 +5,7 @@
 
 mod account;
 pub mod batch;
+pub mod failures;
 mod plan;
 mod profile;
 pub mod read;
@@ -12,7 +13,9 @@ mod reasons;
 pub mod result;
 mod scored;
 mod scorer;
+pub mod shortlist;
 mod single;
+pub mod standing;
 mod statement_profile;
 pub mod warning_counts;
 pub mod write;

@@ -9,6 +9,7 @@ use crate::codes::WarningCode;
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::limits;
+use crate::model::statements::StatementForm;
 use crate::model::{Agenda, Identity, Include, Model, Output, Requirements, Version, regime};
 use crate::terms::{Given, Keys, Scenario};
 
@@ -34,6 +35,12 @@ pub struct Question<'a> {
     pub is_stamped: bool,
     /// Columns or fields of the input that each result repeats.
     pub carry: &'a [String],
+    /// Also read each account's balance and months in arrears, and forecast its cure.
+    pub standing: bool,
+    /// Score each account from its statements up to the month before.
+    pub is_month_before: bool,
+    /// Answer only for the account with this id.
+    pub only: Option<&'a str>,
 }
 
 /// What stands in for an input that an account leaves out.
@@ -59,8 +66,11 @@ pub struct Plan {
     pub(super) is_verbatim: bool,
     pub(super) is_stamped: bool,
     pub(super) carry: Vec<String>,
+    pub(super) reads_standing: bool,
+    pub(super) is_month_before: bool,
+    pub(super) only: Option<String>,
     /// For each horizon, its place among `agenda.stops`.
-    pub(super) stop_of: Vec<usize>,
+    pub stop_of: Vec<usize>,
     pub(super) as_of: Option<YearMonth>,
     pub(super) agenda: Agenda,
     pub requirements: Requirements,
@@ -96,6 +106,7 @@ impl Plan {
             ever: wants(Include::Ever),
             months_in_state: wants(Include::MonthsInState),
             flows: question.flows,
+            cure: question.standing.then(|| model.good_states()),
             belief: question.regime.map(|belief| read_belief(model, belief)).transpose().at("regime")?,
             ..Agenda::default()
         };
@@ -113,6 +124,9 @@ impl Plan {
             is_verbatim: question.is_verbatim,
             is_stamped: question.is_stamped,
             carry: question.carry.to_vec(),
+            reads_standing: question.standing || wants(Include::Statements),
+            is_month_before: question.is_month_before,
+            only: question.only.map(Into::into),
             fallbacks: model.inputs.iter().map(default).collect::<Result<_>>()?,
             shared_points: vec![],
             yardstick: None,
@@ -171,6 +185,16 @@ impl Plan {
         &self.version.model
     }
 
+    #[inline]
+    pub(super) fn statement_form(&self) -> Result<&StatementForm> {
+        self.model().statement_form_with(self.reads_standing)
+    }
+
+    #[inline]
+    pub(super) fn passes_over(&self, id: &str) -> bool {
+        self.only.as_ref().is_some_and(|only| only != id)
+    }
+
     fn bind(&mut self, scenario: &Scenario) -> Result<()> {
         let inputs = &self.version.model.inputs;
         for (name, given) in &scenario.0 {
@@ -189,7 +213,9 @@ impl Plan {
                             let value = inputs
                                 .require_scalar(slot, value)
                                 .map_err(|error| error.at(keys.written(*key)).at(name))?;
-                            self.shared_points.push((*key, value));
+                            // Seen from a month earlier, the same calendar month is one further ahead.
+                            let shift = i32::from(self.is_month_before && *keys == Keys::MonthsFromNow);
+                            self.shared_points.push((*key + shift, value));
                         }
                         Fallback::Series(*keys, start..self.shared_points.len())
                     }
@@ -232,8 +258,14 @@ impl Plan {
         self.horizons.len() * (8 + 3 * self.model().scores.len() + 3 * states + tables * states * states)
     }
 
+    /// Accounts in a piece that writes at most a few megabytes, and holds a core for a few milliseconds.
+    pub fn piece_size(&self) -> usize {
+        (200_000 / self.values_per_account()).min((0.16 / self.estimated_seconds(8)) as usize).clamp(8, 4096)
+    }
+
     /// An upper estimate of the processor time that scoring so many accounts takes, at ordinary rates.
     pub fn estimated_seconds(&self, accounts: u64) -> f64 {
+        let accounts = if self.only.is_some() { 1 } else { accounts };
         self.computing_seconds(accounts) + self.printing_seconds(accounts)
     }
 
@@ -246,9 +278,12 @@ impl Plan {
         let targets =
             model.states().filter(|_| self.agenda.ever).map_or(0, |states| states.len() + states.scores.len());
         let reasons = self.yardstick.as_ref().map_or(0, |yardstick| yardstick.candidates.len());
-        let passes =
-            (1 + usize::from(self.agenda.matrix) + 2 * usize::from(self.agenda.months_in_state) + targets + reasons)
-                as f64;
+        let passes = (1
+            + usize::from(self.agenda.matrix)
+            + 2 * usize::from(self.agenda.months_in_state)
+            + usize::from(self.agenda.cure.is_some())
+            + targets
+            + reasons) as f64;
         let operations = passes * (self.requirements.setup_work + self.requirements.work * accounts.div_ceil(8) as f64);
         operations * 0.7e-9
     }

@@ -25,6 +25,8 @@ pub struct Profile<'a> {
     pub inputs: Vec<&'a Input>,
     /// For each input read through a lag: the earliest month from now that its series must reach.
     pub history: BTreeMap<&'a str, i32>,
+    /// The inputs that it was fitted on as macro series, which a scenario gives.
+    pub series: Vec<&'a str>,
     /// The account must give `month`.
     pub needs_month: bool,
     /// If there are any, the account must give one as its `state`.
@@ -68,6 +70,12 @@ impl<'a> Profile<'a> {
             aliases,
             inputs: model.inputs.distinct().collect(),
             history,
+            series: model
+                .inputs
+                .distinct()
+                .map(|input| input.name.as_str())
+                .filter(|name| model.is_macro_series(name))
+                .collect(),
             needs_month: requirements.month,
             states: model.states().map_or(&[], |states| &states.names),
             scores: &model.scores,

@@ -7,7 +7,7 @@ use super::result::Notice;
 use super::yardstick::Candidate;
 use crate::codes::WarningCode;
 use crate::error::listed;
-use crate::model::{Forecast, Measure, Warning};
+use crate::model::{Block, Forecast, Measure, Warning};
 use crate::numeric::{Grid, Lanes};
 
 const MOST_REASONS: usize = 4;
@@ -23,7 +23,8 @@ pub struct Scored<'a> {
     pub warnings: &'a [Warning],
     pub(super) points: &'a [Lanes],
     pub(super) effects: &'a Effects,
-    pub(super) lane: usize,
+    pub(super) block: &'a Block,
+    pub lane: usize,
 }
 
 impl Scored<'_> {
@@ -64,6 +65,26 @@ impl Scored<'_> {
             .model()
             .states()?
             .predict(self.plan.horizons[horizon], self.account.state?, |state| distribution[state][self.lane])
+    }
+
+    /// Whether the account in that lane of the same forecast was scored.
+    #[inline]
+    pub fn is_sound(&self, lane: usize) -> bool {
+        self.block.is_sound(lane)
+    }
+
+    pub fn pd(&self, horizon: usize) -> Option<f64> {
+        let model = self.plan.model();
+        let score =
+            model.score_index("default").filter(|&score| model.has_score(score, self.plan.horizons[horizon]))?;
+        Some(self.probability(horizon, score))
+    }
+
+    /// The balance now, where the plan reads standing.
+    pub fn balance(&self) -> Option<f64> {
+        let as_input =
+            || self.plan.model().inputs.slots("balance").iter().find_map(|&slot| self.account.value_now(slot));
+        self.account.balance.or_else(as_input)
     }
 
     pub fn is_in_default(&self) -> bool {

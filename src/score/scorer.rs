@@ -66,8 +66,12 @@ impl<P: Borrow<Plan>> Scorer<P> {
                 account.clear(plan.fallbacks.len());
                 account.as_of = plan.as_of;
                 self.block.warnings[lane].clear();
-                self.block.faults[lane] =
-                    read(plan, first + lane, account).and_then(|()| load(plan, account, lane, &mut self.block)).err();
+                let outcome =
+                    read(plan, first + lane, account).and_then(|()| match plan.passes_over(&account.id_text) {
+                        true => Err(Error::internal("the account is not the one asked for")),
+                        false => load(plan, account, lane, &mut self.block),
+                    });
+                self.block.faults[lane] = outcome.err();
             }
             if (0..self.block.len).any(|lane| self.block.is_sound(lane)) {
                 self.compute();
@@ -76,11 +80,23 @@ impl<P: Borrow<Plan>> Scorer<P> {
             if plan.is_strict {
                 fail_grave_warnings(plan, &mut self.block);
             }
-            for (lane, account) in self.accounts[..self.block.len].iter().enumerate() {
+            for (lane, account) in self.accounts[..self.block.len]
+                .iter()
+                .enumerate()
+                .filter(|(_, account)| !plan.passes_over(&account.id_text))
+            {
                 let forecast = &self.forecast;
                 let warnings = &self.block.warnings[lane][..];
-                let scored =
-                    Scored { plan, account, forecast, warnings, points: &self.points, effects: &self.effects, lane };
+                let scored = Scored {
+                    plan,
+                    account,
+                    forecast,
+                    block: &self.block,
+                    warnings,
+                    points: &self.points,
+                    effects: &self.effects,
+                    lane,
+                };
                 deliver(Answer {
                     index: first + lane,
                     account,

@@ -221,7 +221,12 @@ impl Table {
     }
 
     pub fn missing_column(&self, name: &str) -> Error {
-        let found = choices(name, self.header.iter().filter(|name| !name.is_empty()));
+        self.missing_column_besides(name, |_| false)
+    }
+
+    /// The headers for which `is_taken` holds are not offered in its place.
+    pub fn missing_column_besides(&self, name: &str, is_taken: impl Fn(&str) -> bool) -> Error {
+        let found = choices(name, self.header.iter().filter(|header| !header.is_empty() && !is_taken(header)));
         Error::invalid(
             Code::MissingColumn,
             format!("the file has no column {}; add or rename one. Of its columns, {found}", quoted(name)),

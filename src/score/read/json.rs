@@ -109,8 +109,12 @@ pub fn read(plan: &Plan, json: &Json, style: &Style, account: &mut Account) -> R
                 other => other.number().ok_or_else(|| wrong(other, "the segment as text")).at(name)?.to_string(),
             };
         }
+        let is_balance = plan.reads_standing && name == "balance";
+        if is_balance {
+            account.balance = value.number();
+        }
         let slots = model.inputs.slots(name);
-        if slots.is_empty() && !is_segment && !plan.carry.iter().any(|carried| carried == name) {
+        if slots.is_empty() && !is_segment && !is_balance && !plan.carry.iter().any(|carried| carried == name) {
             account.unused.push(name.to_string());
         }
         slots.iter().try_for_each(|&slot| read_value(model, slot, value, account))

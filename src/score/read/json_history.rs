@@ -23,7 +23,7 @@ pub fn read<'j>(
     account: &mut Account,
 ) -> Result<()> {
     let model = plan.model();
-    let form = model.statement_form().at("history")?;
+    let form = plan.statement_form().at("history")?;
     let mut statements = read_rows(model, form, history, account.as_of).at("history")?;
     for (name, value) in beside.filter(|(_, value)| !matches!(value, Json::Object(_) | Json::Null)) {
         // A derived input that the caller sends is used as it is, and others are still made from the rows.

@@ -18,7 +18,7 @@ use std::sync::Arc;
 use super::batch::{Watch, Witness};
 use super::{Account, Plan};
 use crate::calendar::YearMonth;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, quoted};
 use crate::model::Model;
 use crate::table::{Content, Notices, Table};
 use statement_file::{StatementFile, looks_like_statements};
@@ -112,6 +112,21 @@ fn refuse_total(id: &str) -> Result<()> {
         ));
     }
     Ok(())
+}
+
+/// The error for a table without the column `header`, which holds the input `name`.
+fn missing_input(model: &Model, table: &Table, name: &str, header: &str, cure: Option<&str>) -> Error {
+    if model.is_macro_series(name) {
+        let detail = format!(
+            "the model reads {} as a macro series, and nothing gives it; add a scenario, such as {}, or a file of its months with --series",
+            quoted(name),
+            serde_json::json!({name: model.reference_value(model.inputs.slots(name)[0]).0})
+        );
+        return Error::invalid(Code::MissingColumn, detail).in_column(header);
+    }
+    // A column that is another input's is no misspelling of this one.
+    let error = table.missing_column_besides(header, |other| !model.inputs.slots(other).is_empty());
+    cure.map_or(error.clone(), |cure| Error::invalid(error.code, format!("{}. {cure}", error.detail)))
 }
 
 /// What each row of a table is.

@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use super::records::{Gathered, Record, RecordLayout, find_column, require_column};
 use super::statements::{Clock, Statements};
-use super::{Accounts, Reader, refuse_total};
+use super::{Accounts, Reader, missing_input, refuse_total};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
 use crate::limits;
 use crate::model::Model;
-use crate::model::statements::StatementForm;
+use crate::model::statements::{Field, StatementForm};
 use crate::panel::shape::in_long_shape;
 use crate::score::batch::Watch;
 use crate::score::{Account, Id, Plan};
@@ -73,7 +73,7 @@ impl Reader for StatementBatch {
         let bytes = &self.bytes[entry.statements.clone()];
         account.set_id(Id::Text(&entry.id));
         refuse_total(&entry.id)?;
-        let mut statements = Statements::new(model.statement_form()?, layout.clock);
+        let mut statements = Statements::new(plan.statement_form()?, layout.clock);
         let latest = layout.latest(bytes);
         let customer = latest.as_ref().map_or("", Record::customer);
         account.as_of =
@@ -170,7 +170,7 @@ pub struct StatementFile {
 impl StatementFile {
     /// Refuses tables that lack a column which every account would need.
     pub fn new(plan: &Plan, table: Table, applications: Option<Table>, segment: Option<&str>) -> Result<Self> {
-        let form = plan.model().statement_form()?;
+        let form = plan.statement_form()?;
         let table = in_long_shape(table, &form.rules)?;
         let by_customer = applications.is_some() && form.rules.columns.contains_key("customer");
         let month_is_date = table.holds_dates(require_column(&table, form, "month")?);
@@ -216,9 +216,9 @@ impl StatementFile {
             required.filter_map(|field| lacking.get(field).copied().unwrap_or((!is_given(field)).then_some(field)));
         let mut sources = form.state_sources.iter().copied().filter(|_| plan.model().needs_state());
         if let Some(field) = sources.find(|&field| !is_given(field)).or(absent.next()) {
-            let error = self.table.missing_column(&form.fields[field].header);
+            let Field { name, header, .. } = &form.fields[field];
             let cure = "Application data comes by --applications or in the statements' own rows, and a macro series by --series or a scenario";
-            return Err(Error::invalid(error.code, format!("{}. {cure}", error.detail)));
+            return Err(missing_input(plan.model(), &self.table, name, header, Some(cure)));
         }
         if let Some(position) =
             (0..plan.carry.len()).find(|&position| !layouts().any(|layout| layout.carries(position)))
@@ -236,7 +236,7 @@ impl StatementFile {
     /// Reads the tables to their ends. The accounts are those with a row in the plan's month, or else the file's last.
     pub fn accounts(self, plan: &Plan, notices: &Notices, watch: Watch) -> Result<Accounts> {
         let model = plan.version.model.clone();
-        let form = model.statement_form()?;
+        let form = plan.statement_form()?;
         let dates = if self.statements.is_date(0) { Some(0) } else { self.statements.position(form.as_of) };
         self.statements.check_signs(&self.table, form, notices);
         let Gathered { grouping, ranges } = self.statements.gather(&model, form, self.table, watch)?;
@@ -277,6 +277,8 @@ impl StatementFile {
         });
         let mut stream = Stream {
             model,
+            reads_standing: plan.reads_standing,
+            only: plan.only.clone(),
             layout,
             groups,
             lookup,
@@ -296,6 +298,8 @@ fn is_from_series(plan: &Plan, form: &StatementForm, field: usize) -> bool {
 
 struct Stream {
     model: Arc<Model>,
+    reads_standing: bool,
+    only: Option<String>,
     layout: Arc<FileLayout>,
     groups: Groups,
     lookup: Option<Lookup>,
@@ -307,6 +311,7 @@ struct Stream {
 
 impl Stream {
     fn next_batch(&mut self) -> Result<Option<StatementBatch>> {
+        let form = self.model.statement_form_with(self.reads_standing)?;
         let layout = &self.layout;
         let mut batch = StatementBatch {
             layout: layout.clone(),
@@ -315,6 +320,9 @@ impl Stream {
         };
         while batch.bytes.len() < BATCH_BYTES {
             let Some((id, bytes)) = self.groups.next_group()? else { break };
+            if self.only.as_ref().is_some_and(|only| only != id) {
+                continue;
+            }
             if id.is_empty() {
                 // Each row with no id gets its own error, in whichever month it is.
                 let mut start = 0;
@@ -335,20 +343,16 @@ impl Stream {
                 self.not_yet_open += 1;
                 continue;
             };
-            if has_ended(layout, self.model.statement_form()?, bytes, &latest) {
+            if has_ended(layout, form, bytes, &latest) {
                 self.ended += 1;
                 continue;
             }
-            let key = if self.model.statement_form()?.rules.columns.contains_key("customer") {
-                latest.customer()
-            } else {
-                id
-            };
+            let key = if form.rules.columns.contains_key("customer") { latest.customer() } else { id };
             let application =
                 self.lookup.as_mut().filter(|_| !key.is_empty()).map_or(Ok(&[][..]), |lookup| lookup.get(key))?;
             batch.push(id, latest.number, bytes, application);
         }
-        if batch.entries.is_empty() {
+        if batch.entries.is_empty() && self.only.is_none() {
             self.tell_of_those_left_out();
             self.ids.report_spellings(|row| layout.statements.origins.describe(row), &self.notices);
         }

@@ -1,5 +1,7 @@
 //! An account from its statements, by the steps that a fit takes: order, months on book, states, derived inputs, lags.
 
+use serde_json::json;
+
 use super::past::Past;
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
@@ -7,7 +9,7 @@ use crate::history::{self, History, OnFault};
 use crate::limits;
 use crate::model::Warning;
 use crate::model::statements::{Content, StatementForm};
-use crate::score::{Account, Plan, Value};
+use crate::score::{Account, Include, Plan, Value};
 
 /// What the month of a statement is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,10 +50,14 @@ impl Statements {
 
     /// Fills in all that the account does not give itself. The rows end at the calendar month `now`, if there is one.
     pub fn complete(&self, plan: &Plan, now: Option<f64>, account: &mut Account) -> Result<()> {
-        let form = plan.model().statement_form()?;
+        let form = plan.statement_form()?;
         let reading = Reading { statements: self, plan, form };
         let mut picks = reading.in_order(now)?;
         let opened = reading.opening(&picks, account);
+        if plan.is_month_before {
+            reading.drop_latest(&mut picks)?;
+            account.go_back_a_month();
+        }
         account.warnings.extend(reading.clocks_disagree(&picks).then_some(Warning::MonthsDisagree));
         let first_time = reading.time(picks[0]);
         let has_states = form.state_sources.iter().all(|&field| !self.columns[field].is_empty());
@@ -87,6 +93,9 @@ impl Statements {
             .filter(|_| account.state.is_none())
         {
             account.set_state(plan.model(), name)?;
+        }
+        if plan.reads_standing {
+            reading.read_standing(&picks, &history, account);
         }
         reading.read_inputs(&history, account).map_err(|error| reading.explain(error, picks[last].row))
     }
@@ -187,6 +196,45 @@ impl Reading<'_> {
             return Err(self.at(last.row, form.month, Error::invalid(Code::MissingValue, detail)));
         }
         Ok(picks)
+    }
+
+    fn drop_latest(&self, picks: &mut Vec<Pick>) -> Result<()> {
+        let now = picks.pop().map(|pick| self.time(pick));
+        if picks.last().map(|&pick| self.time(pick) + 1.0) != now {
+            return Err(Error::invalid(Code::NoRows, "the account has no statement for the month before"));
+        }
+        Ok(())
+    }
+
+    fn read_standing(&self, picks: &[Pick], history: &History, account: &mut Account) {
+        let last = picks.len() - 1;
+        account.balance =
+            self.form.balance.map(|field| self.value(field, picks[last].row)).filter(|balance| !balance.is_nan());
+        let late = history.state.iter().rev().take_while(|state| self.form.is_in_arrears(**state)).count();
+        let months = if late == 0 { 0.0 } else { history.month[last] - history.month[last + 1 - late] + 1.0 };
+        account.months_in_arrears = Some(months as u32);
+        if self.plan.includes(Include::Statements) {
+            account
+                .statements
+                .extend(picks.iter().enumerate().map(|(index, pick)| self.as_json(*pick, index, history)));
+        }
+    }
+
+    /// A statement's months, its state and the numbers that it gives.
+    fn as_json(&self, pick: Pick, index: usize, history: &History) -> serde_json::Value {
+        let date =
+            self.calendar(pick.row).map(|month| YearMonth((month + pick.later) as i32)).filter(|date| date.0 > 0);
+        let state = history.state.get(index).and_then(|state| self.form.state_names.get(*state as usize));
+        let own = [
+            ("as_of", json!(date.map(|date| date.to_string()))),
+            ("month", json!(history.month[index])),
+            ("state", json!(state)),
+        ];
+        let fields = self.form.fields.iter().zip(&self.statements.columns);
+        let numbers = fields
+            .filter(|(field, _)| matches!(field.content, Content::Number))
+            .filter_map(|(field, column)| Some((field.name.as_str(), json!(column.get(pick.row)?))));
+        own.into_iter().filter(|(_, value)| !value.is_null()).chain(numbers).collect()
     }
 
     /// On the statements' own clock, the time at which the account was 0 months on book.

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{Accounts, Reader, refuse_total};
+use super::{Accounts, Reader, missing_input, refuse_total};
 use crate::error::{Code, Error, Result, quoted};
 use crate::model::{Model, Warning};
 use crate::names::{are_near, fold, read_id};
@@ -22,6 +22,8 @@ struct Columns {
     carried: Vec<usize>,
     state: Option<usize>,
     month: Option<usize>,
+    /// Where it is read for its own sake.
+    balance: Option<usize>,
     as_of: Option<(usize, MonthFormat)>,
     /// For each slot.
     inputs: Vec<InputColumns>,
@@ -107,7 +109,7 @@ impl Columns {
             let columns =
                 InputColumns::find(model, slot, table, dated.get(&fold(&input.name)).map_or(&[], Vec::as_slice))?;
             if columns.all().next().is_none() && plan.requires(slot) {
-                return Err(table.missing_column(&input.name));
+                return Err(missing_input(model, table, &input.name, &input.name, None));
             }
             inputs.push(columns);
         }
@@ -115,7 +117,9 @@ impl Columns {
         let own_dates = inputs.iter().any(|columns| columns.keys == Keys::Calendar);
         let as_of = table.find("as_of")?.filter(|_| own_dates || plan.has_calendar_scenario() || plan.is_stamped);
         let numbers = inputs.iter().zip(model.inputs.iter()).filter(|(_, input)| input.kind == InputType::Number);
-        let numeric: Vec<usize> = numbers.flat_map(|(columns, _)| columns.all()).chain(month).collect();
+        let balance =
+            if plan.reads_standing && model.inputs.slots("balance").is_empty() { table.find("balance")? } else { None };
+        let numeric: Vec<usize> = numbers.flat_map(|(columns, _)| columns.all()).chain(month).chain(balance).collect();
         let mut formats = vec![None; table.header.len()];
         numeric.iter().zip(table.number_formats(&numeric)).for_each(|(&column, format)| formats[column] = Some(format));
         let segment = segment.map(|name| table.require(name)).transpose()?.map(|column| {
@@ -135,6 +139,7 @@ impl Columns {
             as_of: as_of.map(|column| (column, table.month_format(column))),
             state,
             month,
+            balance,
             inputs,
             formats,
         })
@@ -196,6 +201,9 @@ impl Columns {
         }
         if let Some(column) = self.month {
             account.month = self.value(model, None, rows, row, column)?;
+        }
+        if let Some(column) = self.balance {
+            account.balance = self.value(model, None, rows, row, column)?;
         }
         if let Some((column, format)) = &self.as_of {
             account.as_of = format.read(rows.cell(row, *column)).map_err(in_column(*column))?.or(account.as_of);

@@ -27,7 +27,7 @@ fn through(plan: &Plan, accounts: Accounts) -> Vec<u64> {
         all.extend(own);
         Ok(())
     };
-    accounts.in_pieces(plan, &|| Ok(()), work, keep).unwrap();
+    accounts.in_pieces(plan, plan.piece_size(), &|| Ok(()), work, keep).unwrap();
     all
 }
 

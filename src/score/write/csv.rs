@@ -42,6 +42,10 @@ pub struct CsvWriter {
 impl CsvWriter {
     /// `is_verbatim` puts no apostrophe before text that a spreadsheet would run.
     pub fn new(plan: &Plan, is_verbatim: bool) -> Result<Self> {
+        if plan.includes(Include::Statements) {
+            return Err(Error::invalid(Code::InvalidField, "a row has no room for statements; ask for JSON or NDJSON")
+                .at("include"));
+        }
         let distinct =
             plan.horizons.iter().enumerate().filter(|(horizon, months)| !plan.horizons[..*horizon].contains(months));
         let columns = distinct.flat_map(|(horizon, &months)| {

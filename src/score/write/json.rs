@@ -190,6 +190,7 @@ impl Writer for JsonWriter {
         if scored.plan.includes(Include::Inputs) {
             pen.named(",\"inputs\":", Some(inputs::as_json(scored.plan.model(), scored.account)));
         }
+        pen.named(",\"statements\":", Some(&scored.account.statements).filter(|statements| !statements.is_empty()));
         self.close(out, scored.account);
     }
 

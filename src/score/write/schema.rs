@@ -33,6 +33,9 @@ pub struct AccountResult<'a> {
     /// With `include: ["inputs"]`: an `account` that scores the same, with all that was worked out.
     #[schema(nullable = false)]
     inputs: Option<BTreeMap<String, serde_json::Value>>,
+    /// With `include: ["statements"]`: those of the account, oldest first.
+    #[schema(nullable = false)]
+    statements: Option<Vec<BTreeMap<String, serde_json::Value>>>,
     /// In a batch with `stamp`: the month scored.
     #[schema(nullable = false)]
     as_of: Option<String>,
