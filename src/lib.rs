@@ -33,6 +33,7 @@ mod terms;
 mod text_table;
 mod validate;
 mod warehouse;
+mod worklist;
 
 pub use cli::run;
 

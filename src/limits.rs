@@ -29,3 +29,4 @@ pub const WORKBOOK_SLACK_BYTES: u64 = 16 << 20;
 /// For each part that is not a sheet, such as its shared texts.
 pub const WORKBOOK_TEXT_BYTES: u64 = 128 << 20;
 pub const CARRIED_COLUMNS: usize = 32;
+pub const SEGMENTS: usize = 500;

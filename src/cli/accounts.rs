@@ -133,7 +133,7 @@ impl Common {
         }
         .map_err(&in_file)?;
         let open_applications = |path: &PathBuf| {
-            let opened = table::open(path, &Options { sheet: None, ..options.clone() }, &expected);
+            let opened = table::open(path, &options.for_joined_file(), &expected);
             opened
                 .and_then(|opened| Ok((opened.content.into_table()?, opened.notices)))
                 .map_err(table::in_file(&path.display().to_string()))

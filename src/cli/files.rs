@@ -39,6 +39,9 @@ pub struct ReadingFlags {
     /// The sheet of a workbook
     #[arg(long)]
     sheet: Option<String>,
+    /// Read the file's column HEADER as if it were headed NAME. May be repeated
+    #[arg(long, value_name = "NAME=HEADER")]
+    column: Vec<String>,
 }
 
 impl ReadingFlags {
@@ -55,6 +58,7 @@ impl ReadingFlags {
         ]) {
             value.as_ref().map(|value| options.set(name, value)).transpose()?;
         }
+        self.column.iter().try_for_each(|pair| options.set("column", pair))?;
         Ok(options)
     }
 }

@@ -27,6 +27,7 @@ mod simulate;
 mod sources;
 mod stability;
 mod validate;
+mod worklist;
 
 use std::process::ExitCode;
 
@@ -60,10 +61,12 @@ enum Command {
     Serve(serve::Arguments),
     /// Score a file of accounts
     Score(score::Arguments),
-    /// Forecast a file of accounts as a whole: states, roll rates, loss and a worklist
+    /// Forecast a file of accounts as a whole: states, roll rates, loss and the top accounts
     Portfolio(portfolio::Arguments),
     /// Show what happened, from statements alone: roll rates, flows and vintages
     Rolls(rolls::Arguments),
+    /// List the accounts that a call can still help, with their balances, chances and reasons
+    Worklist(worklist::Arguments),
     /// Use a regime model on a portfolio: today's regime, the spread of defaults, creditworthiness
     Regimes(regimes::Arguments),
     /// Fit a model to a file of account-months
@@ -124,6 +127,7 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
     match arguments.command {
         Command::Score(arguments) => return score::run(&arguments),
         Command::Portfolio(arguments) => return portfolio::run(&arguments),
+        Command::Worklist(arguments) => return worklist::run(&arguments),
         Command::Drift(arguments) => return stability::run_drift(&arguments),
         Command::Replay(arguments) => return audit::replay(&arguments),
         Command::Challenge(arguments) => audit::challenge(&arguments)?,

@@ -1,49 +1,28 @@
 //! `POST /score/batch`.
-//!
-//! Results are gathered in an unnamed file before the reply starts. So the status is true of the whole batch, the
-//! counts fit in headers, and Content-Length exposes a reply that was cut short.
 
-use std::io::{Seek, Write};
-
-use axum::body::Body;
 use axum::extract::{Request, State};
-use axum::http::{HeaderName, HeaderValue, header};
+use axum::http::{HeaderMap, HeaderName};
 use axum::response::Response;
-use flate2::write::GzEncoder;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use tempfile::{SpooledData, SpooledTempFile};
-use tokio::io::AsyncReadExt;
 use utoipa::{IntoParams, ToSchema};
 
 use super::accept::{Accepted, takes_gzip};
 use super::auth::Reader;
 use super::request::{self, Account, ScenarioChoice};
 use super::submission::{Opened, Submission};
-use super::{Shared, reply, telemetry};
-use crate::audit::log::{BatchLog, Heading};
-use crate::error::{Error, Result};
+use super::{Shared, results};
+use crate::error::Result;
 use crate::json::Json;
 use crate::model::Identity;
 use crate::score::batch::{Watch, write_results};
 use crate::score::result::Failure;
-use crate::score::write::Format;
 use crate::score::write::schema::AccountResult;
 use crate::score::{Include, Plan, Question};
-use crate::table::temporary;
 use crate::terms::Scalar;
 
-pub const HEADERS: [HeaderName; 6] = [
-    HeaderName::from_static("rollrate-model"),
-    HeaderName::from_static("rollrate-scenario"),
-    HeaderName::from_static("rollrate-scored"),
-    HeaderName::from_static("rollrate-failed"),
-    HeaderName::from_static("rollrate-notice"),
-    HeaderName::from_static("rollrate-warning"),
-];
-
-/// Proxies refuse a reply whose headers are long. The grave ones come first.
-const MOST_WARNING_HEADERS: usize = 8;
+/// An id is account data, so it travels in a header and not in the URL.
+pub const ONE_ACCOUNT: HeaderName = HeaderName::from_static("rollrate-account");
 
 /// What the query string may hold, besides the options of a file.
 pub const FIELDS: [&str; 9] =
@@ -79,21 +58,17 @@ pub struct BatchRequest<'a> {
     reference: Option<Json<'a>>,
 }
 
-/// With a CSV or NDJSON body.
+/// With a file as the body.
 #[derive(IntoParams)]
 #[into_params(parameter_in = Query)]
 #[expect(dead_code)]
 pub struct FileQuery {
-    /// With a CSV or NDJSON body, this and the other fields of the JSON request go in the query string.
+    /// With a file as the body, this and the other fields of the JSON request go in the query string.
     model: Option<String>,
     /// The calendar month now. Of a file of statements, the month to score; the default is its last.
     as_of: Option<String>,
     /// `accounts` or `statements`. The default is accounts, unless the file cannot be that and looks like statements.
     rows: Option<String>,
-    /// Comma-separated, like `6,12`.
-    horizons: Option<String>,
-    /// Comma-separated, like `matrix,reasons`.
-    include: Option<String>,
     /// A JSON object.
     reference: Option<String>,
     /// A stored scenario's name, or a JSON object.
@@ -101,12 +76,15 @@ pub struct FileQuery {
     /// A JSON object.
     regime: Option<String>,
     strict: Option<bool>,
-    /// For a batch.
-    verbatim: Option<bool>,
-    /// For a batch.
-    stamp: Option<bool>,
-    /// For a batch. Comma-separated.
-    carry: Option<String>,
+}
+
+/// How a file is read, where it does not show that itself.
+#[derive(IntoParams)]
+#[into_params(parameter_in = Query)]
+#[expect(dead_code)]
+pub struct ReadingQuery {
+    /// `NAME=HEADER` reads the file's column HEADER as if it were headed NAME. May be repeated.
+    column: Option<Vec<String>>,
     /// Of a workbook.
     sheet: Option<String>,
     /// The decimal mark, where the file does not show it: `point` or `comma`.
@@ -147,7 +125,10 @@ enum BatchResult<'a> {
 /// The body may also be an .xlsx workbook. A bad account gets an
 /// error in its place, and the rest get exactly the numbers that they would get alone.
 #[utoipa::path(post, path = "/score/batch", tag = "scoring",
-    params(FileQuery),
+    params(FileQuery, ReadingQuery,
+    ("horizons" = Option<String>, Query, description = "Comma-separated, like `6,12`"), ("include" = Option<String>, Query, description = "Comma-separated, like `matrix,reasons`"),
+    ("verbatim" = Option<bool>, Query), ("stamp" = Option<bool>, Query), ("carry" = Option<String>, Query, description = "Comma-separated"),
+     ("Rollrate-Account" = Option<String>, Header, description = "Answer only for the account with this id, percent-encoded")),
     request_body(content((BatchRequest = "application/json"), (String = "text/csv"), (String = "application/x-ndjson"),
         (String = "application/vnd.apache.parquet"), (String = "application/vnd.apache.arrow.stream"))),
     responses((status = 200, description = "A result or an error for each account",
@@ -166,6 +147,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
     let accepted = Accepted::new(&submission.headers)?;
     let gzip = takes_gzip(&submission.headers);
     let request: BatchRequest = submission.question()?;
+    let only = account_asked(&submission.headers);
     let question = Question {
         horizons: request.horizons.as_deref(),
         include: request.include.as_deref().unwrap_or_default(),
@@ -176,105 +158,32 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
         is_stamped: request.stamp == Some(true),
         carry: request.carry.as_deref().unwrap_or_default(),
         is_verbatim: request.verbatim == Some(true),
+        only: only.as_deref(),
         ..Question::default()
     };
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
     drop(request);
-    let request_id = telemetry::logged_id(&submission.headers);
-    let heading = Heading {
-        request_id: &request_id,
-        key: key.as_deref(),
-        route: "/score/batch",
-        model: (&plan.version).into(),
-        scenario: plan.scenario.as_ref(),
-    };
-    let log = service
-        .score_log
-        .clone()
-        .map(|log| submission.question_alone().map(|question| BatchLog::new(log, &heading, &question, &plan)))
-        .transpose()?;
+    let log = submission.log_entry(&service, &key, "/score/batch")?;
     let serving = service.clone();
-    let most_bytes = 8 * service.settings.max_file_bytes.max(super::body::JSON_BATCH_BYTES);
     let work = move |plan: &Plan, mut opened: Opened, watch: Watch| {
-        opened.accounts.witness = log.map(|log| Box::new(log) as _);
+        opened.accounts.witness = log.map(|log| Box::new(log.for_batch(plan)) as _);
         let format = accepted.choose(opened.format)?;
-        let mut results = Results { file: SpooledTempFile::new(1 << 20), length: 0, most_bytes };
-        let tally = if gzip {
-            let mut encoder = GzEncoder::new(&mut results, flate2::Compression::fast());
-            write_results(plan, opened.accounts, format, watch, &mut encoder)
-                .and_then(|tally| Ok(encoder.finish().map(|_| tally)?))?
-        } else {
-            write_results(plan, opened.accounts, format, watch, &mut results)?
-        };
+        let notices = opened.accounts.notices.clone();
+        let (mut response, tally) =
+            results::gather(&serving, format, gzip, |out| write_results(plan, opened.accounts, format, watch, out))?;
         serving.telemetry.count_accounts(tally.scored, tally.failed);
-        let mut response = results.into_response(format)?;
-        let values = [
-            vec![Identity::from(&plan.version).to_string()],
-            plan.scenario.iter().map(Identity::to_string).collect(),
-            vec![tally.scored.to_string()],
-            vec![tally.failed.to_string()],
-            opened.notices.take(),
-            tally.warnings.listed(plan.model()).iter().take(MOST_WARNING_HEADERS).map(ToString::to_string).collect(),
-        ];
-        for (name, value) in
-            HEADERS.iter().zip(&values).flat_map(|(name, values)| values.iter().map(move |value| (name, value)))
-        {
-            response.headers_mut().append(name, HeaderValue::from_str(&in_ascii(value)).map_err(Error::internal)?);
-        }
-        response.headers_mut().extend(gzip.then_some((header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))));
+        results::describe(
+            &mut response,
+            plan,
+            [tally.scored, tally.failed],
+            &notices.take(),
+            &tally.warnings.listed(plan.model()),
+        )?;
         Ok(serving.served(response, &plan.version, &key))
     };
     submission.run(&service, plan, None, Plan::estimated_seconds, work).await
 }
 
-/// A notice may quote a user's text, and a header holds only printable ASCII.
-fn in_ascii(text: &str) -> String {
-    text.chars()
-        .map(|c| if c == ' ' || c.is_ascii_graphic() { c.to_string() } else { c.escape_default().to_string() })
-        .collect()
-}
-
-struct Results {
-    file: SpooledTempFile,
-    length: u64,
-    most_bytes: u64,
-}
-
-impl Write for Results {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        if self.length + bytes.len() as u64 > self.most_bytes {
-            let detail = format!(
-                "the results would pass {} MiB; ask for CSV or gzip, or send fewer accounts at a time",
-                self.most_bytes >> 20
-            );
-            return Err(std::io::Error::other(Error::too_large(detail)));
-        }
-        self.file
-            .write(bytes)
-            .map_err(|cause| std::io::Error::other(temporary::failure(cause)))
-            .inspect(|written| self.length += *written as u64)
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        self.file.flush()
-    }
-}
-
-impl Results {
-    fn into_response(mut self, format: Format) -> Result<Response> {
-        self.file.rewind()?;
-        let body = match self.file.into_inner() {
-            SpooledData::InMemory(bytes) => Body::from(bytes.into_inner()),
-            SpooledData::OnDisk(file) => Body::from_stream(futures_util::stream::try_unfold(
-                tokio::fs::File::from_std(file),
-                async |mut file| {
-                    let mut chunk = Vec::with_capacity(256 << 10);
-                    std::io::Result::Ok((file.read_buf(&mut chunk).await? > 0).then_some((chunk, file)))
-                },
-            )),
-        };
-        let mut response = reply::typed(format.media_type(), body);
-        response.headers_mut().insert(header::CONTENT_LENGTH, self.length.into());
-        Ok(response)
-    }
+fn account_asked(headers: &HeaderMap) -> Option<String> {
+    Some(percent_encoding::percent_decode(headers.get(ONE_ACCOUNT)?.as_bytes()).decode_utf8_lossy().into_owned())
 }

@@ -7,6 +7,7 @@ mod accept;
 mod auth;
 mod batch;
 mod body;
+mod file_body;
 mod jobs;
 mod models;
 mod openapi;
@@ -16,12 +17,14 @@ mod portfolio;
 mod regimes;
 mod reply;
 mod request;
+mod results;
 mod scenarios;
 mod score;
 mod server;
 mod submission;
 mod telemetry;
 mod unread;
+mod worklist;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -97,6 +100,7 @@ fn api() -> OpenApiRouter<Arc<Service>> {
         .routes(routes!(score::score))
         .routes(routes!(batch::score_batch))
         .routes(routes!(portfolio::score_portfolio))
+        .routes(routes!(worklist::score_worklist))
         .routes(routes!(regimes::filter_regimes))
         .routes(routes!(regimes::count_defaults))
         .routes(routes!(regimes::creditworthiness))
@@ -156,7 +160,7 @@ fn cors(origins: &[String]) -> Result<CorsLayer> {
         HeaderValue::from_str(origin).ok().filter(|_| is_origin).ok_or_else(invalid)
     };
     let exposed: Vec<HeaderName> =
-        batch::HEADERS.into_iter().chain([telemetry::REQUEST_ID, header::RETRY_AFTER]).collect();
+        results::HEADERS.into_iter().chain([telemetry::REQUEST_ID, header::RETRY_AFTER]).collect();
     Ok(CorsLayer::new()
         .allow_origin(origins.iter().map(read).collect::<Result<Vec<_>>>()?)
         .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
@@ -166,6 +170,7 @@ fn cors(origins: &[String]) -> Result<CorsLayer> {
             header::CONTENT_ENCODING,
             telemetry::REQUEST_ID,
             telemetry::TRACEPARENT,
+            batch::ONE_ACCOUNT,
         ])
         .expose_headers(exposed))
 }

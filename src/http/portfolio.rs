@@ -4,16 +4,16 @@ use axum::extract::{Request, State};
 use axum::response::Response;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use serde_json::json;
+
 use utoipa::ToSchema;
 
 use super::auth::Reader;
-use super::batch::FileQuery;
+use super::batch::{FileQuery, ReadingQuery};
 use super::request::{self, Account, ScenarioChoice};
 use super::submission::{Opened, Submission};
-use super::telemetry;
+
 use super::{Shared, reply};
-use crate::audit::log::Heading;
+
 use crate::error::{Code, Error, Place, Result};
 use crate::json::Json;
 use crate::portfolio::{Portfolio, PortfolioOptions, PortfolioResult, Weighted};
@@ -73,7 +73,8 @@ struct WeightedScenario<'a> {
 /// Takes accounts as a batch does, and gives expected states, roll rates, defaults, exposure and loss, with the top
 /// accounts and drift. Accounts that fail are counted and listed.
 #[utoipa::path(post, path = "/score/portfolio", tag = "scoring",
-    params(FileQuery,
+    params(FileQuery, ReadingQuery,
+    ("horizons" = Option<String>, Query, description = "Comma-separated, like `6,12`"), ("include" = Option<String>, Query, description = "Comma-separated, like `matrix,reasons`"),
         ("scenarios" = Option<String>, Query, description = "A JSON list"),
         ("segment" = Option<String>, Query), ("lifetime" = Option<u32>, Query), ("top" = Option<u32>, Query), ("rank_by" = Option<String>, Query)),
     request_body(content((PortfolioRequest = "application/json"), (String = "text/csv"), (String = "application/x-ndjson"),
@@ -92,11 +93,10 @@ pub async fn score_portfolio(
         (Some(_), Some(_)) => {
             return Err(Error::invalid(Code::InvalidField, "give `scenario` or `scenarios`, not both").at("scenarios"));
         }
-        (None, None) => Weighted::alone(Default::default(), None),
-        (Some(choice), None) => request::find_scenario(&service, &catalog, choice)
-            .await
-            .map(|(scenario, identity)| Weighted::alone((*scenario).clone(), identity))
-            .at("scenario")?,
+        (choice, None) => {
+            let (scenario, identity) = request::find_any_scenario(&service, &catalog, choice.as_ref()).await?;
+            Weighted::alone((*scenario).clone(), identity)
+        }
         (None, Some(listed)) => {
             let mut scenarios = Vec::new();
             // One past the limit is enough to have the list refused.
@@ -133,25 +133,16 @@ pub async fn score_portfolio(
         PortfolioOptions { lifetime: request.lifetime, top: request.top, rank_by: request.rank_by.as_deref() },
     )?;
     let segment = request.segment.clone();
-    let request_id = telemetry::logged_id(&submission.headers);
-    let log =
-        service.score_log.clone().map(|log| submission.question_alone().map(|question| (log, question))).transpose()?;
+    let log = submission.log_entry(&service, &key, "/score/portfolio")?;
     let serving = service.clone();
     drop(request);
     let work = move |portfolio: &Portfolio, opened: Opened, watch: Watch| {
+        let notices = opened.accounts.notices.clone();
         let mut result = portfolio.run(opened.accounts, watch)?;
-        result.notices.extend(opened.notices.take());
+        result.doubts = notices.doubts();
+        result.notices.extend(notices.take());
         serving.telemetry.count_accounts(result.scored, result.failures.failed);
-        if let Some((log, question)) = log {
-            let heading = Heading {
-                request_id: &request_id,
-                key: key.as_deref(),
-                route: "/score/portfolio",
-                model: (&version).into(),
-                scenario: None,
-            };
-            log.record(&heading, json!(question).to_string().as_bytes(), json!(result).to_string().as_bytes())?;
-        }
+        log.iter().try_for_each(|log| log.record(portfolio.heaviest_plan(), &result))?;
         Ok(serving.served(reply::json(&result), &version, &key))
     };
     submission.run(&service, portfolio, segment, Portfolio::estimated_seconds, work).await

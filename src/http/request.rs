@@ -12,7 +12,7 @@ use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::model::{Identity, Reference, Version};
 use crate::registry::Catalog;
-use crate::score::read::RowKind;
+
 use crate::score::{Id, Plan, Question};
 use crate::table::Options;
 use crate::terms::{Scalar, Scenario};
@@ -81,6 +81,18 @@ pub async fn find_scenario(
     Ok((stored.content.clone(), Some((&stored).into())))
 }
 
+/// No choice is an empty scenario.
+pub async fn find_any_scenario(
+    service: &Service,
+    catalog: &Catalog,
+    choice: Option<&Json<'_>>,
+) -> Result<(Arc<Scenario>, Option<Identity>)> {
+    match choice {
+        Some(choice) => find_scenario(service, catalog, choice).await.at("scenario"),
+        None => Ok(Default::default()),
+    }
+}
+
 pub async fn plan(
     service: &Service,
     catalog: &Catalog,
@@ -89,17 +101,8 @@ pub async fn plan(
     question: Question<'_>,
 ) -> Result<Plan> {
     let version = find_model(service, catalog, model).await?;
-    let Some(scenario) = scenario else { return Plan::new(version, &question) };
-    let (scenario, identity) = find_scenario(service, catalog, scenario).await.at("scenario")?;
+    let (scenario, identity) = find_any_scenario(service, catalog, scenario).await?;
     Plan::new(version, &Question { scenario: Some(&scenario), scenario_identity: identity.as_ref(), ..question })
-}
-
-/// What a query string says.
-pub struct FileQuestion {
-    /// The JSON body that asks the same, less its accounts.
-    pub question: String,
-    pub options: Options,
-    pub rows: Option<RowKind>,
 }
 
 pub fn read_as_of(text: Option<&str>) -> Result<Option<YearMonth>> {
@@ -107,7 +110,8 @@ pub fn read_as_of(text: Option<&str>) -> Result<Option<YearMonth>> {
     text.map(|text| YearMonth::parse(text).ok_or_else(invalid)).transpose()
 }
 
-pub fn query_as_json(query: &str, fields: &[&str]) -> Result<FileQuestion> {
+/// The JSON body that asks the same, less its accounts, and how the file is to be read.
+pub fn query_as_json(query: &str, fields: &[&str]) -> Result<(Map<String, Value>, Options)> {
     let mut body = Map::new();
     let mut options = Options::default();
     for (name, text) in form_urlencoded::parse(query.as_bytes()) {
@@ -131,11 +135,12 @@ pub fn query_as_json(query: &str, fields: &[&str]) -> Result<FileQuestion> {
                 )));
             }
             "horizons" => text.split(',').map(number).collect::<Result<_>>()?,
-            "include" | "carry" => text.split(',').map(str::trim).filter(|name| !name.is_empty()).collect(),
+            "in_segment" => vec![text].into(),
+            "include" | "carry" | "state" => text.split(',').map(str::trim).filter(|name| !name.is_empty()).collect(),
             "strict" | "verbatim" | "stamp" => {
                 text.parse::<bool>().map_err(|_| invalid(format!("{} is true or false", quoted(&name))))?.into()
             }
-            "top" | "lifetime" => number(&text)?,
+            "top" | "lifetime" | "horizon" => number(&text)?,
             "scenario" | "scenarios" | "regime" | "reference" if text.starts_with(['{', '[']) => {
                 Json::parse(&text).and_then(Json::into_value).at(&name)?
             }
@@ -147,13 +152,5 @@ pub fn query_as_json(query: &str, fields: &[&str]) -> Result<FileQuestion> {
             _ => return Err(invalid(format!("{} is given twice; keep one", quoted(&name)))),
         }
     }
-    if !body.contains_key("model") {
-        return Err(Error::invalid(
-            Code::InvalidOption,
-            "a CSV or NDJSON body needs its model in the query string, like ?model=regis-artes&horizons=6,12",
-        ));
-    }
-    body.insert("accounts".into(), Value::Array(vec![]));
-    let rows = body.shift_remove("rows").map(crate::json::from_value).transpose().at("rows")?;
-    Ok(FileQuestion { question: Value::from(body).to_string(), options, rows })
+    Ok((body, options))
 }

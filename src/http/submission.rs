@@ -1,118 +1,113 @@
 //! A body of many accounts: JSON that carries its own question, or a file with the question in the query string.
 
 use std::collections::BTreeMap;
-use std::io::Seek;
+use std::sync::Arc;
 
 use axum::extract::Request;
-use axum::http::{HeaderMap, header};
+use axum::http::HeaderMap;
 use bytes::Bytes;
+use serde::Serialize;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
-use super::Service;
+use super::auth::KeyName;
 use super::body::{JSON_BATCH_BYTES, Upload};
+use super::file_body::{FileBody, is_file};
 use super::jobs::{Allowance, Job, LIGHT_SECONDS};
-use super::request::{FileQuestion, query_as_json};
-use crate::error::{Class, Code, Error, Result};
+use super::{Service, telemetry};
+use crate::audit::log::{BatchLog, Heading, ScoreLog};
+use crate::error::{Code, Error, Place, Result};
 use crate::json;
 use crate::score::Plan;
 use crate::score::batch::Watch;
-use crate::score::read::Accounts;
-use crate::score::read::expected_headers;
-use crate::score::read::{AccountFile, RowKind};
+use crate::score::read::{AccountFile, Accounts, RowKind, expected_headers};
+use crate::score::result::write_json;
 use crate::score::write::Format;
-use crate::table::{self, Container, Content, Notices, Options, temporary};
 
-const MOST_ROWS: u64 = 50_000_000;
 /// What streaming a file holds at most, with its sort by account.
-const FILE_MEMORY_BYTES: u64 = 200 << 20;
-/// Decompressing and splitting a byte, in seconds.
-const READING_SECONDS: f64 = 10e-9;
+pub const FILE_MEMORY_BYTES: u64 = 256 << 20;
 
 pub struct Submission {
     /// The request as JSON. For a file its `accounts` is empty.
     question: Bytes,
-    file: Option<File>,
+    file: Option<FileBody>,
+    rows: Option<RowKind>,
     pub headers: HeaderMap,
     pub allowance: Allowance,
+    /// What the job waits to have room for.
+    pub memory_bytes: u64,
     job: Option<Job>,
 }
 
-struct File {
-    upload: Upload,
-    options: Options,
-    rows: Option<RowKind>,
-    is_ndjson: bool,
-    is_form: bool,
-}
-
-/// The accounts of a submission, and what reading them showed.
+/// The accounts of a submission, and the format that answers them.
 pub struct Opened {
     pub accounts: Accounts,
     pub format: Format,
-    pub notices: Notices,
+}
+
+/// A request's place in the score log.
+pub struct LogEntry {
+    log: Arc<ScoreLog>,
+    request_id: String,
+    key: KeyName,
+    route: &'static str,
+    /// The request without its accounts.
+    question: Map<String, Value>,
+}
+
+impl LogEntry {
+    fn heading<'a>(&'a self, plan: &'a Plan) -> Heading<'a> {
+        Heading {
+            request_id: &self.request_id,
+            key: self.key.as_deref(),
+            route: self.route,
+            model: (&plan.version).into(),
+            scenario: plan.scenario.as_ref(),
+        }
+    }
+
+    /// A line for each account.
+    pub fn for_batch(&self, plan: &Plan) -> BatchLog {
+        BatchLog::new(self.log.clone(), &self.heading(plan), &self.question, plan)
+    }
+
+    /// One line for the whole answer.
+    pub fn record(&self, plan: &Plan, result: &impl Serialize) -> Result<()> {
+        let [mut question, mut answer] = [vec![], vec![]];
+        write_json(&mut question, &self.question);
+        write_json(&mut answer, result);
+        self.log.record(&self.heading(plan), &question, &answer)
+    }
 }
 
 impl Submission {
     /// `fields` are those that the query string may hold.
     pub async fn receive(service: &Service, request: Request, fields: &[&str]) -> Result<Self> {
         let (parts, body) = request.into_parts();
-        let declared = parts
-            .headers
-            .get(header::CONTENT_TYPE)
-            .and_then(|value| value.to_str().ok())
-            .unwrap_or_default()
-            .to_ascii_lowercase();
-        let media = declared.split(';').next().unwrap_or_default().trim();
-        let query = parts.uri.query().unwrap_or_default();
-        let is_file = match media {
-            "text/csv" | "application/csv" | "text/tab-separated-values" | "application/vnd.ms-excel" => true,
-            "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet" => true,
-            _ if matches!(Format::from_media_type(media), Some(Format::Ndjson | Format::Parquet | Format::Arrow)) => {
-                true
-            }
-            "application/json" if !query.is_empty() => {
-                return Err(Error::invalid(
-                    Code::InvalidOption,
-                    "a JSON body carries its own `model` and `horizons`; drop the query string, or send text/csv or application/x-ndjson",
-                ));
-            }
-            ""
-            | "application/json"
-            | "text/plain"
-            | "application/x-www-form-urlencoded"
-            | "application/octet-stream"
-            | "application/gzip" => !query.is_empty(),
-            _ => {
-                let detail = "send the body itself as application/json, text/csv, application/x-ndjson or application/octet-stream; with curl, use --data-binary @FILE";
-                return Err(Error::new(Class::Unsupported, Code::UnsupportedFormat, detail));
-            }
-        };
-        if !is_file {
+        let memory_bytes = FILE_MEMORY_BYTES;
+        if !is_file(&parts)? {
             let upload = Upload::receive(service, &parts.headers, body, JSON_BATCH_BYTES).await?;
             let allowance = Allowance::for_body(upload.sent_bytes);
             let (question, job) = upload.into_bytes(service).await?;
-            return Ok(Self { question, file: None, headers: parts.headers, allowance, job });
+            return Ok(Self { question, file: None, rows: None, headers: parts.headers, allowance, memory_bytes, job });
         }
-        let mut upload = Upload::receive(service, &parts.headers, body, service.settings.max_file_bytes).await?;
-        let FileQuestion { question, mut options, rows } = query_as_json(query, fields)?;
-        // Many clients claim UTF-8 whatever they send, and it is what is tried first in any case.
-        let charset = declared
-            .split(';')
-            .find_map(|parameter| parameter.trim().strip_prefix("charset="))
-            .map(|name| name.trim_matches('"'));
-        if let Some(charset) = charset.filter(|name| options.encoding.is_none() && *name != "utf-8") {
-            options.set("encoding", charset)?;
+        let (mut file, mut question) = FileBody::receive(service, &parts, body, fields).await?;
+        if !question.contains_key("model") {
+            return Err(Error::invalid(
+                Code::InvalidOption,
+                "a CSV or NDJSON body needs its model in the query string, like ?model=regis-artes&horizons=6,12",
+            ));
         }
-        let allowance = Allowance::for_body(upload.sent_bytes);
-        let job = upload.job.take();
-        let is_ndjson = Format::from_media_type(media) == Some(Format::Ndjson);
-        let is_form = media.ends_with("urlencoded");
+        question.insert("accounts".into(), Value::Array(vec![]));
+        let rows = question.shift_remove("rows").map(json::from_value).transpose().at("rows")?;
+        let job = file.upload.job.take();
         Ok(Self {
-            question: question.into(),
-            file: Some(File { upload, options, rows, is_ndjson, is_form }),
+            question: Value::from(question).to_string().into(),
+            rows,
             headers: parts.headers,
-            allowance,
+            allowance: file.allowance,
+            file: Some(file),
+            memory_bytes,
             job,
         })
     }
@@ -123,14 +118,23 @@ impl Submission {
         if self.job.is_some() && self.file.is_none() { tokio::task::block_in_place(parse) } else { parse() }
     }
 
-    /// The request without its accounts, for the score log.
-    pub fn question_alone(&self) -> Result<Map<String, Value>> {
+    /// None if the service keeps no log.
+    pub fn log_entry(&self, service: &Service, key: &KeyName, route: &'static str) -> Result<Option<LogEntry>> {
+        let Some(log) = service.score_log.clone() else { return Ok(None) };
         let fields: BTreeMap<String, &RawValue> = self.question()?;
-        fields
-            .into_iter()
-            .filter(|(name, _)| name != "accounts")
-            .map(|(name, value)| Ok((name, json::from_text(value.get())?)))
-            .collect()
+        let asked = fields.into_iter().filter(|(name, _)| name != "accounts");
+        let question = asked.map(|(name, value)| Ok((name, json::from_text(value.get())?))).collect::<Result<_>>()?;
+        Ok(Some(LogEntry {
+            log,
+            request_id: telemetry::logged_id(&self.headers),
+            key: key.clone(),
+            route,
+            question,
+        }))
+    }
+
+    pub fn sent_bytes(&self) -> u64 {
+        self.file.as_ref().map_or(self.question.len() as u64, |file| file.upload.sent_bytes)
     }
 
     /// Opens the accounts and runs `work` on them, away from the request threads. `seconds` estimates the work for
@@ -154,7 +158,7 @@ impl Submission {
             None if is_light => Job::light(),
             None => Job::admit(service)?,
         };
-        job.reserve(service, FILE_MEMORY_BYTES)
+        job.reserve(service, self.memory_bytes)
             .await?
             .run(self.allowance, move |watch| {
                 let opened =
@@ -174,56 +178,11 @@ impl Submission {
             let List { accounts } = json::from_text(json::text_of(&self.question)?)?;
             self.allowance.check(seconds(accounts.len() as u64))?;
             let accounts = crate::score::read::json::from_list(&accounts, segment);
-            return Ok(Opened { notices: accounts.notices.clone(), accounts, format: Format::Json });
+            return Ok(Opened { accounts, format: Format::Json });
         };
-        let notices = Notices::default();
-        let (content, format) = file.open(plan, self.allowance, &notices, watch, seconds)?;
-        let file = AccountFile { content, rows: file.rows, applications: None };
-        Ok(Opened { accounts: Accounts::from_file(plan, file, segment, &notices, watch)?, format, notices })
-    }
-}
-
-impl File {
-    /// With the format that answers it.
-    fn open(
-        &self,
-        plan: &Plan,
-        allowance: Allowance,
-        notices: &Notices,
-        watch: Watch,
-        seconds: impl Fn(u64) -> f64,
-    ) -> Result<(Content, Format)> {
-        let (bytes, lines) =
-            self.upload.measure(|bytes| watch().and_then(|()| allowance.check(bytes as f64 * READING_SECONDS)))?;
-        let expected = expected_headers(plan.model())?;
-        let (magic, mut reader) = table::peek(self.upload.reader()?)?;
-        if let Some(container) = Container::of(&magic)? {
-            // Its rows are not known yet, so only the job's deadline bounds the work.
-            let mut copy = temporary::file()?;
-            std::io::copy(&mut reader, &mut copy).and_then(|_| copy.rewind()).map_err(temporary::failure)?;
-            let format = match container {
-                Container::Workbook => Format::Csv,
-                Container::Parquet => Format::Parquet,
-                Container::ArrowStream => Format::Arrow,
-            };
-            return Ok((Content::Table(container.open(copy, &self.options, &expected, self.upload.limit)?), format));
-        }
-        if lines > MOST_ROWS {
-            return Err(Error::too_large(format!("a request holds at most {MOST_ROWS} rows; split the file")));
-        }
-        allowance.check(seconds(lines + 1) + bytes as f64 * READING_SECONDS)?;
-        if lines == 0 && self.is_form {
-            return Err(Error::malformed(
-                Code::MalformedRow,
-                "the body has no line ends, which `curl -d` removes; use --data-binary @FILE",
-            ));
-        }
-        let content = if self.is_ndjson {
-            table::from_lines(reader, &self.options, notices)
-        } else {
-            table::from_text(reader, &self.options, &expected, notices)?
-        };
-        let format = if matches!(content, Content::Lines(_)) { Format::Ndjson } else { Format::Csv };
-        Ok((content, format))
+        file.check_size(watch, seconds)?;
+        let (opened, format) = file.open(&expected_headers(plan.model())?)?;
+        let file = AccountFile { content: opened.content, rows: self.rows, applications: None };
+        Ok(Opened { accounts: Accounts::from_file(plan, file, segment, &opened.notices, watch)?, format })
     }
 }

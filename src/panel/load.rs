@@ -129,7 +129,7 @@ pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &d
     let opened = table::open_all(&files.data, &files.options, &expected);
     let mut data = PanelFile::new(files.data_name(), opened, |table| in_long_shape(table, rules))?;
     let open_applications = |path: &PathBuf| {
-        let opened = table::open(path, &Options { sheet: None, ..files.options.clone() }, &expected);
+        let opened = table::open(path, &files.options.for_joined_file(), &expected);
         PanelFile::new(path.display().to_string(), opened, Ok)
     };
     let mut applications = files.applications.as_ref().map(open_applications).transpose()?;

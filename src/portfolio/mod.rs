@@ -15,6 +15,7 @@ use std::collections::BTreeMap;
 pub use output::PortfolioResult;
 
 use crate::error::{Code, Error, Place, Result, choices, quoted};
+use crate::limits;
 use crate::model::outputs;
 use crate::model::{Identity, Model, Version};
 use crate::score::batch::Watch;
@@ -29,7 +30,7 @@ use crate::validate::drift::{Tallies, Watchlist};
 use sums::SumColumns;
 
 pub const MOST_SCENARIOS: usize = 16;
-const MOST_SEGMENTS: usize = 500;
+
 const MOST_TOP: usize = 10_000;
 
 pub struct Weighted {
@@ -180,6 +181,10 @@ impl Portfolio {
         })
     }
 
+    pub fn heaviest_plan(&self) -> &Plan {
+        &self.describing
+    }
+
     fn plans(&self) -> impl Iterator<Item = &Plan> {
         self.scenarios.iter().map(|scenario| &scenario.2)
     }
@@ -233,9 +238,10 @@ impl Totals {
         for (name, sums) in more.segments {
             add(self.segments.entry(name).or_insert_with(|| vec![0.0; sums.len()]), &sums, 1.0);
         }
-        if self.segments.len() > MOST_SEGMENTS {
+        if self.segments.len() > limits::SEGMENTS {
             return Err(Error::too_large(format!(
-                "a portfolio has at most {MOST_SEGMENTS} segments; choose a column with fewer values"
+                "a portfolio has at most {} segments; choose a column with fewer values",
+                limits::SEGMENTS
             ))
             .at("segment"));
         }

@@ -29,6 +29,8 @@ pub struct PortfolioResult {
     pub warnings: Vec<CountedWarning>,
     /// What had to be assumed about the file, or about the request.
     pub notices: Vec<String>,
+    /// Those of the notices that are signs of bad data.
+    pub doubts: Vec<String>,
     /// The scenarios' results, weighted, for every month.
     pub total: Outlook,
     pub scenarios: Vec<ScenarioOutlook>,
@@ -171,6 +173,7 @@ impl Portfolio {
                 .map(|(name, sums)| (name, self.outlook(&sums, &self.segment_months)))
                 .collect(),
             ranked_by: self.rank_by.0.clone(),
+            doubts: vec![],
             top,
             top_open,
             drift: self.watchlist.drifts(&totals.tallies),

@@ -1,9 +1,9 @@
-//! Finds the header row under any title or notes.
+//! Finds the header row under any title or notes, and renames its columns as the user says.
 
 use std::cmp::Reverse;
 
-use super::{Expected, Rows, fold};
-use crate::error::{Code, Error, Result};
+use super::{Expected, Options, Rows, Table, fold};
+use crate::error::{Code, Error, Result, quoted};
 
 const ROWS_SEARCHED: usize = 100;
 
@@ -31,4 +31,36 @@ pub(super) fn take(rows: &mut Rows, expected: Expected) -> Result<Vec<String>> {
     let header = rows.texts(found.row).map(str::to_owned).collect();
     rows.rows.drain(..=found.row);
     Ok(header)
+}
+
+/// Also expects the headers that are to be renamed.
+pub(super) fn or_renamed<'a>(expected: Expected<'a>, options: &'a Options) -> impl Fn(&str) -> bool + Sync + 'a {
+    move |folded| expected(folded) || options.columns.iter().any(|(_, header)| fold(header) == folded)
+}
+
+impl Table {
+    /// A column that had one of the new names makes way.
+    pub(super) fn renamed(mut self) -> Result<Self> {
+        let mut names: Vec<Option<&String>> = vec![None; self.header.len()];
+        for (name, header) in &self.options.columns {
+            if let Some(other) = names[self.require(header)?].replace(name) {
+                let detail = format!(
+                    "the column {} is matched to both {} and {}; choose one",
+                    quoted(header),
+                    quoted(other),
+                    quoted(name)
+                );
+                return Err(Error::invalid(Code::InvalidOption, detail));
+            }
+        }
+        let is_taken = |header: &str| self.options.columns.iter().any(|(name, _)| fold(name) == fold(header));
+        for (header, name) in self.header.iter_mut().zip(names) {
+            match name {
+                Some(name) => header.clone_from(name),
+                None if is_taken(header) => header.push_str(" (replaced)"),
+                None => {}
+            }
+        }
+        Ok(self)
+    }
 }

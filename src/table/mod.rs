@@ -138,10 +138,11 @@ impl Container {
     /// Parquet that says it expands past `most_bytes` is refused.
     pub fn open(self, file: File, options: &Options, expected: Expected, most_bytes: u64) -> Result<Table> {
         match self {
-            Self::Workbook => sheet::open(file, options, expected),
+            Self::Workbook => sheet::open(file, options, &header::or_renamed(expected, options)),
             Self::Parquet => parquet::open(file, options, most_bytes),
             Self::ArrowStream => arrow::open_stream(file, options),
         }
+        .and_then(Table::renamed)
     }
 }
 
@@ -152,7 +153,11 @@ pub fn from_text(
     expected: Expected,
     notices: &Notices,
 ) -> Result<Content> {
-    delimited::open(text::TextReader::new(source, options.encoding, notices.clone()), options, expected)
+    let reader = text::TextReader::new(source, options.encoding, notices.clone());
+    match delimited::open(reader, options, &header::or_renamed(expected, options))? {
+        Content::Table(table) => table.renamed().map(Content::Table),
+        lines => Ok(lines),
+    }
 }
 
 /// Reads newline-delimited JSON, whatever it starts with.

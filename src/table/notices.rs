@@ -32,6 +32,10 @@ impl Notices {
         self.told().doubts.first().cloned()
     }
 
+    pub fn doubts(&self) -> Vec<String> {
+        self.told().doubts.iter().cloned().collect()
+    }
+
     pub fn take_doubts(&self) -> Vec<String> {
         self.told().doubts.drain(..).collect()
     }

@@ -23,10 +23,17 @@ pub struct Options {
     pub encoding: Option<&'static Encoding>,
     pub delimiter: Option<u8>,
     pub sheet: Option<String>,
+    /// (name, header): the file's column `header` is read as if it were headed `name`.
+    pub columns: Vec<(String, String)>,
 }
 
 impl Options {
-    pub const NAMES: [&str; 7] = ["decimal", "dates", "times", "percent", "encoding", "delimiter", "sheet"];
+    pub const NAMES: [&str; 8] = ["decimal", "dates", "times", "percent", "encoding", "delimiter", "sheet", "column"];
+
+    /// Without what was said of the main file alone.
+    pub fn for_joined_file(&self) -> Self {
+        Self { sheet: None, columns: vec![], ..self.clone() }
+    }
 
     /// `name` is one of [`Self::NAMES`].
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
@@ -42,6 +49,16 @@ impl Options {
             "times" => self.times_are_local = Some(one_of(name, value, &[("local", true), ("utc", false)])?),
             "percent" => {
                 self.percent_is_fraction = Some(one_of(name, value, &[("fraction", true), ("points", false)])?)
+            }
+            "column" => {
+                let pair =
+                    value.split_once('=').map(|(name, header)| (name.trim().to_owned(), header.trim().to_owned()));
+                let unclear =
+                    || format!("column cannot be {}; write NAME=HEADER, like balance=BILL_AMT", quoted(value));
+                self.columns.push(
+                    pair.filter(|(name, _)| !name.is_empty())
+                        .ok_or_else(|| Error::invalid(Code::InvalidOption, unclear()))?,
+                )
             }
             "sheet" => self.sheet = Some(value.to_owned()),
             "delimiter" => {

@@ -42,7 +42,7 @@ type NextBatch = dyn FnMut() -> Result<Option<Arc<dyn Reader>>> + Send;
 /// A stream of accounts, a batch at a time.
 pub struct Accounts {
     pub(super) next_batch: Box<NextBatch>,
-    pub(super) has_segments: bool,
+    pub has_segments: bool,
     /// Names a row, where an id that comes twice is to be reported.
     pub(super) place: Option<Box<dyn Fn(u64) -> String + Send>>,
     /// What reading them has shown.

@@ -1,0 +1,247 @@
+//! A worklist, as its caller gets it.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{Ranking, Totals, Worklist};
+use crate::calendar::YearMonth;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::model::Identity;
+use crate::score::Scored;
+use crate::score::failures::Failures;
+use crate::score::shortlist::Rank;
+use crate::score::standing::Standing;
+use crate::score::warning_counts::CountedWarning;
+use crate::table::write;
+
+#[derive(Serialize, ToSchema)]
+pub struct WorklistResult {
+    pub model: Identity,
+    /// The month of the statements.
+    pub as_of: Option<String>,
+    /// In months.
+    pub horizon: f64,
+    pub ranked_by: Ranking,
+    pub scored: u64,
+    #[serde(flatten)]
+    pub failures: Failures,
+    pub warnings: Vec<CountedWarning>,
+    /// What had to be assumed about the file, or about the request.
+    pub notices: Vec<String>,
+    /// Those of the notices that are signs of bad data.
+    pub doubts: Vec<String>,
+    /// Of the whole file, whatever the filters.
+    pub counts: Counts,
+    /// The open accounts that pass the filters, of which `accounts` has the top.
+    pub matched: u64,
+    pub accounts: Vec<Call>,
+    /// Those that pass the filters and are already in default, the largest balance first.
+    pub in_default: Vec<Call>,
+}
+
+#[derive(Default, Serialize, ToSchema)]
+pub struct Counts {
+    pub up_to_date: Count,
+    pub in_arrears: Count,
+    pub in_default: Count,
+    pub closed: Count,
+    /// Accounts by segment.
+    pub segments: BTreeMap<String, u64>,
+}
+
+/// The amounts are null if no account gives a balance.
+#[derive(Clone, Copy, Default, Serialize, ToSchema)]
+pub struct Count {
+    pub accounts: u64,
+    /// A balance in credit adds nothing.
+    pub balance: Option<f64>,
+    pub at_risk: Option<f64>,
+}
+
+/// A figure that is not known is left out.
+#[derive(Clone, Serialize, ToSchema)]
+pub struct Call {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    /// The row of the file, or the position in `accounts` from 0.
+    pub row: u64,
+    pub standing: Standing,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub state: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub segment: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub balance: Option<f64>,
+    /// The months in a row, up to this one, that its statements show it in arrears.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub months_in_arrears: Option<u32>,
+    pub pd: f64,
+    /// The PD, less the one that its statements up to last month give.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pd_change: Option<f64>,
+    /// For an account in arrears: the chance that it is up to date again within the horizon, before any default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cure: Option<f64>,
+    /// The balance times the PD.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub at_risk: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ecl: Option<f64>,
+    /// Each with the account's value and the usual one.
+    pub reasons: Vec<String>,
+}
+
+fn at_risk(scored: &Scored) -> Option<f64> {
+    Some(scored.balance()?.max(0.0) * scored.pd(0)?)
+}
+
+impl Count {
+    fn merge(&mut self, more: Self) {
+        let sum = |a: Option<f64>, b: Option<f64>| a.zip(b).map(|(a, b)| a + b).or(a).or(b);
+        *self = Self {
+            accounts: self.accounts + more.accounts,
+            balance: sum(self.balance, more.balance),
+            at_risk: sum(self.at_risk, more.at_risk),
+        };
+    }
+}
+
+impl Counts {
+    pub(super) fn each(&self) -> [(Standing, Count); 4] {
+        [
+            (Standing::InArrears, self.in_arrears),
+            (Standing::UpToDate, self.up_to_date),
+            (Standing::InDefault, self.in_default),
+            (Standing::Closed, self.closed),
+        ]
+    }
+
+    fn of(&mut self, standing: Standing) -> &mut Count {
+        match standing {
+            Standing::UpToDate => &mut self.up_to_date,
+            Standing::InArrears => &mut self.in_arrears,
+            Standing::InDefault => &mut self.in_default,
+            Standing::Closed => &mut self.closed,
+        }
+    }
+
+    pub(super) fn add(&mut self, scored: &Scored, standing: Standing, has_segments: bool) {
+        self.of(standing).merge(Count {
+            accounts: 1,
+            balance: scored.balance().map(|balance| balance.max(0.0)),
+            at_risk: at_risk(scored),
+        });
+        if has_segments {
+            *self.segments.entry(scored.account.segment.clone()).or_default() += 1;
+        }
+    }
+
+    pub(super) fn merge(&mut self, more: Self) -> Result<()> {
+        more.each().into_iter().for_each(|(standing, count)| self.of(standing).merge(count));
+        more.segments.into_iter().for_each(|(name, count)| *self.segments.entry(name).or_default() += count);
+        if self.segments.len() > limits::SEGMENTS {
+            let detail = format!("there are at most {} segments; choose a column with fewer values", limits::SEGMENTS);
+            return Err(Error::too_large(detail).at("segment"));
+        }
+        if self.each().iter().any(|(_, count)| count.balance.is_some_and(f64::is_infinite)) {
+            return Err(Error::invalid(
+                crate::error::Code::NotFinite,
+                "the totals overflow; check the units of the balances",
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl Call {
+    pub(super) fn new(scored: &Scored, standing: Standing, row: u64, has_segments: bool) -> Self {
+        let account = scored.account;
+        Self {
+            id: account.id().map(|_| account.id_text.clone()),
+            row,
+            standing,
+            state: account.state_name(scored.plan.model()).map(Into::into),
+            segment: has_segments.then(|| account.segment.clone()),
+            balance: scored.balance(),
+            months_in_arrears: account.months_in_arrears.filter(|_| standing.is_open()),
+            pd: scored.pd(0).expect("a worklist's model was checked to give a PD"),
+            pd_change: None,
+            cure: scored.value(&scored.forecast.cure, 0, 0).filter(|_| standing == Standing::InArrears),
+            at_risk: at_risk(scored),
+            ecl: scored.value(&scored.forecast.ecl, 0, 0),
+            reasons: vec![],
+        }
+    }
+
+    /// One without the figure comes last, and the PD settles a tie.
+    pub(super) fn rank(&self, by: Ranking) -> Rank {
+        let value = match by {
+            Ranking::AtRisk => self.at_risk,
+            Ranking::Pd => Some(self.pd),
+            Ranking::PdChange => self.pd_change,
+            Ranking::Cure => self.cure,
+            Ranking::Balance => self.balance,
+            Ranking::MonthsInArrears => self.months_in_arrears.map(f64::from),
+            Ranking::Ecl => self.ecl,
+        };
+        [value.unwrap_or(f64::NEG_INFINITY), self.pd]
+    }
+}
+
+impl Worklist {
+    pub(super) fn result(
+        &self,
+        month: Option<YearMonth>,
+        totals: Totals,
+        [accounts, in_default]: [Vec<Call>; 2],
+    ) -> WorklistResult {
+        WorklistResult {
+            model: (&self.now.version).into(),
+            as_of: month.map(|month| month.to_string()),
+            horizon: self.now.horizons[0],
+            ranked_by: self.selection.rank_by,
+            scored: totals.counts.each().iter().map(|(_, count)| count.accounts).sum(),
+            failures: totals.failures,
+            warnings: totals.warnings.listed(self.now.model()),
+            notices: self.reasons.notices.iter().map(|notice| notice.detail.clone()).collect(),
+            doubts: vec![],
+            counts: totals.counts,
+            matched: totals.matched,
+            accounts,
+            in_default,
+        }
+    }
+}
+
+impl WorklistResult {
+    /// The open accounts, then those in default.
+    pub fn write_csv(&self, out: &mut dyn Write) -> Result<()> {
+        out.write_all(b"id,standing,state,segment,balance,months_in_arrears,pd,pd_change,cure,at_risk,ecl,reasons\n")?;
+        let mut line = Vec::new();
+        for call in self.accounts.iter().chain(&self.in_default) {
+            for text in [call.id.as_deref(), Some(call.standing.name()), call.state.as_deref(), call.segment.as_deref()]
+            {
+                write::text(&mut line, text.unwrap_or_default());
+                line.push(b',');
+            }
+            call.balance.into_iter().for_each(|balance| write::number(&mut line, balance));
+            line.push(b',');
+            call.months_in_arrears.into_iter().for_each(|months| write::integer(&mut line, months.into()));
+            for number in [Some(call.pd), call.pd_change, call.cure, call.at_risk, call.ecl] {
+                line.push(b',');
+                number.into_iter().for_each(|number| write::number(&mut line, number));
+            }
+            line.push(b',');
+            write::text(&mut line, &call.reasons.join(" | "));
+            line.push(b'\n');
+            if line.len() > 64 << 10 {
+                out.write_all(&std::mem::take(&mut line))?;
+            }
+        }
+        Ok(out.write_all(&line)?)
+    }
+}
