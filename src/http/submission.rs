@@ -124,13 +124,7 @@ impl Submission {
         let fields: BTreeMap<String, &RawValue> = self.question()?;
         let asked = fields.into_iter().filter(|(name, _)| name != "accounts");
         let question = asked.map(|(name, value)| Ok((name, json::from_text(value.get())?))).collect::<Result<_>>()?;
-        Ok(Some(LogEntry {
-            log,
-            request_id: telemetry::logged_id(&self.headers),
-            key: key.clone(),
-            route,
-            question,
-        }))
+        Ok(Some(LogEntry { log, request_id: telemetry::logged_id(&self.headers), key: key.clone(), route, question }))
     }
 
     pub fn sent_bytes(&self) -> u64 {

@@ -41,7 +41,7 @@ pub struct Call {
 #[derive(Clone)]
 struct Served(String, i32);
 
-/// A thread's latest counters, as finding one by its labels costs a twentieth of a score.
+/// A thread's latest counters, so that a score does not look one up by its labels.
 const MOST_COUNTERS: usize = 8;
 
 thread_local! {

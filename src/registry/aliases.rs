@@ -31,6 +31,14 @@ pub(super) fn refuse_if(check: bool, breaks: &[String]) -> Result<()> {
     Ok(())
 }
 
+/// An earlier version that cannot be loaded must not pass for one that nothing breaks.
+pub(super) fn breaks_against(compared: Result<Vec<String>>) -> Vec<String> {
+    compared.unwrap_or_else(|error| match error.class {
+        Class::NotFound => vec![],
+        _ => vec![format!("the version before cannot be compared ({error})")],
+    })
+}
+
 fn suites_pinning(catalog: &Catalog, part: &Reference) -> Vec<String> {
     let mut suites = Vec::new();
     for (name, entry) in &catalog.models {
@@ -64,11 +72,9 @@ impl Registry {
         let mut breaks = Vec::new();
         let mut pinned_by = Vec::new();
         if let Some(old) = checked.filter(|old| *old != number).map(|old| Reference::exact(name, old)) {
-            breaks = self
-                .model(&catalog, &old)
-                .await
-                .map(|old| diff::of_models(&old.model, &new.model).breaks)
-                .unwrap_or_default();
+            breaks = breaks_against(
+                self.model(&catalog, &old).await.map(|old| diff::of_models(&old.model, &new.model).breaks),
+            );
             pinned_by = suites_pinning(&catalog, &old);
         }
         refuse_if(check, &breaks)?;

@@ -246,7 +246,7 @@ impl Registry {
         self.check_reachable()?;
         self.refresh().await?;
         let earlier = self.scenario(&*self.catalog()?, &Reference::parse(name)?).await;
-        let breaks = earlier.map(|earlier| diff::of_scenarios(&earlier.content, scenario)).unwrap_or_default();
+        let breaks = aliases::breaks_against(earlier.map(|earlier| diff::of_scenarios(&earlier.content, scenario)));
         aliases::refuse_if(check, &breaks)?;
         let (content, digest) = artefact::canonical_form(&scenario.to_value())?;
         let published = self
