@@ -107,7 +107,8 @@ pub fn run_drift(arguments: &Drift) -> Result<ExitCode> {
         tally.failed,
         first_failure.map_or(String::new(), |error| format!(" The first: {error}."))
     ));
-    drift::report(&mut report, &name, &drifts, true)?;
+    report.cite(&name, &plan.model().document.digest);
+    drift::report(&mut report, &name, &drifts, true);
     let figures = json!({"model": Identity::from(&plan.version), "scored": tally.scored, "failed": tally.failed, "drift": drifts});
     arguments.output.deliver("drift.html", &report, &figures)?;
     Ok(conclude(&name, &tally.warnings.listed(plan.model()), tally.scored, tally.failed))

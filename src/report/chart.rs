@@ -1,4 +1,4 @@
-//! Line charts as SVG.
+//! Line charts as SVG, and bars for what has no order between its values.
 
 use plotters::prelude::*;
 use serde::Serialize;
@@ -25,13 +25,19 @@ pub struct Chart {
 pub struct Series {
     name: String,
     points: Vec<(f64, f64)>,
+    /// Drawn dashed, on from the last point.
+    forecast: Vec<(f64, f64)>,
     /// Drawn in grey: what was observed, or a diagonal.
     is_yardstick: bool,
 }
 
 impl Series {
     pub fn new(name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        Self { name: name.to_owned(), points: points.into_iter().collect(), is_yardstick: false }
+        Self { name: name.to_owned(), points: points.into_iter().collect(), forecast: vec![], is_yardstick: false }
+    }
+
+    pub fn continued(self, forecast: Vec<(f64, f64)>) -> Self {
+        Self { forecast, ..self }
     }
 
     pub fn yardstick(name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
@@ -50,7 +56,7 @@ pub struct Drawn {
 
 impl Chart {
     pub(super) fn draw(self) -> Result<Drawn> {
-        let points = || self.series.iter().flat_map(|series| &series.points);
+        let points = || self.series.iter().flat_map(|series| series.points.iter().chain(&series.forecast));
         let span = |values: Vec<f64>| {
             let (low, high) =
                 values.iter().fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(*value), high.max(*value)));
@@ -88,17 +94,45 @@ impl Chart {
                 let colour = if series.is_yardstick { GREY } else { *colours.next().unwrap_or(&GREY) };
                 let dot = if (3..=24).contains(&series.points.len()) || series.points.len() == 1 { 3 } else { 0 };
                 chart.draw_series(LineSeries::new(series.points.iter().copied(), colour.stroke_width(2)))?;
+                let ahead = series.points.last().into_iter().chain(&series.forecast).copied();
+                chart.draw_series(DashedLineSeries::new(ahead, 4, 4, colour.stroke_width(2)))?;
                 chart.draw_series(
                     series.points.iter().filter(|_| dot > 0).map(|point| Circle::new(*point, dot, colour.filled())),
                 )?;
-                legend.extend(
-                    (!series.name.is_empty())
-                        .then(|| (series.name.clone(), format!("rgb({},{},{})", colour.0, colour.1, colour.2))),
-                );
+                legend.extend((!series.name.is_empty()).then(|| (series.name.clone(), css(colour))));
             }
             area.present()
         };
         paint().map_err(Error::internal)?;
         Ok(Drawn { title: self.title, svg, legend })
+    }
+}
+
+fn css(RGBColor(red, green, blue): RGBColor) -> String {
+    format!("rgb({red},{green},{blue})")
+}
+
+/// Two bars for each category, the first of them grey. They are HTML, so that a user's labels are escaped and can wrap.
+#[derive(Serialize)]
+pub struct Bars {
+    title: String,
+    /// (name, CSS colour).
+    legend: [(String, String); 2],
+    rows: Vec<BarRow>,
+}
+
+#[derive(Serialize)]
+struct BarRow {
+    label: String,
+    /// Each bar's length, in percent of the longest, and its value as it is shown.
+    bars: [(f64, String); 2],
+}
+
+impl Bars {
+    pub fn new(title: String, names: [&str; 2], rows: Vec<(String, [f64; 2])>, shown: fn(f64) -> String) -> Self {
+        let longest = rows.iter().flat_map(|(_, values)| *values).fold(f64::MIN_POSITIVE, f64::max);
+        let bar = |value: f64| ((100.0 * value.max(0.0) / longest).round(), shown(value));
+        let rows = rows.into_iter().map(|(label, values)| BarRow { label, bars: values.map(bar) }).collect();
+        Self { title, legend: [(names[0].into(), css(GREY)), (names[1].into(), css(COLOURS[0]))], rows }
     }
 }

@@ -10,7 +10,7 @@ use std::fmt;
 use minijinja::value::Serde;
 use serde::Serialize;
 
-pub use chart::{Chart, Series};
+pub use chart::{Bars, Chart, Series};
 
 use crate::error::{Error, Result};
 use crate::text_table::{TextTable, printable};
@@ -18,6 +18,10 @@ use crate::text_table::{TextTable, printable};
 #[derive(Serialize)]
 pub struct Report {
     title: String,
+    /// The day it was made, in UTC.
+    date: String,
+    /// Each as (name, digest).
+    models: Vec<(String, String)>,
     blocks: Vec<Block>,
 }
 
@@ -28,6 +32,7 @@ enum Block {
     Text { text: String, is_headline: bool },
     Table { table: Exhibit, is_headline: bool },
     Charts { charts: Vec<chart::Drawn> },
+    Bars { charts: Vec<Bars> },
 }
 
 #[derive(Serialize)]
@@ -53,7 +58,17 @@ impl Exhibit {
 
 impl Report {
     pub fn new(title: impl Into<String>) -> Self {
-        Self { title: title.into(), blocks: vec![] }
+        let date = humantime::format_rfc3339_seconds(std::time::SystemTime::now()).to_string()[..10].to_owned();
+        Self { title: title.into(), date, models: vec![], blocks: vec![] }
+    }
+
+    /// Names a model, with its digest, under the title.
+    pub fn cite(&mut self, name: &str, digest: &str) {
+        self.models.push((name.to_owned(), digest.to_owned()));
+    }
+
+    pub fn bars(&mut self, charts: impl IntoIterator<Item = Bars>) {
+        self.blocks.push(Block::Bars { charts: charts.into_iter().collect() });
     }
 
     pub fn heading(&mut self, text: impl Into<String>) {

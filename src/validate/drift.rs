@@ -8,7 +8,7 @@ use crate::model::provenance::Distribution;
 use crate::model::{Measure, Model};
 use crate::names::fold;
 use crate::numeric::statistics::chi_square_p;
-use crate::report::{Chart, Exhibit, Report, Series, fixed};
+use crate::report::{Bars, Exhibit, Report, fixed, percent};
 use crate::score::{Plan, Scored};
 use crate::text_table::{p_value, significant};
 
@@ -219,7 +219,7 @@ pub fn table(caption: String, drifts: &[Drift]) -> Exhibit {
     )
 }
 
-pub fn report(report: &mut Report, model: &str, drifts: &[Drift], is_headline: bool) -> Result<()> {
+pub fn report(report: &mut Report, model: &str, drifts: &[Drift], is_headline: bool) {
     report.heading(format!("Drift: {model}"));
     report.text("Accounts that give their months on book are compared with training rows of that age. The marks are 0.10 and 0.25. They ignore the sample's size, which p does not: a small sample passes 0.10 by chance, and a large one can move for real below it.");
     let table = table(format!("Population stability of {model}"), drifts);
@@ -228,18 +228,23 @@ pub fn report(report: &mut Report, model: &str, drifts: &[Drift], is_headline: b
     } else {
         report.table(table)
     }
-    report.charts(drifts.iter().map(|drift| {
-        let shares = |share: fn(&Bin) -> f64| (1..).map(f64::from).zip(drift.bins.iter().map(share));
-        let series = vec![
-            Series::yardstick("at fit time", shares(|bin| bin.expected)),
-            Series::new("now", shares(|bin| bin.actual)),
-        ];
-        let is_numeric = drift.bins[0].name.starts_with("to ");
-        let levels = if is_numeric {
-            String::new()
-        } else {
-            format!(": {}", drift.bins.iter().map(|bin| bin.name.as_str()).collect::<Vec<_>>().join(", "))
-        };
-        Chart { title: format!("{}{levels}", drift.name), axes: ["bin", "share of accounts"], series }
-    }))
+    report.bars(drifts.iter().map(|drift| {
+        let rows = drift
+            .bins
+            .iter()
+            .enumerate()
+            .map(|(index, bin)| (range_of(&drift.bins, index), [bin.expected, bin.actual]));
+        Bars::new(drift.name.clone(), ["at fit time", "now"], rows.collect(), percent)
+    }));
+}
+
+/// A number's bin is named by its upper edge, and starts at that of the bin before.
+fn range_of(bins: &[Bin], index: usize) -> String {
+    let upper_edge =
+        |bin: &Bin| bin.name.strip_prefix("to ").filter(|edge| edge.parse::<f64>().is_ok()).map(str::to_owned);
+    match (bins[..index].last().and_then(upper_edge), upper_edge(&bins[index])) {
+        (Some(low), Some(high)) => format!("{low} to {high}"),
+        (None, Some(high)) => format!("up to {high}"),
+        _ => bins[index].name.clone(),
+    }
 }

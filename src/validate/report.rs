@@ -55,14 +55,9 @@ impl Validation {
                 name,
                 drifts,
                 self.outcomes.as_ref().is_some_and(|outcomes| outcomes.scores.is_empty()),
-            )?;
+            );
         }
-        report.heading("Models");
-        report.table(Exhibit::new(
-            "",
-            ["model", "digest"],
-            self.models.iter().map(|(name, digest)| vec![name.clone(), digest.clone()]),
-        ));
+        self.models.iter().for_each(|(name, digest)| report.cite(name, digest));
         Ok(report)
     }
 }

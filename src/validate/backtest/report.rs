@@ -3,7 +3,7 @@
 use super::Backtest;
 use super::groups::{Figure, Group};
 use crate::error::Result;
-use crate::report::{Chart, Exhibit, Report, Series, fixed};
+use crate::report::{Bars, Chart, Exhibit, Report, Series, fixed};
 
 /// The rest are in the HTML report alone.
 const HEADLINE_FINDINGS: usize = 6;
@@ -32,13 +32,15 @@ pub fn report(report: &mut Report, backtests: &[Backtest]) -> Result<()> {
                     groups.iter().map(|group| (group.name.clone(), group)),
                 ));
             }
-            for (title, axis, groups) in [
-                ("by fifth of risk", "fifth, from the safest", by_fifth),
-                ("by month", "observation month, from the first", by_month),
-            ] {
-                if groups.len() > 1 {
-                    report.charts(charts(title, axis, &(1..).map(f64::from).zip(groups).collect::<Vec<_>>()))?;
-                }
+            for (title, groups) in [("by fifth of risk", by_fifth), ("by starting state", by_state)] {
+                report.bars(bars(title, groups));
+            }
+            if by_month.len() > 1 {
+                report.charts(charts(
+                    "by month",
+                    "observation month, from the first",
+                    &(1..).map(f64::from).zip(by_month).collect::<Vec<_>>(),
+                ))?;
             }
         }
     }
@@ -97,4 +99,17 @@ fn charts(title: &str, axis: &'static str, groups: &[(f64, &Group)]) -> Vec<Char
         Some(Chart { title: format!("{name} {title}"), axes: [axis, name], series })
     };
     groups[0].1.figures().into_iter().enumerate().filter_map(chart).collect()
+}
+
+fn bars(title: &str, groups: &[Group]) -> Vec<Bars> {
+    let names =
+        groups.iter().take(1).filter(|_| groups.len() > 1).flat_map(|group| group.figures().map(|(name, _)| name));
+    let chart = |(index, name): (usize, &str)| {
+        let row = |group: &Group| {
+            group.figures()[index].1.map(|figure| (group.name.clone(), [figure.outcome, figure.forecast]))
+        };
+        let rows = Some(groups.iter().filter_map(row).collect::<Vec<_>>()).filter(|rows| !rows.is_empty())?;
+        Some(Bars::new(format!("{name} {title}"), ["outcome", "forecast"], rows, |value| fixed(value, 0)))
+    };
+    names.enumerate().filter_map(chart).collect()
 }

@@ -28,6 +28,8 @@ pub struct Split {
 #[derive(Serialize)]
 pub struct Comparison {
     pub groups: [String; 2],
+    /// Of each group's model.
+    pub digests: Vec<String>,
     pub rows: [usize; 2],
     pub notes: Vec<String>,
     pub chow: Chow,
@@ -149,13 +151,24 @@ pub fn compare(spec: &Spec, panel: &Panel, split: Split, progress: Progress) -> 
     progress("splitting the shift in PD");
     let samples = Samples::new(panel, &pooled.estimated.starts, &group, &mut notes);
     let mut shifts = Vec::new();
+    let mut digests = Vec::new();
     for (fitted, name) in fits.iter().zip(&groups) {
-        shifts.extend(Shift::new(&fitted.version(spec, name)?, panel, &samples, split.horizon, &mut notes)?);
+        let version = fitted.version(spec, name)?;
+        digests.push(version.model.document.digest.clone());
+        shifts.extend(Shift::new(&version, panel, &samples, split.horizon, &mut notes)?);
     }
     if !shifts.is_empty() && panel.columns.iter().all(|column| !matches!(column.grain, Grain::Calendar { .. })) {
         notes.push("The model reads no macro series, so none of the shift in PD can fall to the economy.".into());
     }
-    Ok(Comparison { rows: [0, 1].map(|group| fits[group].estimated.rows), groups, notes, chow, coefficients, shifts })
+    Ok(Comparison {
+        digests,
+        rows: [0, 1].map(|group| fits[group].estimated.rows),
+        groups,
+        notes,
+        chow,
+        coefficients,
+        shifts,
+    })
 }
 
 /// The parts and the groups are taken as independent.

@@ -3,13 +3,14 @@
 use super::shift::Shift;
 use super::{Change, Comparison};
 use crate::error::Result;
-use crate::report::{Chart, Exhibit, Report, Series, fixed, percent};
+use crate::report::{Bars, Chart, Exhibit, Report, Series, fixed, percent};
 use crate::text_table::{p_value, significant};
 
 impl Comparison {
     pub fn report(&self) -> Result<Report> {
         let Self { groups: [first, second], chow, .. } = self;
         let mut report = Report::new(format!("Stability: {} against {}", self.groups[0], self.groups[1]));
+        self.groups.iter().zip(&self.digests).for_each(|(group, digest)| report.cite(group, digest));
         report.headline(format!("{} rows {first}, and {} {second}.", self.rows[0], self.rows[1]));
         let verdict =
             if chow.p < 0.05 { "the coefficients differ" } else { "no evidence that the coefficients differ" };
@@ -32,18 +33,15 @@ impl Comparison {
             ["model of", "months", first, second, "shift", "cohort quality", "economy"],
             self.shifts.iter().map(shift),
         ));
-        report.charts(self.shifts.iter().map(|shift| {
-            let series = self
-                .groups
-                .iter()
-                .zip(shift.pd)
-                .map(|(name, pd)| Series::new(&format!("accounts {name}"), [(1.0, pd[0]), (2.0, pd[1])]));
-            Chart {
-                title: format!("Under the model of {}", shift.model),
-                axes: ["economy of the first group (1) or the second (2)", "mean PD"],
-                series: series.collect(),
-            }
-        }))?;
+        report.bars(self.shifts.iter().map(|shift| {
+            let rows = self.groups.iter().zip(shift.pd).map(|(name, pd)| (format!("accounts {name}"), pd)).collect();
+            Bars::new(
+                format!("Mean PD under the model of {}", shift.model),
+                [&format!("economy {first}"), &format!("economy {second}")],
+                rows,
+                percent,
+            )
+        }));
 
         let curves = |title: &str, axes, shift: &Shift, points: &[Vec<(f64, f64)>; 2]| Chart {
             title: format!("{title}, under the model of {}", shift.model),
