@@ -41,10 +41,14 @@ pub struct Data {
 
 impl Data {
     pub fn files(&self) -> Result<Files> {
+        self.files_with(Scenario::default())
+    }
+
+    /// The series files are added to `series`.
+    pub fn files_with(&self, mut series: Scenario) -> Result<Files> {
         let options = self.reading.options()?;
-        let mut series = Scenario::default();
         self.series.add_to(&mut series, &options)?;
-        Ok(Files { data: self.data.clone(), applications: self.applications.clone(), series, options })
+        Ok(Files { data: self.data.clone(), opener: None, applications: self.applications.clone(), series, options })
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {

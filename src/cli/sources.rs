@@ -120,8 +120,8 @@ impl SeriesFiles {
             ..Options::default()
         };
         for (name, path) in &self.files {
-            let (points, notices) =
-                table::read_series(path, name, &options).map_err(|error| error.about(path.display()))?;
+            let (points, notices) = table::read_series(name, |expected| table::open(path, &options, expected))
+                .map_err(|error| error.about(path.display()))?;
             note(notices);
             let points = points.into_iter().map(|(month, value)| (month.0, Scalar::Number(value))).collect();
             if scenario.0.insert(name.clone(), Given::Series(Keys::Calendar, points)).is_some() {

@@ -212,7 +212,7 @@ impl CommonSpec {
         let request = |(name, is_category): (String, Option<bool>)| {
             let levels = self.levels.get(&name).into_iter().flatten().map(Scalar::to_string).collect();
             let is_category = is_category.or(self.pool.contains_key(&name).then_some(true));
-            ColumnRequest { name, is_category, levels }
+            ColumnRequest { name, is_category, levels, is_optional: false }
         };
         Ok(inputs.into_iter().map(request).collect())
     }

@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use super::Service;
 use super::body::Upload;
-use super::jobs::Allowance;
+use super::jobs::{Allowance, Job};
 use super::request::query_as_json;
 use crate::error::{Class, Code, Error, Result};
 use crate::score::batch::Watch;
@@ -91,6 +91,11 @@ impl FileBody {
         let allowance = Allowance::for_body(upload.sent_bytes);
         let is_ndjson = Format::from_media_type(&media) == Some(Format::Ndjson);
         Ok((Self { upload, options, allowance, is_ndjson, is_form: media.ends_with("urlencoded") }, question))
+    }
+
+    /// A place among the jobs, with room for so many bytes.
+    pub async fn job(&mut self, service: &Service, memory_bytes: u64) -> Result<Job> {
+        self.upload.job.take().map_or_else(|| Job::admit(service), Ok)?.reserve(service, memory_bytes).await
     }
 
     /// Refuses too much work before any is done. `seconds` estimates it for a number of rows.

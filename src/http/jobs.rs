@@ -92,20 +92,43 @@ impl Job {
         allowance: Allowance,
         work: impl FnOnce(Watch) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let gone = Arc::new(AtomicBool::new(false));
-        let deadline = Instant::now() + Duration::from_secs_f64(10.0 + 3.0 * allowance.seconds);
-        let _caller = SetOnDrop(gone.clone());
+        self.run_until(allowance, |deadline| work(&|| deadline.check())).await
+    }
+
+    /// The same, for work that passes its deadline to other threads.
+    pub async fn run_until<T: Send + 'static>(
+        self,
+        allowance: Allowance,
+        work: impl FnOnce(Deadline) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let deadline = Deadline {
+            caller_has_gone: Arc::default(),
+            at: Instant::now() + Duration::from_secs_f64(10.0 + 3.0 * allowance.seconds),
+        };
+        let _caller = SetOnDrop(deadline.caller_has_gone.clone());
         let run = move || {
             let _job = self;
-            work(&|| match gone.load(Ordering::Relaxed) || Instant::now() > deadline {
-                true => Err(Error::new(
-                    Class::TooLarge,
-                    Code::TooMuchWork,
-                    "the work ran out of time; send fewer accounts at a time, or use the command line",
-                )),
-                false => Ok(()),
-            })
+            work(deadline)
         };
         tokio::task::spawn_blocking(run).await.map_err(Error::internal)?
+    }
+}
+
+#[derive(Clone)]
+pub struct Deadline {
+    caller_has_gone: Arc<AtomicBool>,
+    at: Instant,
+}
+
+impl Deadline {
+    pub fn check(&self) -> Result<()> {
+        if self.caller_has_gone.load(Ordering::Relaxed) || Instant::now() > self.at {
+            return Err(Error::new(
+                Class::TooLarge,
+                Code::TooMuchWork,
+                "the work ran out of time; send fewer accounts at a time, or use the command line",
+            ));
+        }
+        Ok(())
     }
 }

@@ -14,10 +14,12 @@ mod openapi;
 mod operations;
 mod page;
 mod portfolio;
+mod reading;
 mod regimes;
 mod reply;
 mod request;
 mod results;
+mod rolls;
 mod scenarios;
 mod score;
 mod server;
@@ -101,6 +103,9 @@ fn api() -> OpenApiRouter<Arc<Service>> {
         .routes(routes!(batch::score_batch))
         .routes(routes!(portfolio::score_portfolio))
         .routes(routes!(worklist::score_worklist))
+        .routes(routes!(rolls::rolls))
+        .routes(routes!(reading::read_table))
+        .routes(routes!(reading::read_series))
         .routes(routes!(regimes::filter_regimes))
         .routes(routes!(regimes::count_defaults))
         .routes(routes!(regimes::creditworthiness))

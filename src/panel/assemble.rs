@@ -119,6 +119,18 @@ impl Panel {
         }
     }
 
+    /// For a panel that was loaded before it was known which states end a history.
+    pub fn end_histories_at(&mut self, states: &[String]) -> Result<()> {
+        self.absorbing = self.state_set(states)?;
+        self.cut_after_absorbing();
+        Ok(())
+    }
+
+    /// The position of an account among the ids, which are in order.
+    pub fn find_account(&self, id: &str) -> Option<usize> {
+        self.ids.binary_search_by_key(&(id.len(), id), |own| (own.len(), own)).ok()
+    }
+
     pub(super) fn cut_after_absorbing(&mut self) {
         let until_absorbed = |rows: std::ops::Range<usize>| {
             rows.start as u32..rows.clone().find(|&row| self.is_absorbed(row)).map_or(rows.end, |row| row + 1) as u32

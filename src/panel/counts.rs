@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use nalgebra::DMatrix;
 
-use super::read::{self, Reading};
+use super::read::Reading;
 use super::{Faults, Files, Panel, Values};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
@@ -111,10 +111,7 @@ fn read_rows(files: &Files, rules: &Rules, columns: &[(&str, Reading)]) -> Resul
     let read = || {
         let names: Vec<&str> =
             ["month"].into_iter().chain(columns.iter().map(|column| column.0)).map(|name| rules.header(name)).collect();
-        let table =
-            table::open_all(&files.data, &files.options, &|header| names.iter().any(|name| fold(name) == header))?
-                .content
-                .into_table()?;
+        let table = files.open(&|header| names.iter().any(|name| fold(name) == header))?.content.into_table()?;
         let positions: Vec<usize> = names.iter().map(|name| table.require(name)).collect::<Result<_>>()?;
         let months = Reading::months_or_numbers(&table, positions[0]);
         let is_calendar = matches!(months, Reading::Months);

@@ -1,6 +1,7 @@
 //! From files to a panel: finding each wanted column, and taking the steps in order.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::joins::series_column;
 use super::months::EXACT_TIME;
@@ -9,13 +10,18 @@ use super::shape::{expected_headers, in_long_shape};
 use super::{Column, Faults, Grain, Panel, Values};
 use crate::error::{Code, Error, Result, quoted};
 use crate::history::{OnFault, Recipe, Rules, StateReader};
-use crate::table::{self, Notices, Opened, Options, Table, in_file};
+use crate::table::{self, Expected, Notices, Opened, Options, Table, in_file};
 use crate::terms::Scenario;
 
-#[derive(Clone, Debug, Default)]
+/// Opens the data from its start.
+pub type Opener = Arc<dyn Fn(Expected) -> Result<Opened> + Send + Sync>;
+
+#[derive(Clone, Default)]
 pub struct Files {
     /// Files, or folders of them.
     pub data: Vec<PathBuf>,
+    /// Stands in for them where the data is no file of this machine's.
+    pub opener: Option<Opener>,
     /// One row an account, joined by id.
     pub applications: Option<PathBuf>,
     /// Joined by calendar month.
@@ -30,11 +36,13 @@ pub struct ColumnRequest {
     pub is_category: Option<bool>,
     /// The only levels that may occur, if any are listed.
     pub levels: Vec<String>,
+    /// Files that lack it are no fault.
+    pub is_optional: bool,
 }
 
 impl ColumnRequest {
     pub fn new(name: &str, is_category: Option<bool>) -> Self {
-        Self { name: name.to_owned(), is_category, levels: vec![] }
+        Self { name: name.to_owned(), is_category, levels: vec![], is_optional: false }
     }
 
     pub fn number(name: &str) -> Self {
@@ -52,8 +60,15 @@ impl ColumnRequest {
 }
 
 impl Files {
+    pub fn open(&self, expected: Expected) -> Result<Opened> {
+        self.opener.as_ref().map_or_else(|| table::open_all(&self.data, &self.options, expected), |open| open(expected))
+    }
+
     /// How to name the data to a person.
     pub fn data_name(&self) -> String {
+        if self.opener.is_some() {
+            return "the file".into();
+        }
         self.data.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ")
     }
 }
@@ -126,7 +141,7 @@ impl PanelFile {
 
 pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &dyn Fn(&str)) -> Result<Panel> {
     let expected = expected_headers(rules, &wanted.iter().map(|wanted| wanted.name.as_str()).collect::<Vec<_>>())?;
-    let opened = table::open_all(&files.data, &files.options, &expected);
+    let opened = files.open(&expected);
     let mut data = PanelFile::new(files.data_name(), opened, |table| in_long_shape(table, rules))?;
     let open_applications = |path: &PathBuf| {
         let opened = table::open(path, &files.options.for_joined_file(), &expected);
@@ -238,6 +253,9 @@ fn take_wanted(
         }
         let position = recipe.add(name, rules)?;
         if !recipe.ingredients[position].can_be_made() {
+            if request.is_optional {
+                continue;
+            }
             let cure = ". Application data comes by --applications, and a macro series by --series";
             return Err(Error::invalid(Code::MissingColumn, data.lacks(name, rules).detail.clone() + cure));
         }

@@ -1,23 +1,26 @@
 //! The moves from each month to the next.
 
-use std::collections::BTreeMap;
+use std::collections::VecDeque;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
-use super::Book;
+use super::book::Book;
 use crate::calendar::YearMonth;
+use crate::score::standing::Standing;
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct MonthRolls {
     /// A calendar month, or months on book if the file has no dates.
     pub month: String,
     pub accounts: Amounts,
-    /// Moves are weighed by the balance in the month before. None if the file has no balances.
+    /// Moves are weighed by the balance in the month before. Null if the file has no balances.
     pub balances: Option<Amounts>,
 }
 
 /// In accounts, or in money.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, ToSchema)]
+#[schema(as = RollAmounts)]
 pub struct Amounts {
     /// In each state this month. An account is in a state that ends its history only in the month when it got there.
     pub in_state: Vec<f64>,
@@ -33,70 +36,140 @@ pub struct Amounts {
     pub charge_offs: f64,
 }
 
-impl Amounts {
-    fn new(states: usize) -> Self {
-        Self {
-            in_state: vec![0.0; states],
-            moves: vec![vec![0.0; states]; states],
-            roll_rates: vec![],
-            unseen: 0.0,
-            into_arrears: 0.0,
-            cures: 0.0,
-            charge_offs: 0.0,
+/// Accounts, and money.
+pub type Weights = [f64; 2];
+
+/// One month's sums.
+#[derive(Clone)]
+pub struct MonthSums {
+    pub in_state: Vec<Weights>,
+    /// Row by row.
+    pub moves: Vec<Weights>,
+    unseen: Weights,
+}
+
+/// Sums by month, from `first`. A month with nothing in it has none.
+#[derive(Clone, Default)]
+pub struct Ledger {
+    first: i32,
+    months: VecDeque<Option<MonthSums>>,
+}
+
+#[inline]
+pub fn add(sum: &mut Weights, more: Weights) {
+    *sum = [sum[0] + more[0], sum[1] + more[1]];
+}
+
+impl MonthRolls {
+    pub fn overflows(&self) -> bool {
+        self.balances.iter().any(|amounts| {
+            !amounts
+                .in_state
+                .iter()
+                .chain(amounts.moves.iter().flatten())
+                .chain([&amounts.unseen])
+                .sum::<f64>()
+                .is_finite()
+        })
+    }
+}
+
+impl Ledger {
+    pub fn is_empty(&self) -> bool {
+        self.months.is_empty()
+    }
+
+    #[inline]
+    pub fn month(&mut self, month: i32, states: usize) -> &mut MonthSums {
+        if self.months.is_empty() {
+            self.first = month;
+        }
+        while month < self.first {
+            self.months.push_front(None);
+            self.first -= 1;
+        }
+        let place = (month - self.first) as usize;
+        if place >= self.months.len() {
+            self.months.resize(place + 1, None);
+        }
+        self.months[place].get_or_insert_with(|| MonthSums {
+            in_state: vec![[0.0; 2]; states],
+            moves: vec![[0.0; 2]; states * states],
+            unseen: [0.0; 2],
+        })
+    }
+
+    fn each(&self) -> impl Iterator<Item = (i32, &MonthSums)> {
+        (self.first..).zip(&self.months).filter_map(|(month, sums)| Some((month, sums.as_ref()?)))
+    }
+
+    pub fn add(&mut self, more: &Self) {
+        for (month, more) in more.each() {
+            let sums = self.month(month, more.in_state.len());
+            sums.in_state
+                .iter_mut()
+                .zip(&more.in_state)
+                .chain(sums.moves.iter_mut().zip(&more.moves))
+                .for_each(|(sum, more)| add(sum, *more));
+            add(&mut sums.unseen, more.unseen);
         }
     }
 
-    fn with_rates(mut self, book: &Book) -> Self {
-        let flow = |counts: &dyn Fn(usize, usize) -> bool| {
-            let cells = self
-                .moves
-                .iter()
-                .enumerate()
-                .flat_map(|(from, row)| row.iter().enumerate().map(move |(to, amount)| (from, to, amount)));
-            cells.filter(|(from, to, _)| counts(*from, *to)).fold(0.0, |total, (.., amount)| total + amount)
+    pub fn finished(&self, book: &Book) -> Vec<MonthRolls> {
+        let finished = |(month, sums): (i32, &MonthSums)| MonthRolls {
+            month: if book.panel.calendar.is_empty() { month.to_string() } else { YearMonth(month).to_string() },
+            accounts: sums.amounts(0, book),
+            balances: book.has_balances().then(|| sums.amounts(1, book)),
         };
-        let is_late = |state: usize| book.in_arrears[state] && !book.in_default[state];
-        self.into_arrears = flow(&|from, to| !is_late(from) && is_late(to));
-        self.cures = flow(&|from, to| is_late(from) && !is_late(to) && !book.panel.absorbing[to]);
-        self.charge_offs = flow(&|_, to| book.in_default[to]);
+        self.each().map(finished).collect()
+    }
+}
+
+impl MonthSums {
+    /// `unit` is a position in [`Weights`].
+    fn amounts(&self, unit: usize, book: &Book) -> Amounts {
+        let states = self.in_state.len();
+        let in_unit = |sums: &[Weights]| sums.iter().map(|sum| sum[unit]).collect::<Vec<f64>>();
+        let flow = |counts: &dyn Fn(usize, usize) -> bool| {
+            let cells = self.moves.iter().enumerate().filter(|(cell, _)| counts(cell / states, cell % states));
+            cells.fold(0.0, |total, (_, sum)| total + sum[unit])
+        };
+        let is_late = |state: usize| book.standings[state] == Standing::InArrears;
         let shares = |row: &Vec<f64>| {
             Some(row.iter().sum::<f64>())
                 .filter(|total| *total > 0.0)
                 .map(|total| row.iter().map(|amount| amount / total).collect())
         };
-        self.roll_rates = self.moves.iter().map(shares).collect();
-        self
+        let moves: Vec<Vec<f64>> = self.moves.chunks(states).map(in_unit).collect();
+        Amounts {
+            in_state: in_unit(&self.in_state),
+            roll_rates: moves.iter().map(shares).collect(),
+            moves,
+            unseen: self.unseen[unit],
+            into_arrears: flow(&|from, to| !is_late(from) && is_late(to)),
+            cures: flow(&|from, to| is_late(from) && !is_late(to) && !book.ends_history(to)),
+            charge_offs: flow(&|_, to| book.is_default(to)),
+        }
     }
 }
 
-/// A move belongs to the group that the account was in before it.
-pub fn count(book: &Book, is_member: &dyn Fn(usize) -> bool) -> Vec<MonthRolls> {
+/// For each segment. A move belongs to the segment that the account was in before it.
+pub fn count(book: &Book) -> Vec<Ledger> {
     let panel = book.panel;
-    let month_of = |row: usize| panel.calendar.get(row).copied().unwrap_or(panel.month[row] as i32);
-    let last = (0..panel.len()).map(month_of).max();
-    let empty = || [0, 1].map(|_| Amounts::new(panel.state_names.len()));
-    let mut months: BTreeMap<i32, [Amounts; 2]> = BTreeMap::new();
-    for row in (0..panel.len()).filter(|&row| is_member(row)) {
+    let states = book.standings.len();
+    let mut ledgers = vec![Ledger::default(); book.segment_names.len()];
+    for row in 0..panel.len() {
+        let ledger = &mut ledgers[book.segment(row)];
         let weights = [1.0, book.owed(row)];
         let state = book.state(row);
-        months
-            .entry(month_of(row))
-            .or_insert_with(empty)
-            .iter_mut()
-            .zip(weights)
-            .for_each(|(amounts, weight)| amounts.in_state[state] += weight);
-        if panel.is_absorbed(row) || Some(month_of(row)) == last {
+        let month = book.month(row);
+        add(&mut ledger.month(month, states).in_state[state], weights);
+        if panel.is_absorbed(row) || month == book.last_month {
             continue;
         }
         let next = Some(row + 1).filter(|&next| next < panel.len() && panel.follows_on(next));
-        for (amounts, weight) in months.entry(month_of(row) + 1).or_insert_with(empty).iter_mut().zip(weights) {
-            *next.map_or(&mut amounts.unseen, |next| &mut amounts.moves[state][book.state(next)]) += weight;
-        }
+        let sums = ledger.month(month + 1, states);
+        add(next.map_or(&mut sums.unseen, |next| &mut sums.moves[state * states + book.state(next)]), weights);
     }
-    let finished = |(month, [accounts, balances]): (i32, [Amounts; 2])| MonthRolls {
-        month: if panel.calendar.is_empty() { month.to_string() } else { YearMonth(month).to_string() },
-        accounts: accounts.with_rates(book),
-        balances: book.balance.map(|_| balances.with_rates(book)),
-    };
-    months.into_iter().map(finished).collect()
+    ledgers
 }

@@ -5,25 +5,25 @@ use super::vintages::Vintage;
 use super::{Observed, Rolls};
 use crate::error::Result;
 use crate::report::{Chart, Exhibit, Report, Series, fixed, percent};
+use crate::score::standing::Standing;
 
 const MONTHS_SHOWN: usize = 6;
+/// One for each colour.
+const VINTAGES_DRAWN: usize = 6;
 const AGES_SHOWN: [usize; 7] = [3, 6, 9, 12, 18, 24, 36];
+
+type InUnit = fn(&MonthRolls) -> Option<&Amounts>;
 
 impl Rolls {
     pub fn report(&self) -> Result<Report> {
         let mut report = Report::new("Roll rates and vintages");
         self.notices.iter().for_each(|notice| report.headline(format!("note: {notice}")));
+        if let Some(source) = &self.forecast_by {
+            report.cite(&source.model.name, &source.model.digest);
+            report.headline_table(source.failures.table());
+        }
         self.tables(&self.total, "").into_iter().for_each(|table| report.headline_table(table));
-        let curve = |vintage: &Vintage| {
-            Series::new(&vintage.quarter, (1..).map(f64::from).zip(vintage.defaulted.iter().copied()))
-        };
-        let series: Vec<Series> =
-            self.total.vintages.iter().filter(|vintage| vintage.defaulted.len() > 1).map(curve).collect();
-        report.charts((!series.is_empty()).then(|| Chart {
-            title: "Default by opening quarter".into(),
-            axes: ["months on book", "share in default"],
-            series,
-        }))?;
+        report.charts(self.charts())?;
         let latest = self.segments.iter().filter_map(|(name, observed)| {
             Some((
                 name.clone(),
@@ -41,6 +41,57 @@ impl Rolls {
         Ok(report)
     }
 
+    /// Each observed line, with its forecast after month 0.
+    fn charts(&self) -> Vec<Chart> {
+        let Observed { months, forecast, vintages } = &self.total;
+        let mut charts = Vec::new();
+        let units: [(&str, InUnit); 2] =
+            [("accounts", |month| Some(&month.accounts)), ("balance", |month| month.balances.as_ref())];
+        for (unit, amounts) in
+            units.into_iter().filter(|(_, amounts)| months.iter().any(|month| amounts(month).is_some()))
+        {
+            let line = |name: &str, value: &dyn Fn(&Amounts) -> f64| {
+                let points = |months: &[MonthRolls], first: i32| {
+                    (first..)
+                        .zip(months)
+                        .filter_map(|(x, month)| Some((f64::from(x), value(amounts(month)?))))
+                        .collect::<Vec<_>>()
+                };
+                Series::new(name, points(months, 1 - months.len() as i32)).continued(points(forecast, 1))
+            };
+            let late = (0..self.states.len()).filter(|&state| self.standings[state] == Standing::InArrears);
+            let in_arrears = late.map(|state| line(&self.states[state], &|amounts| amounts.in_state[state])).collect();
+            let flows = vec![
+                line("into arrears", &|amounts| amounts.into_arrears),
+                line("cures", &|amounts| amounts.cures),
+                line("charge-offs", &|amounts| amounts.charge_offs),
+            ];
+            for (title, series) in [("In arrears", in_arrears), ("Flows", flows)] {
+                charts.push(Chart {
+                    title: format!("{title}, by {unit}"),
+                    axes: ["months from the last statement", unit],
+                    series,
+                });
+            }
+        }
+        let curve = |Vintage { quarter, observed, forecast, .. }: &Vintage| {
+            let ages = |first: usize, shares: &[f64]| {
+                (first..).map(|age| age as f64).zip(shares.iter().copied()).collect::<Vec<_>>()
+            };
+            Series::new(quarter, ages(1, &observed.defaulted))
+                .continued(ages(observed.defaulted.len() + 1, &forecast.defaulted))
+        };
+        let mature: Vec<&Vintage> = vintages.iter().filter(|vintage| vintage.observed.defaulted.len() > 1).collect();
+        let series = mature[mature.len().saturating_sub(VINTAGES_DRAWN)..].iter().copied().map(curve).collect();
+        charts.push(Chart {
+            title: "Default in the latest opening quarters".into(),
+            axes: ["months on book", "share in default"],
+            series,
+        });
+        charts.retain(|chart| !chart.series.is_empty());
+        charts
+    }
+
     fn tables(&self, observed: &Observed, segment: &str) -> Vec<Exhibit> {
         let mut tables = Vec::new();
         if let Some(MonthRolls { month, accounts, balances }) = observed.months.last() {
@@ -54,9 +105,13 @@ impl Rolls {
             "Flows, in accounts (opening balance)",
             recent.iter().map(|month| (month.month.clone(), month)),
         ));
+        tables.push(flows(
+            "Forecast flows of today's accounts",
+            observed.forecast.iter().take(MONTHS_SHOWN).map(|month| (month.month.clone(), month)),
+        ));
         let row = |vintage: &Vintage| {
-            let cells =
-                AGES_SHOWN.map(|age| vintage.defaulted.get(age - 1).map_or(String::new(), |share| percent(*share)));
+            let cells = AGES_SHOWN
+                .map(|age| vintage.observed.defaulted.get(age - 1).map_or(String::new(), |share| percent(*share)));
             [vintage.quarter.clone(), vintage.accounts.to_string()].into_iter().chain(cells).collect()
         };
         let header = ["opened".into(), "accounts".into()].into_iter().chain(AGES_SHOWN.map(|age| age.to_string()));

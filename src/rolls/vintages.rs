@@ -3,45 +3,106 @@
 use std::collections::BTreeMap;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
-use super::Book;
+use super::book::Book;
+use super::months::{Weights, add};
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct Vintage {
     /// Like `2024-Q1`.
     pub quarter: String,
     pub accounts: usize,
-    /// The share in default by each month on book, from 1. It stops where the quarter's youngest account has got to.
-    pub defaulted: Vec<f64>,
+    /// From 1 month on book, to where the quarter's youngest account has got to.
+    #[serde(flatten)]
+    pub observed: Curve,
+    /// The months on book that follow, by the model.
+    pub forecast: Curve,
 }
 
-/// A quarter that began before the statements is left out, as those of its accounts that ended early are not in them.
-pub fn follow(book: &Book, is_member: &dyn Fn(usize) -> bool) -> Vec<Vintage> {
-    let panel = book.panel;
-    let Some((&first, &last)) =
-        panel.calendar.iter().min().zip(panel.calendar.iter().max()).filter(|(first, _)| **first > 0)
-    else {
-        return vec![];
-    };
-    // Where openings are known, an account's first statement comes in the month after.
-    let earliest_opening = first - i32::from(!panel.seen.counts_from_first_row);
-    let mut quarters: BTreeMap<i32, Vec<(i32, Option<f64>)>> = BTreeMap::new();
-    for rows in panel.histories().filter(|rows| is_member(rows.start)) {
-        let opened = panel.calendar[rows.start] - panel.month[rows.start] as i32;
-        let defaulted_at = book.in_default[book.state(rows.end - 1)].then(|| panel.month[rows.end - 1]);
-        quarters.entry(opened.div_euclid(3)).or_default().push((opened, defaulted_at));
+#[derive(Default, Serialize, ToSchema)]
+#[schema(as = VintageCurve)]
+pub struct Curve {
+    /// The share of the accounts in default by each month on book.
+    pub defaulted: Vec<f64>,
+    /// What they owed at default. Empty if the file has no balances.
+    pub charged_off: Vec<f64>,
+}
+
+/// Defaults by (opening quarter, month on book).
+#[derive(Clone, Default)]
+pub struct Defaults(BTreeMap<(i32, i32), Weights>);
+
+#[derive(Clone, Default)]
+pub struct Cohorts {
+    /// For each quarter: its accounts, and the last month in which one opened.
+    quarters: BTreeMap<i32, (usize, i32)>,
+    defaults: Defaults,
+}
+
+impl Defaults {
+    pub fn record(&mut self, quarter: i32, age: i32, weights: Weights) {
+        add(self.0.entry((quarter, age)).or_default(), weights);
     }
-    let vintage = |(quarter, accounts): (i32, Vec<(i32, Option<f64>)>)| {
-        let mature = accounts.iter().map(|(opened, _)| last - opened).min().unwrap_or(0);
-        let share = |age: i32| {
-            accounts.iter().filter(|(_, at)| at.is_some_and(|at| at <= age.into())).count() as f64
-                / accounts.len() as f64
+
+    pub fn add(&mut self, more: &Self) {
+        more.0.iter().for_each(|(&(quarter, age), weights)| self.record(quarter, age, *weights));
+    }
+}
+
+impl Cohorts {
+    fn count(&mut self, quarter: i32, accounts: usize, opened: i32) {
+        let (count, latest) = self.quarters.entry(quarter).or_insert((0, opened));
+        *count += accounts;
+        *latest = opened.max(*latest);
+    }
+
+    pub fn add(&mut self, more: &Self) {
+        more.quarters.iter().for_each(|(&quarter, &(accounts, opened))| self.count(quarter, accounts, opened));
+        self.defaults.add(&more.defaults);
+    }
+
+    /// `expected` reach `horizon` months past each account's age now.
+    pub fn finished(&self, book: &Book, expected: &Defaults, horizon: u32) -> Vec<Vintage> {
+        let vintage = |(&quarter, &(accounts, latest)): (&i32, &(usize, i32))| {
+            let mature = book.last_month - latest;
+            let [mut observed, mut forecast] = [Curve::default(), Curve::default()];
+            let mut total = [0.0; 2];
+            for age in 0..=mature + horizon as i32 {
+                [&self.defaults, expected]
+                    .iter()
+                    .filter_map(|defaults| defaults.0.get(&(quarter, age)))
+                    .for_each(|more| add(&mut total, *more));
+                let curve = if age > mature { &mut forecast } else { &mut observed };
+                if age > 0 {
+                    curve.defaulted.push(total[0] / accounts as f64);
+                    curve.charged_off.extend(book.has_balances().then_some(total[1]));
+                }
+            }
+            Vintage { quarter: format!("{}-Q{}", quarter / 4, quarter % 4 + 1), accounts, observed, forecast }
         };
-        Vintage {
-            quarter: format!("{}-Q{}", quarter / 4, quarter % 4 + 1),
-            accounts: accounts.len(),
-            defaulted: (1..=mature).map(share).collect(),
+        self.quarters.iter().map(vintage).collect()
+    }
+}
+
+/// For each segment, by an account's first row. A quarter that began before the statements is left out, as those of its
+/// accounts that ended early are not in them.
+pub fn follow(book: &Book) -> Vec<Cohorts> {
+    let panel = book.panel;
+    let mut segments = vec![Cohorts::default(); book.segment_names.len()];
+    // Where openings are known, an account's first statement comes in the month after.
+    let earliest_opening = book.first_month - i32::from(!panel.seen.counts_from_first_row);
+    for rows in panel.histories().filter(|_| !panel.calendar.is_empty() && book.first_month > 0) {
+        let (quarter, opened) = book.opening(rows.start);
+        if 3 * quarter < earliest_opening {
+            continue;
         }
-    };
-    quarters.into_iter().filter(|(quarter, _)| 3 * quarter >= earliest_opening).map(vintage).collect()
+        let cohorts = &mut segments[book.segment(rows.start)];
+        cohorts.count(quarter, 1, opened);
+        let last = rows.end - 1;
+        if book.is_default(book.state(last)) {
+            cohorts.defaults.record(quarter, panel.month[last].ceil() as i32, [1.0, book.owed(last)]);
+        }
+    }
+    segments
 }

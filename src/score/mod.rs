@@ -27,6 +27,7 @@ pub use profile::Profile;
 pub use scored::Scored;
 pub use scorer::{Answer, Scorer};
 pub use single::SingleScorer;
+pub use statement_profile::StatementProfile;
 
 pub use crate::model::Include;
 

@@ -7,7 +7,7 @@ use super::Scored;
 use crate::history::Rules;
 use crate::model::Model;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Standing {
     UpToDate,

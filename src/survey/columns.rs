@@ -1,12 +1,10 @@
 //! What each column of a file holds, by its first rows.
 
-use std::path::PathBuf;
-
 use indexmap::IndexSet;
 
 use crate::error::{Code, Error, Result, listed};
 use crate::names::is_missing;
-use crate::table::{self, Options, RowSource};
+use crate::table::{RowSource, Table};
 
 const ROWS_READ: usize = 100_000;
 /// A column of text with more is no category.
@@ -24,8 +22,7 @@ pub struct Profile {
     values: IndexSet<String>,
 }
 
-pub fn profile(paths: &[PathBuf], options: &Options) -> Result<Vec<Profile>> {
-    let mut table = table::open_all(paths, options, &super::roles::is_known_header)?.content.into_table()?;
+pub fn profile(mut table: Table) -> Result<Vec<Profile>> {
     let all: Vec<usize> = (0..table.header.len()).collect();
     let formats = table.number_formats(&all);
     let start = |&column: &usize| Profile {
@@ -42,7 +39,8 @@ pub fn profile(paths: &[PathBuf], options: &Options) -> Result<Vec<Profile>> {
             rows_read += 1;
             for (column, profile) in profiles.iter_mut().enumerate() {
                 let cell = rows.cell(row, column);
-                profile.add(cell.text, formats[column].read(cell).ok().flatten());
+                profile
+                    .add(cell.text, if profile.holds_dates { None } else { formats[column].read(cell).ok().flatten() });
             }
         }
     }

@@ -7,7 +7,7 @@ use crate::error::listed;
 use crate::fit::Progress;
 use crate::history::{OnFault, Rules, StateRule};
 use crate::names::fold;
-use crate::panel::{self, Files, Panel};
+use crate::panel::{self, ColumnRequest, Files, Panel};
 use crate::terms::Scalar;
 use crate::text_table::TextTable;
 
@@ -22,6 +22,8 @@ pub struct StateGuess {
     pub rules: Rules,
     pub questions: Vec<String>,
     pub findings: String,
+    /// As it was loaded to be looked at, if that reads the states as `rules` do. No history in it is ended.
+    pub panel: Option<Panel>,
 }
 
 /// How one state occurs in the panel.
@@ -34,15 +36,19 @@ struct Occurrence {
 }
 
 impl StateGuess {
-    pub fn new(files: &Files, roles: &Roles, progress: Progress) -> Self {
+    pub fn new(files: &Files, roles: &Roles, wanted: &[ColumnRequest], progress: Progress) -> Self {
         let mut guess = Self::default();
         guess.rules.columns = roles.columns.clone().into_iter().filter(|(name, header)| name != header).collect();
         guess.rules.wide = roles.wide.clone();
         if !roles.has("state") {
             guess.choose_rule(roles);
         }
-        match panel::load(files, &Rules { missing: OnFault::Drop, ..guess.rules.clone() }, &[], progress) {
-            Ok(panel) => guess.learn_from(&panel),
+        match panel::load(files, &Rules { missing: OnFault::Drop, ..guess.rules.clone() }, wanted, progress) {
+            Ok(panel) => {
+                let rule = guess.rules.state_rule.clone();
+                guess.learn_from(&panel);
+                guess.panel = Some(panel).filter(|_| guess.rules.state_rule == rule);
+            }
             Err(error) => guess.questions.push(format!("how is this to be read? As guessed, {error}.")),
         }
         guess

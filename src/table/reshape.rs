@@ -1,6 +1,6 @@
 //! Tables in other shapes, as one row an account-month.
 
-use super::{MonthFormat, NumberFormat, RowSource, Rows, Table};
+use super::{Batch, MonthFormat, NumberFormat, RowSource, Rows, Table};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
 use crate::names::is_missing;
@@ -32,6 +32,30 @@ impl Rows {
             out.rows[before..].iter_mut().for_each(|written| written.flaw = flaw);
         }
         out
+    }
+}
+
+struct Watched<F> {
+    source: Box<dyn RowSource>,
+    rows: u64,
+    check: F,
+}
+
+impl<F: Fn(u64) -> Result<()> + Send> RowSource for Watched<F> {
+    fn next_rows(&mut self) -> Result<Option<Rows>> {
+        let rows = self.source.next_rows()?;
+        self.rows += rows.as_ref().map_or(0, Rows::len) as u64;
+        (self.check)(self.rows).map(|()| rows)
+    }
+
+    fn next_batch(&mut self) -> Result<Option<Batch>> {
+        let batch = self.source.next_batch()?;
+        self.rows += batch.as_ref().map_or(0, Batch::len) as u64;
+        (self.check)(self.rows).map(|()| batch)
+    }
+
+    fn read_only(&mut self, columns: &[usize]) {
+        self.source.read_only(columns);
     }
 }
 
@@ -76,6 +100,13 @@ impl Table {
             options,
             origins,
         })
+    }
+
+    /// `check` hears how many rows have come, and can stop the reading.
+    pub fn watched(mut self, check: impl Fn(u64) -> Result<()> + Send + 'static) -> Self {
+        let rows = self.sample.as_ref().map_or(0, Rows::len) as u64;
+        self.rest = Box::new(Watched { source: self.rest, rows, check });
+        self
     }
 
     /// The column `month`, which holds months of the year, becomes dates.

@@ -1,9 +1,8 @@
 //! A macro series from a file of dates and values.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
-use super::{MonthFormat, Notices, Options, RowSource, fold};
+use super::{Expected, MonthFormat, Notices, Opened, RowSource, fold};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, listed, quoted};
 
@@ -14,8 +13,11 @@ const GAP_MARKS: [&str; 9] = ["..", "...", "…", ":", "-", "–", "—", "ND", 
 
 /// The value in force at the end of each month that has a row, and notices for the user. Rows may come in
 /// any order. A missing value is passed over, so the one before it holds.
-pub fn read_series(path: &Path, name: &str, options: &Options) -> Result<(BTreeMap<YearMonth, f64>, Vec<String>)> {
-    let opened = super::open(path, options, &|header| DATE_HEADERS.contains(&header) || header == fold(name))?;
+pub fn read_series(
+    name: &str,
+    open: impl FnOnce(Expected) -> Result<Opened>,
+) -> Result<(BTreeMap<YearMonth, f64>, Vec<String>)> {
+    let opened = open(&|header| DATE_HEADERS.contains(&header) || header == fold(name))?;
     let mut table = opened.content.into_table()?;
     let named: Vec<usize> = (0..table.header.len()).filter(|&column| !table.header[column].is_empty()).collect();
     let holds_dates =

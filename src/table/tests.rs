@@ -218,14 +218,18 @@ fn names_match_loosely_unless_that_would_confuse_two() {
 fn a_series_takes_each_months_last_value_in_any_row_order() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, "DATE,RATE\n2020-03-19,0.1\n2018-08-02,0.75\n2020-03-11,0.25\n2020-04-01,.\n").unwrap();
-    let (points, notices) = read_series(file.path(), "bank_rate", &Options::default()).unwrap();
+    let (points, notices) =
+        read_series("bank_rate", |expected| open(file.path(), &Options::default(), expected)).unwrap();
     assert_eq!(
         points.iter().map(|(month, value)| format!("{month} {value}")).collect::<Vec<_>>(),
         ["2018-08 0.75", "2020-03 0.1"]
     );
     assert!(notices[0].contains("2020-04"));
     std::fs::write(&file, "date,rate\n2020-03,1\n2020-03,2\n").unwrap();
-    assert_eq!(read_series(file.path(), "rate", &Options::default()).unwrap_err().row, Some(3));
+    assert_eq!(
+        read_series("rate", |expected| open(file.path(), &Options::default(), expected)).unwrap_err().row,
+        Some(3)
+    );
 }
 
 #[test]

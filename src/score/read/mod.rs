@@ -21,7 +21,8 @@ use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
 use crate::model::Model;
 use crate::table::{Content, Notices, Table};
-use statement_file::{StatementFile, looks_like_statements};
+use statement_file::StatementFile;
+pub use statement_file::looks_like_statements;
 
 /// Some accounts in memory, which any thread may read.
 pub trait Reader: Send + Sync {
@@ -130,7 +131,7 @@ fn missing_input(model: &Model, table: &Table, name: &str, header: &str, cure: O
 }
 
 /// What each row of a table is.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize, serde::Serialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum RowKind {
     Accounts,

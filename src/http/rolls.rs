@@ -1,0 +1,81 @@
+//! `POST /rolls`.
+
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::response::Response;
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::auth::Reader;
+use super::batch::ReadingQuery;
+use super::file_body::FileBody;
+use super::submission::FILE_MEMORY_BYTES;
+use super::{Shared, reply, request};
+use crate::error::{Error, Result};
+use crate::json::{self, Json};
+use crate::panel::Files;
+use crate::rolls::{Rolls, RollsQuestion};
+use crate::table::{Content, Expected};
+
+/// The statements are held in memory.
+const MOST_ROWS: u64 = 20_000_000;
+const ROW_BYTES: u64 = 80;
+
+#[derive(Deserialize)]
+struct Asked<'a> {
+    model: Option<String>,
+    horizon: Option<u32>,
+    #[serde(borrow)]
+    scenario: Option<Json<'a>>,
+    segment: Option<String>,
+}
+
+/// Show what rolled
+///
+/// From a file of statements: roll rates, flows and vintages, in accounts and in money. With no model, the columns and
+/// the states are guessed, and `assumptions` says how. A model reads the file by its own rules, and continues each line.
+#[utoipa::path(post, path = "/rolls", tag = "files",
+    params(("model" = Option<String>, Query), ("horizon" = Option<u32>, Query, description = "Months to forecast, up to 60; the default is 12"),
+        ("scenario" = Option<String>, Query, description = "A stored scenario's name, or a JSON object"),
+        ("segment" = Option<String>, Query, description = "Also give every figure for each value of this column"), ReadingQuery),
+    request_body(content((String = "text/csv"), (String = "application/octet-stream"))),
+    responses((status = 200, description = "Every month's figures", body = Rolls)))]
+pub async fn rolls(State(service): Shared, Reader(catalog, _): Reader, request: Request) -> Result<Response> {
+    let (parts, body) = request.into_parts();
+    let (mut file, question) =
+        FileBody::receive(&service, &parts, body, &["model", "horizon", "scenario", "segment"]).await?;
+    let text = Value::from(question).to_string();
+    let asked: Asked = json::from_text(&text)?;
+    let version = match &asked.model {
+        Some(name) => Some(request::find_model(&service, &catalog, name).await?),
+        None => None,
+    };
+    let (scenario, _) = request::find_any_scenario(&service, &catalog, asked.scenario.as_ref()).await?;
+    let Asked { horizon, segment, .. } = asked;
+    // A row takes at least four bytes, however well it is packed.
+    let job = file.job(&service, FILE_MEMORY_BYTES + ROW_BYTES * (file.upload.sent_bytes / 4).min(MOST_ROWS)).await?;
+    job.run_until(file.allowance, move |deadline| {
+        let until = deadline.clone();
+        let watch = || deadline.check();
+        file.check_size(&watch, |_| 0.0)?;
+        let options = file.options.clone();
+        let opener = move |expected: Expected| {
+            let mut opened = file.open(expected)?.0;
+            let until = until.clone();
+            let too_many =
+                || Error::too_large(format!("this route takes at most {MOST_ROWS} rows; use `rollrate rolls`"));
+            opened.content = Content::Table(
+                opened
+                    .content
+                    .into_table()?
+                    .watched(move |rows| if rows > MOST_ROWS { Err(too_many()) } else { until.check() }),
+            );
+            Ok(opened)
+        };
+        let files = Files { opener: Some(Arc::new(opener)), series: (*scenario).clone(), options, ..Files::default() };
+        let question = RollsQuestion { rules: None, model: version.as_ref(), horizon, segment: segment.as_deref() };
+        Ok(reply::json(&Rolls::new(&files, question, &|_| {}, &watch)?))
+    })
+    .await
+}
