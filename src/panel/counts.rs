@@ -4,13 +4,12 @@ use std::collections::BTreeMap;
 
 use nalgebra::DMatrix;
 
-use super::read::Reading;
+use super::read::{self, Reading};
 use super::{Faults, Files, Panel, Values};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
 use crate::history::Rules;
 use crate::names::fold;
-use crate::table::{self};
 
 const MOST_MONTHS: i32 = 2400;
 
