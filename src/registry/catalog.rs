@@ -133,11 +133,12 @@ impl Catalog {
 
     pub fn entry(&self, name: &str) -> Result<&Entry> {
         self.models.get(name).ok_or_else(|| {
-            Error::new(
-                Class::NotFound,
-                Code::UnknownModel,
-                format!("there is no model {}; {}", quoted(name), choices(name, self.models.keys())),
-            )
+            let cure = if super::files::is_bundled(name) {
+                "it is a bundled one, which `rollrate models seed` publishes".into()
+            } else {
+                choices(name, self.models.keys())
+            };
+            Error::new(Class::NotFound, Code::UnknownModel, format!("there is no model {}; {cure}", quoted(name)))
         })
     }
 

@@ -33,6 +33,10 @@ pub fn bundled() -> Result<Vec<(String, Document)>> {
     BUNDLED.iter().map(|(name, text)| Ok((name.to_string(), Document::parse(text.as_bytes())?))).collect()
 }
 
+pub fn is_bundled(name: &str) -> bool {
+    BUNDLED.iter().any(|(own, _)| *own == name)
+}
+
 pub fn read_document(path: &Path) -> Result<Document> {
     Document::parse(read_text(path)?.as_bytes()).map_err(|error| error.about(path.display()))
 }
