@@ -12,11 +12,13 @@ impl Formula {
             Self::Month => return month[first..].to_vec(),
             Self::Column(position) => return history.columns[*position][first..].to_vec(),
             Self::Apply(function, inner) => {
-                inner.evaluate(history, first).into_iter().map(|x| function.of(x)).collect()
+                let mut values = inner.evaluate(history, first);
+                function.apply(&mut values);
+                values
             }
             Self::Combine(operator, pair) => {
                 let [mut left, right] = pair.each_ref().map(|side| side.evaluate(history, first));
-                left.iter_mut().zip(right).for_each(|(a, b)| *a = operator.of(*a, b));
+                operator.apply(&mut left, &right);
                 left
             }
             Self::If(parts) => {
@@ -31,6 +33,12 @@ impl Formula {
             Self::Lag(inner, lag) => {
                 let start = history.first_within(first, *lag);
                 let inner = inner.evaluate(history, start);
+                if first == 0 && history.is_unbroken() {
+                    let blanks = inner.len().min(*lag as usize);
+                    return std::iter::repeat_n(f64::NAN, blanks)
+                        .chain(inner[..inner.len() - blanks].iter().copied())
+                        .collect();
+                }
                 let earlier = |row| history.earlier(row, *lag as i32).map_or(f64::NAN, |row| inner[row - start]);
                 (first..history.len()).map(earlier).collect()
             }
@@ -82,47 +90,57 @@ impl Formula {
     }
 }
 
+// Each operation has a loop of its own, so that the compiler can vectorise it.
 impl Function {
-    fn of(self, x: f64) -> f64 {
+    fn apply(self, values: &mut [f64]) {
+        fn each_known(values: &mut [f64], of: impl Fn(f64) -> f64) {
+            values.iter_mut().for_each(|x| *x = if x.is_nan() { *x } else { of(*x) });
+        }
         match self {
-            Self::IsMissing => x.is_nan().into(),
-            _ if x.is_nan() => x,
-            Self::Negate => 0.0 - x,
-            Self::Not => (x == 0.0).into(),
-            Self::Abs => x.abs(),
+            Self::IsMissing => values.iter_mut().for_each(|x| *x = x.is_nan().into()),
+            Self::Negate => each_known(values, |x| 0.0 - x),
+            Self::Not => each_known(values, |x| flag(x == 0.0)),
+            Self::Abs => each_known(values, f64::abs),
             // libm's functions give the same bits on every machine, which the system's need not.
-            Self::Log => libm::log(x),
-            Self::Log1p => libm::log1p(x),
-            Self::Exp => libm::exp(x),
-            Self::Sqrt => x.sqrt(),
+            Self::Log => each_known(values, libm::log),
+            Self::Log1p => each_known(values, libm::log1p),
+            Self::Exp => each_known(values, libm::exp),
+            Self::Sqrt => each_known(values, f64::sqrt),
         }
     }
 }
 
 impl Operator {
-    fn of(self, a: f64, b: f64) -> f64 {
+    /// The results replace `left`.
+    fn apply(self, left: &mut [f64], right: &[f64]) {
+        fn each(left: &mut [f64], right: &[f64], of: impl Fn(f64, f64) -> f64) {
+            left.iter_mut().zip(right).for_each(|(a, b)| *a = of(*a, *b));
+        }
+        let known = |a: f64, b: f64, result: f64| if a.is_nan() | b.is_nan() { f64::NAN } else { result };
         match self {
-            Self::Coalesce if a.is_nan() => b,
-            Self::Coalesce => a,
-            Self::And if a == 0.0 || b == 0.0 => 0.0,
-            Self::Or if a.abs() > 0.0 || b.abs() > 0.0 => 1.0,
-            _ if a.is_nan() || b.is_nan() => f64::NAN,
-            Self::And => 1.0,
-            Self::Or => 0.0,
-            Self::Add => a + b,
-            Self::Subtract => a - b,
-            Self::Multiply => a * b,
-            Self::Divide => a / b,
-            Self::Below => (a < b).into(),
-            Self::AtMost => (a <= b).into(),
-            Self::Above => (a > b).into(),
-            Self::AtLeast => (a >= b).into(),
-            Self::Equal => (a == b).into(),
-            Self::Unequal => (a != b).into(),
-            Self::Least => a.min(b),
-            Self::Greatest => a.max(b),
+            Self::Coalesce => each(left, right, |a, b| if a.is_nan() { b } else { a }),
+            Self::And => each(left, right, |a, b| if (a == 0.0) | (b == 0.0) { 0.0 } else { known(a, b, 1.0) }),
+            Self::Or => {
+                each(left, right, |a, b| if (a.abs() > 0.0) | (b.abs() > 0.0) { 1.0 } else { known(a, b, 0.0) })
+            }
+            Self::Add => each(left, right, |a, b| a + b),
+            Self::Subtract => each(left, right, |a, b| a - b),
+            Self::Multiply => each(left, right, |a, b| a * b),
+            Self::Divide => each(left, right, |a, b| a / b),
+            Self::Below => each(left, right, |a, b| known(a, b, flag(a < b))),
+            Self::AtMost => each(left, right, |a, b| known(a, b, flag(a <= b))),
+            Self::Above => each(left, right, |a, b| known(a, b, flag(a > b))),
+            Self::AtLeast => each(left, right, |a, b| known(a, b, flag(a >= b))),
+            Self::Equal => each(left, right, |a, b| known(a, b, flag(a == b))),
+            Self::Unequal => each(left, right, |a, b| known(a, b, flag(a != b))),
+            Self::Least => each(left, right, |a, b| known(a, b, a.min(b))),
+            Self::Greatest => each(left, right, |a, b| known(a, b, a.max(b))),
         }
     }
+}
+
+fn flag(holds: bool) -> f64 {
+    if holds { 1.0 } else { 0.0 }
 }
 
 /// The values that are not missing, folded in month order.

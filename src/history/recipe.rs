@@ -205,6 +205,7 @@ impl Recipe {
                 Method::Formula(formula) => formula.evaluate(history, first),
             };
             let skipped = history.len() - values.len();
+
             history.columns[position].resize(skipped, f64::NAN);
             history.columns[position].extend(values);
         }

@@ -25,6 +25,11 @@ impl History {
         self.month.len()
     }
 
+    /// Each row is a month after the one before.
+    pub fn is_unbroken(&self) -> bool {
+        self.month.windows(2).fold(true, |so_far, pair| so_far & (pair[1] - pair[0] == 1.0))
+    }
+
     /// The row exactly `lag` months before `row`.
     #[inline]
     pub fn earlier(&self, row: usize, lag: i32) -> Option<usize> {

@@ -8,6 +8,10 @@ const NAN: f64 = f64::NAN;
 
 /// One account seen in months 1, 2, 3, 5 and 6, and late in months 2 and 3.
 fn derived(formula: &str) -> Result<Vec<f64>> {
+    derived_up_to_now(formula, false)
+}
+
+fn derived_up_to_now(formula: &str, is_read_now: bool) -> Result<Vec<f64>> {
     let rules =
         Rules { derive: [("y".into(), formula.into())].into(), arrears: vec!["late".into()], ..Rules::default() };
     let recipe = Recipe::of_all(&rules)?;
@@ -21,7 +25,7 @@ fn derived(formula: &str) -> Result<Vec<f64>> {
     };
     let columns = recipe.ingredients.iter().map(column).collect();
     let mut history = History { month: vec![1.0, 2.0, 3.0, 5.0, 6.0], state, columns };
-    recipe.make(&vec![true; recipe.ingredients.len()], |_| false, &mut history);
+    recipe.make(&vec![true; recipe.ingredients.len()], |_| is_read_now, &mut history);
     Ok(history.columns.pop().unwrap())
 }
 
@@ -41,6 +45,7 @@ fn formulas_give_the_values_worked_by_hand() {
         ("mean(balance, 3)", [0.0, 25.0, 170.0 / 3.0, 120.0, 30.0]),
         ("sum(balance, 2)", [0.0, 50.0, 170.0, NAN, 30.0]),
         ("lowest(limit, 2)", [0.0, 0.0, 100.0, 100.0, 100.0]),
+        ("mean(lag(sum(limit, 2), 1), 4)", [NAN, 0.0, 50.0, 50.0, 100.0]),
         ("highest(balance)", [0.0, 50.0, 120.0, 120.0, 120.0]),
         ("months_since(in_arrears)", [1.0, 0.0, 0.0, 2.0, 3.0]),
         // No limit and no balance is not overstretched.
@@ -48,6 +53,11 @@ fn formulas_give_the_values_worked_by_hand() {
     ];
     for (formula, want) in cases {
         assert_eq!(format!("{:.12?}", derived(formula).unwrap()), format!("{want:.12?}"), "{formula}");
+        assert_eq!(
+            format!("{:.12}", derived_up_to_now(formula, true).unwrap()[4]),
+            format!("{:.12}", want[4]),
+            "{formula}"
+        );
     }
 }
 
@@ -77,7 +87,7 @@ proptest! {
         text in r#"(balance|limit|month|in_arrears|state=='ok'|(mean|lag|log|exp|if|clip|months_since)\(|,[0-9]\)|[-+*/()<,]|1e308|0| or |not |\PC){1,10}"#
     ) {
         if let Ok(values) = derived(&text) {
-            prop_assert!(values.len() == 5 && values.iter().all(|value| !value.is_infinite()));
+            prop_assert!(values.len() == 5 && values.iter().all(|value| !value.is_infinite())); prop_assert_eq!(format!("{}", derived_up_to_now(&text, true).unwrap()[4]), format!("{}", values[4]));
         }
     }
 }

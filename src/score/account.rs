@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::calendar::YearMonth;
 use crate::error::Result;
+use crate::history::History;
 use crate::model::{Model, Warning};
 use crate::terms::Keys;
 
@@ -51,6 +52,8 @@ pub struct Account {
     pub unused: Vec<String>,
     /// What reading it showed.
     pub warnings: Vec<Warning>,
+    /// Room to work out its statements in.
+    pub(super) history: History,
 }
 
 impl Account {

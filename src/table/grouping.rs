@@ -1,9 +1,10 @@
 //! Bytes gathered by an id, in any order and any amount, through temporary files.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
 use std::convert::Infallible;
 
-use grenad::{ChunkCreator, MergeFunction, MergerIter, ReaderCursor, Sorter};
+use grenad::{ChunkCreator, MergeFunction, Merger, MergerIter, ReaderCursor, Sorter, Writer};
 use tempfile::SpooledTempFile;
 
 use super::temporary;
@@ -11,6 +12,9 @@ use crate::error::Result;
 
 /// Held in memory before a sorted run goes to a file.
 const BUFFER_BYTES: usize = 64 << 20;
+const BLOCK_BYTES: usize = 64 << 10;
+/// Small data never touches the disk.
+const SPOOLED_BYTES: usize = 4 << 20;
 /// An id keeps no more than about this, however many rows it has.
 pub const MOST_BYTES_AN_ID: usize = 8 << 20;
 
@@ -24,16 +28,17 @@ impl MergeFunction for Joined {
             return Ok(only.clone());
         }
         let mut joined = Vec::new();
-        for value in values {
-            if joined.len() < MOST_BYTES_AN_ID {
-                joined.extend_from_slice(value);
-            }
-        }
+        values.iter().for_each(|value| join(&mut joined, value));
         Ok(joined.into())
     }
 }
 
-/// Small data never touches the disk.
+fn join(joined: &mut Vec<u8>, more: &[u8]) {
+    if joined.len() < MOST_BYTES_AN_ID {
+        joined.extend_from_slice(more);
+    }
+}
+
 struct Spooled;
 
 impl ChunkCreator for Spooled {
@@ -41,7 +46,7 @@ impl ChunkCreator for Spooled {
     type Error = std::io::Error;
 
     fn create(&self) -> std::io::Result<SpooledTempFile> {
-        Ok(SpooledTempFile::new(4 << 20))
+        Ok(SpooledTempFile::new(SPOOLED_BYTES))
     }
 }
 
@@ -52,7 +57,11 @@ fn write_key(id: &str, key: &mut Vec<u8>) {
     key.extend(id.as_bytes());
 }
 
+/// Ids that come in order are written straight out, and only the others are sorted.
 pub struct Grouping {
+    ordered: Writer<SpooledTempFile>,
+    /// The highest key so far and its bytes, which may still grow. The key is empty at first.
+    highest: (Vec<u8>, Vec<u8>),
     sorter: Sorter<Joined, Spooled>,
     key: Vec<u8>,
 }
@@ -60,18 +69,41 @@ pub struct Grouping {
 impl Grouping {
     pub fn new() -> Self {
         let mut builder = Sorter::builder(Joined).chunk_creator(Spooled);
-        builder.dump_threshold(BUFFER_BYTES).max_nb_chunks(200).block_size(64 << 10);
-        Self { sorter: builder.build(), key: vec![] }
+        builder.dump_threshold(BUFFER_BYTES).max_nb_chunks(200).block_size(BLOCK_BYTES);
+        let ordered = Writer::builder().block_size(BLOCK_BYTES).build(SpooledTempFile::new(SPOOLED_BYTES));
+        Self { ordered, highest: Default::default(), sorter: builder.build(), key: vec![] }
     }
 
     /// An id's bytes are joined in the order that they are added.
     pub fn add(&mut self, id: &str, bytes: &[u8]) -> Result<()> {
         write_key(id, &mut self.key);
-        self.sorter.insert(&self.key, bytes).map_err(temporary::failure)
+        match self.key.cmp(&self.highest.0) {
+            Ordering::Less => return self.sorter.insert(&self.key, bytes).map_err(temporary::failure),
+            Ordering::Equal => {}
+            Ordering::Greater => {
+                self.write_highest()?;
+                self.highest.0.clone_from(&self.key);
+                self.highest.1.clear();
+            }
+        }
+        join(&mut self.highest.1, bytes);
+        Ok(())
+    }
+
+    fn write_highest(&mut self) -> Result<()> {
+        let (key, bytes) = &self.highest;
+        if key.is_empty() { Ok(()) } else { self.ordered.insert(key, bytes).map_err(temporary::failure) }
+    }
+
+    fn into_merger(mut self) -> Result<Merger<SpooledTempFile, Joined>> {
+        self.write_highest()?;
+        let mut merger = Merger::builder(Joined).add(read_back(self.ordered)?);
+        merger.extend(self.sorter.into_reader_cursors().map_err(temporary::failure)?);
+        Ok(merger.build())
     }
 
     pub fn into_groups(self) -> Result<Groups> {
-        self.sorter.into_stream_merger_iter().map(Groups).map_err(temporary::failure)
+        self.into_merger()?.into_stream_merger_iter().map(Groups).map_err(temporary::failure)
     }
 
     /// With `in_order`, ids are to be asked for in the order of [`Groups`], which is far quicker.
@@ -82,11 +114,14 @@ impl Grouping {
 
         let mut writer =
             grenad::WriterBuilder::new().block_size(1024).index_levels(2).build(SpooledTempFile::new(32 << 20));
-        self.sorter.write_into_stream_writer(&mut writer).map_err(temporary::failure)?;
-        let file = writer.into_inner().map_err(temporary::failure)?;
-        let cursor = grenad::Reader::new(file).and_then(grenad::Reader::into_cursor).map_err(temporary::failure)?;
-        Ok(Lookup { source: Source::Indexed(cursor.into()), key: self.key })
+        self.into_merger()?.write_into_stream_writer(&mut writer).map_err(temporary::failure)?;
+        Ok(Lookup { source: Source::Indexed(read_back(writer)?.into()), key: vec![] })
     }
+}
+
+fn read_back(writer: Writer<SpooledTempFile>) -> Result<ReaderCursor<SpooledTempFile>> {
+    let file = writer.into_inner().map_err(temporary::failure)?;
+    grenad::Reader::new(file).and_then(grenad::Reader::into_cursor).map_err(temporary::failure)
 }
 
 /// Each id with its bytes, in order.
@@ -131,6 +166,34 @@ impl Lookup {
                 }
                 Ok(if *key == self.key { bytes } else { &[] })
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(100))]
+        #[test]
+        fn each_id_gets_its_bytes_in_the_order_added(ids in prop::collection::vec(0u32..30, 0..100)) {
+            let mut grouping = Grouping::new();
+            let mut wanted: BTreeMap<u32, Vec<u8>> = BTreeMap::new();
+            for (byte, id) in (0..).zip(ids) {
+                grouping.add(&id.to_string(), &[byte]).unwrap();
+                wanted.entry(id).or_default().push(byte);
+            }
+            let mut groups = grouping.into_groups().unwrap();
+            for (id, bytes) in wanted {
+                let id = id.to_string();
+                prop_assert_eq!(groups.next_group().unwrap(), Some((id.as_str(), &bytes[..])));
+            }
+            prop_assert_eq!(groups.next_group().unwrap(), None);
         }
     }
 }

@@ -11,6 +11,7 @@ mod past;
 mod records;
 mod statement_file;
 mod statements;
+mod stretch;
 pub mod table;
 
 use std::sync::Arc;

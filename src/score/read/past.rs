@@ -21,6 +21,7 @@ impl Past {
 
     /// Gives the account each month of `slot` that the plan reads. `value_at` takes a lag, and gives NaN where that
     /// month has no row or no value.
+    #[inline]
     pub fn read(
         self,
         plan: &Plan,
@@ -30,6 +31,12 @@ impl Past {
     ) -> Result<()> {
         let input = &plan.model().inputs[slot];
         let (first, last) = plan.requirements.windows[slot].map_or((0, 0), |window| (window.first.min(0), window.last));
+        if first == 0 {
+            let value = value_at(0)?;
+            let is_absent = value.is_nan() && input.if_missing.is_none();
+            account.values[slot] = if is_absent { Value::Absent } else { Value::Constant(value) };
+            return Ok(());
+        }
         let start = account.points.len();
         for month in first..=0 {
             let mut value = value_at(-month)?;

@@ -1,11 +1,8 @@
-//! A table's rows as compact records, gathered by account.
-//!
-//! A record is the row's number, a double for each field that the table has, and the length of its texts. If that is not
-//! 0, four texts follow, each after its own length: the first fault in the row, the customer, the segment and the
-//! carried cells.
+//! A table's rows as compact [stretches](super::stretch), gathered by account.
 
 use std::ops::Range;
 
+use super::stretch::{self, Record, Stretch};
 use crate::error::{Code, Error, Result};
 use crate::model::Model;
 use crate::model::statements::{Content, StatementForm};
@@ -14,8 +11,6 @@ use crate::parallel;
 use crate::score::batch::Watch;
 use crate::table::grouping::Grouping;
 use crate::table::{Batch, Cells, MonthFormat, Notices, NumberFormat, Origins, RowFaults, RowSource, Table};
-
-const CELL_END: &str = "\u{1f}";
 
 enum Parser {
     Number(NumberFormat),
@@ -36,13 +31,6 @@ pub struct RecordLayout {
     header: Vec<String>,
     width: Option<usize>,
     pub origins: Origins,
-}
-
-#[derive(Clone, Copy)]
-pub struct Record<'b> {
-    pub number: u64,
-    values: &'b [[u8; 8]],
-    texts: &'b [u8],
 }
 
 /// A batch's records.
@@ -133,6 +121,11 @@ impl RecordLayout {
             .for_each(|(&field, (column, _))| table.check_sign(&form.fields[field].name, *column, notices));
     }
 
+    /// Some column stays text.
+    pub fn has_labels(&self) -> bool {
+        self.customer.is_some() || self.segment.is_some() || !self.carried.is_empty()
+    }
+
     pub fn has_segment(&self) -> bool {
         self.segment.is_some()
     }
@@ -176,7 +169,7 @@ impl RecordLayout {
         }
         let range_of = |values: &Vec<f64>| values.iter().fold(NO_RANGE, |range, value| widened(range, [*value; 2]));
         let mut encoded = Encoded {
-            bytes: Vec::with_capacity(batch.len() * (12 + 8 * columns.len())),
+            bytes: Vec::with_capacity(batch.len() * (16 + 8 * columns.len())),
             runs: Vec::with_capacity(runs.len()),
             ids,
             ranges: columns.iter().map(range_of).collect(),
@@ -186,21 +179,27 @@ impl RecordLayout {
                 .map(|column| Some((batch.cells(column?), self.header[column?].as_str()))),
             carried: self.carried.iter().map(|column| column.map(|column| batch.cells(column))).collect(),
         };
-        let has_labels = self.customer.is_some() || self.segment.is_some() || !self.carried.is_empty();
-        let mut texts = Vec::new();
+        let has_labels = self.has_labels();
+        let [mut texts, mut next_texts] = [vec![], vec![]];
         for (id_end, rows) in runs {
-            for row in rows {
-                let out = &mut encoded.bytes;
-                out.extend_from_slice(&batch.number(row).to_le_bytes());
-                columns.iter().for_each(|values| out.extend_from_slice(&values[row].to_le_bytes()));
+            let mut start = rows.start;
+            for row in rows.clone() {
                 let fault = if faults.0.is_empty() { None } else { faults.0.remove(&row) };
+                let follows_on = row > start && fault.is_none() && batch.number(row) == batch.number(row - 1) + 1;
+                next_texts.clear();
                 if has_labels || fault.is_some() {
-                    labels.write(row, fault, &mut texts);
-                    push_counted(out, &texts);
-                } else {
-                    out.extend_from_slice(&[0; 4]);
+                    labels.write(row, fault, &mut next_texts);
                 }
+                if follows_on && if has_labels { next_texts == texts } else { texts.is_empty() } {
+                    continue;
+                }
+                if row > start {
+                    stretch::write(&mut encoded.bytes, batch.number(start), &columns, start..row, &texts);
+                }
+                start = row;
+                std::mem::swap(&mut texts, &mut next_texts);
             }
+            stretch::write(&mut encoded.bytes, batch.number(start), &columns, start..rows.end, &texts);
             encoded.runs.push((id_end, encoded.bytes.len()));
         }
         Ok(encoded)
@@ -253,12 +252,13 @@ impl RecordLayout {
     }
 
     #[inline]
-    pub fn records<'b>(&self, mut bytes: &'b [u8]) -> impl Iterator<Item = Record<'b>> + Clone + use<'b> {
-        let values = self.fields.len();
-        std::iter::from_fn(move || {
-            let (words, _) = bytes.split_off(..8 * (1 + values))?.as_chunks::<8>();
-            Some(Record { number: u64::from_le_bytes(words[0]), values: &words[1..], texts: take_counted(&mut bytes)? })
-        })
+    pub fn stretches<'b>(&self, mut bytes: &'b [u8]) -> impl Iterator<Item = Stretch<'b>> + use<'b> {
+        let columns = self.fields.len();
+        std::iter::from_fn(move || Stretch::take(&mut bytes, columns))
+    }
+
+    pub fn records<'b>(&self, bytes: &'b [u8]) -> impl Iterator<Item = Record<'b>> + use<'b> {
+        self.stretches(bytes).flat_map(Stretch::records)
     }
 }
 
@@ -279,70 +279,10 @@ impl Labels<'_> {
                 text
             })
         });
-        let fault = fault.map(|error| serde_json::json!([error.code, error.detail, error.column]).to_string());
-        let cell = |cells: &mut Option<Cells>| {
-            cells.as_mut().map_or("", |cells| cells.get(row).text).replace(CELL_END, " ") + CELL_END
-        };
-        let carried: String = self.carried.iter_mut().map(cell).collect();
-        texts.clear();
-        for text in [fault.as_deref().unwrap_or_default(), names[0], names[1], &carried] {
-            push_counted(texts, text.as_bytes());
+        let mut carried = String::new();
+        for cells in &mut self.carried {
+            stretch::carry(&mut carried, cells.as_mut().map_or("", |cells| cells.get(row).text));
         }
-    }
-}
-
-#[inline]
-fn push_counted(out: &mut Vec<u8>, bytes: &[u8]) {
-    out.extend_from_slice(&(bytes.len() as u32).to_le_bytes());
-    out.extend_from_slice(bytes);
-}
-
-#[inline]
-fn take_counted<'b>(bytes: &mut &'b [u8]) -> Option<&'b [u8]> {
-    let length = u32::from_le_bytes(*bytes.split_off(..4)?.first_chunk()?);
-    bytes.split_off(..length as usize)
-}
-
-impl<'b> Record<'b> {
-    #[inline]
-    pub fn value(&self, position: usize) -> f64 {
-        f64::from_le_bytes(self.values[position])
-    }
-
-    #[inline]
-    fn text(&self, position: usize) -> &'b str {
-        let mut texts = self.texts;
-        let text = std::iter::from_fn(|| take_counted(&mut texts)).nth(position).filter(|text| !text.is_empty());
-        text.and_then(|text| std::str::from_utf8(text).ok()).unwrap_or_default()
-    }
-
-    #[inline]
-    pub fn customer(&self) -> &'b str {
-        self.text(1)
-    }
-
-    pub fn segment(&self) -> &'b str {
-        self.text(2)
-    }
-
-    pub fn carried(&self, position: usize) -> &'b str {
-        self.text(3).split(CELL_END).nth(position).unwrap_or_default()
-    }
-
-    /// The error of its first bad cell, with the column but not the row.
-    #[inline]
-    pub fn check(&self) -> Result<()> {
-        if self.text(0).is_empty() {
-            return Ok(());
-        }
-        let (code, detail, column): (Code, String, Option<String>) =
-            serde_json::from_str(self.text(0)).map_err(Error::internal)?;
-        let error = Error::invalid(code, detail);
-        Err(if let Some(column) = column { error.in_column(&column) } else { error })
-    }
-
-    /// Its length in bytes.
-    pub fn size(&self) -> usize {
-        8 * (1 + self.values.len()) + 4 + self.texts.len()
+        stretch::write_texts(texts, fault, names, &carried);
     }
 }

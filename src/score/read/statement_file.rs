@@ -5,8 +5,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::records::{Gathered, Record, RecordLayout, find_column, require_column};
+use super::records::{Gathered, RecordLayout, find_column, require_column};
 use super::statements::{Clock, Statements};
+use super::stretch::{Record, Stretch};
 use super::{Accounts, Reader, missing_input, refuse_total};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
@@ -47,17 +48,53 @@ struct StatementBatch {
 }
 
 impl FileLayout {
-    /// The records up to the month scored, and those whose month cannot be read.
-    fn up_to_now<'b>(&self, bytes: &'b [u8]) -> impl Iterator<Item = Record<'b>> + Clone + use<'b> {
-        let calendar = self.calendar;
-        self.statements
-            .records(bytes)
-            .filter(move |record| !calendar.is_some_and(|(position, now)| record.value(position) > now))
+    /// A record whose month cannot be read is not.
+    #[inline]
+    fn is_later(&self, record: &Record) -> bool {
+        self.calendar.is_some_and(|(position, now)| record.value(position) > now)
+    }
+
+    fn up_to_now<'b>(&self, bytes: &'b [u8]) -> impl Iterator<Item = Record<'b>> {
+        self.statements.records(bytes).filter(|record| !self.is_later(record))
     }
 
     fn latest<'b>(&self, bytes: &'b [u8]) -> Option<Record<'b>> {
         // The month is always the first value.
-        self.up_to_now(bytes).max_by(|a, b| a.value(0).total_cmp(&b.value(0)))
+        let in_stretch = |stretch: Stretch<'b>| {
+            let months = stretch.column(0).enumerate();
+            let so_far = months.filter(|&(index, _)| !self.is_later(&Record { stretch, index }));
+            so_far.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(index, _)| Record { stretch, index })
+        };
+        self.statements.stretches(bytes).filter_map(in_stretch).max_by(|a, b| a.value(0).total_cmp(&b.value(0)))
+    }
+
+    /// Some may be after the month scored.
+    fn statements(&self, form: &StatementForm, bytes: &[u8], customer: &str) -> Result<Statements> {
+        let count: usize = self.statements.stretches(bytes).map(|stretch| stretch.len).sum();
+        if bytes.len() >= MOST_BYTES_AN_ID
+            || (count > limits::STATEMENTS && self.up_to_now(bytes).count() > limits::STATEMENTS)
+        {
+            return Err(Error::too_large(format!(
+                "an account has at most {} statements; check the ids",
+                limits::STATEMENTS
+            )));
+        }
+        let mut statements = Statements::new(form, self.clock);
+        statements.places.reserve_exact(count);
+        self.statements.fields.iter().for_each(|&field| statements.columns[field].reserve_exact(count));
+        for stretch in self.statements.stretches(bytes) {
+            let Some(first) = stretch.records().find(|record| !self.is_later(record)) else { continue };
+            first.check().map_err(|error| error.in_row(first.number()))?;
+            if first.customer() != customer {
+                return Err(Error::invalid(Code::DuplicateAccount, "the account has two customers; give it one")
+                    .in_row(first.number()));
+            }
+            statements.places.extend(stretch.numbers());
+            for (position, &field) in self.statements.fields.iter().enumerate() {
+                statements.columns[field].extend(stretch.column(position));
+            }
+        }
+        Ok(statements)
     }
 }
 
@@ -73,8 +110,8 @@ impl Reader for StatementBatch {
         let bytes = &self.bytes[entry.statements.clone()];
         account.set_id(Id::Text(&entry.id));
         refuse_total(&entry.id)?;
-        let mut statements = Statements::new(plan.statement_form()?, layout.clock);
-        let latest = layout.latest(bytes);
+        // Only its texts are read.
+        let latest = if layout.statements.has_labels() { layout.latest(bytes) } else { None };
         let customer = latest.as_ref().map_or("", Record::customer);
         account.as_of =
             layout.calendar.map(|(_, now)| YearMonth(now as i32)).filter(|month| month.0 > 0).or(account.as_of);
@@ -89,25 +126,7 @@ impl Reader for StatementBatch {
                 .to_owned()
         };
         account.carried.extend((0..plan.carry.len()).map(carried));
-        let count = layout.up_to_now(bytes).count();
-        if count > limits::STATEMENTS || bytes.len() >= MOST_BYTES_AN_ID {
-            return Err(Error::too_large(format!(
-                "an account has at most {} statements; check the ids",
-                limits::STATEMENTS
-            )));
-        }
-        layout.statements.fields.iter().for_each(|&field| statements.columns[field].reserve(count));
-        for record in layout.up_to_now(bytes) {
-            record.check().map_err(|error| error.in_row(record.number))?;
-            if record.customer() != customer {
-                return Err(Error::invalid(Code::DuplicateAccount, "the account has two customers; give it one")
-                    .in_row(record.number));
-            }
-            statements.places.push(record.number);
-            for (position, &field) in layout.statements.fields.iter().enumerate() {
-                statements.columns[field].push(record.value(position));
-            }
-        }
+        let mut statements = layout.statements(plan.statement_form()?, bytes, customer)?;
         let mut segment = latest.map_or("", |latest| latest.segment());
         if let Some(applications) = &layout.applications {
             let application = only_application(applications, &self.bytes[entry.applications.clone()])?;
@@ -148,11 +167,11 @@ impl Reader for StatementBatch {
 
 fn only_application<'b>(layout: &RecordLayout, bytes: &'b [u8]) -> Result<Option<Record<'b>>> {
     let in_applications =
-        |record: &Record, error: Error| layout.origins.place(record.number, error).about("in the applications");
+        |record: &Record, error: Error| layout.origins.place(record.number(), error).about("in the applications");
     let mut records = layout.records(bytes);
     let Some(first) = records.next() else { return Ok(None) };
     if let Some(second) = records.next() {
-        let detail = format!("the account is already in {}; keep one row", layout.origins.describe(first.number));
+        let detail = format!("the account is already in {}; keep one row", layout.origins.describe(first.number()));
         return Err(in_applications(&second, Error::invalid(Code::DuplicateAccount, detail)));
     }
     first.check().map_err(|error| in_applications(&first, error))?;
@@ -325,20 +344,14 @@ impl Stream {
             }
             if id.is_empty() {
                 // Each row with no id gets its own error, in whichever month it is.
-                let mut start = 0;
-                for end in layout
-                    .statements
-                    .records(bytes)
-                    .scan(0, |end, record| Some(*end + record.size()).inspect(|next| *end = *next))
-                {
-                    let row = &bytes[std::mem::replace(&mut start, end)..end];
-                    if let Some(record) = layout.latest(row) {
-                        batch.push(id, record.number, row, &[]);
+                for stretch in layout.statements.stretches(bytes) {
+                    if let Some(record) = layout.latest(stretch.bytes) {
+                        batch.push(id, record.number(), stretch.bytes, &[]);
                     }
                 }
                 continue;
             }
-            layout.statements.records(bytes).take(1).for_each(|record| self.ids.add(SeenId::new(id, record.number)));
+            layout.statements.records(bytes).take(1).for_each(|record| self.ids.add(SeenId::new(id, record.number())));
             let Some(latest) = layout.latest(bytes) else {
                 self.not_yet_open += 1;
                 continue;
@@ -350,7 +363,7 @@ impl Stream {
             let key = if form.rules.columns.contains_key("customer") { latest.customer() } else { id };
             let application =
                 self.lookup.as_mut().filter(|_| !key.is_empty()).map_or(Ok(&[][..]), |lookup| lookup.get(key))?;
-            batch.push(id, latest.number, bytes, application);
+            batch.push(id, latest.number(), bytes, application);
         }
         if batch.entries.is_empty() && self.only.is_none() {
             self.tell_of_those_left_out();

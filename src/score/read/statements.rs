@@ -36,6 +36,8 @@ struct Pick {
     row: usize,
     /// Months after that row, where it is filled forward.
     later: f64,
+    /// Its month on the statements' own clock.
+    time: f64,
 }
 
 impl Statements {
@@ -59,14 +61,14 @@ impl Statements {
             account.go_back_a_month();
         }
         account.warnings.extend(reading.clocks_disagree(&picks).then_some(Warning::MonthsDisagree));
-        let first_time = reading.time(picks[0]);
+        let first_time = picks[0].time;
         let has_states = form.state_sources.iter().all(|&field| !self.columns[field].is_empty());
         if has_states {
             reading.settle_missing_states(&mut picks)?;
         }
-        let mut history = History::default();
+        let mut history = std::mem::take(&mut account.history);
         history.clear(form.fields.len());
-        history.month.extend(picks.iter().map(|&pick| history::on_book(reading.time(pick), opened, first_time)));
+        history.month.extend(picks.iter().map(|&pick| history::on_book(pick.time, opened, first_time)));
         if history.month[0] < 0.0 {
             let error = Error::invalid(
                 Code::InvalidMonth,
@@ -97,7 +99,9 @@ impl Statements {
         if plan.reads_standing {
             reading.read_standing(&picks, &history, account);
         }
-        reading.read_inputs(&history, account).map_err(|error| reading.explain(error, picks[last].row))
+        let outcome = reading.read_inputs(&history, account);
+        account.history = history;
+        outcome.map_err(|error| reading.explain(error, picks[last].row))
     }
 }
 
@@ -124,18 +128,20 @@ impl Reading<'_> {
         self.statements.columns[field].get(row).copied().or(self.statements.constants[field]).unwrap_or(f64::NAN)
     }
 
-    fn time(&self, pick: Pick) -> f64 {
-        self.value(self.form.month, pick.row) + pick.later
+    /// Each row's calendar month, if the rows have one.
+    fn dates(&self) -> &[f64] {
+        let field = if self.statements.clock == Clock::OnBook { self.form.as_of } else { self.form.month };
+        &self.statements.columns[field]
     }
 
     fn calendar(&self, row: usize) -> Option<f64> {
-        let field = if self.statements.clock == Clock::OnBook { self.form.as_of } else { self.form.month };
-        self.statements.columns[field].get(row).copied()
+        self.dates().get(row).copied()
     }
 
     fn clocks_disagree(&self, picks: &[Pick]) -> bool {
-        let opening = |pick: &Pick| Some(self.calendar(pick.row)? - self.value(self.form.month, pick.row));
-        picks.windows(2).any(|pair| opening(&pair[0]).zip(opening(&pair[1])).is_some_and(|(a, b)| (a - b).abs() > 1.5))
+        let dates = self.dates();
+        let opening = |pick: &Pick| dates[pick.row] - (pick.time - pick.later);
+        !dates.is_empty() && picks.windows(2).any(|pair| (opening(&pair[0]) - opening(&pair[1])).abs() > 1.5)
     }
 
     fn lacks(&self, field: usize, purpose: &str) -> Error {
@@ -150,15 +156,17 @@ impl Reading<'_> {
             return Err(self.lacks(form.month, "each one's month"));
         }
         let mut picks = Vec::with_capacity(self.statements.places.len());
-        for pick in (0..self.statements.places.len()).map(|row| Pick { row, later: 0.0 }) {
-            let calendar = self.calendar(pick.row);
+        let dates = self.dates();
+        for (row, &time) in self.statements.columns[form.month].iter().enumerate() {
+            let pick = Pick { row, later: 0.0, time };
+            let calendar = dates.get(row).copied();
             if calendar.zip(now).is_some_and(|(month, now)| month > now) {
                 continue;
             }
-            if !self.time(pick).is_nan() && !calendar.is_some_and(f64::is_nan) {
+            if !pick.time.is_nan() && !calendar.is_some_and(f64::is_nan) {
                 picks.push(pick);
             } else if form.rules.missing == OnFault::Stop {
-                let field = if self.time(pick).is_nan() { form.month } else { form.as_of };
+                let field = if pick.time.is_nan() { form.month } else { form.as_of };
                 return Err(self.at(
                     pick.row,
                     field,
@@ -166,8 +174,8 @@ impl Reading<'_> {
                 ));
             }
         }
-        picks.sort_by(|a, b| self.time(*a).total_cmp(&self.time(*b)));
-        if let Some(pair) = picks.windows(2).find(|pair| self.time(pair[0]) == self.time(pair[1])) {
+        picks.sort_by(|a, b| a.time.total_cmp(&b.time));
+        if let Some(pair) = picks.windows(2).find(|pair| pair[0].time == pair[1].time) {
             let error =
                 Error::invalid(Code::DuplicateMonth, "the account has this month twice; keep one row for each month");
             return Err(self.at(pair[1].row, form.month, error));
@@ -178,15 +186,15 @@ impl Reading<'_> {
                 "the account has no statement in or before the month `as_of`; give one",
             ));
         };
-        if self.time(last) - self.time(first) > limits::MONTHS_ON_BOOK {
+        if last.time - first.time > limits::MONTHS_ON_BOOK {
             let detail = format!("the statements span over {} months; check this one's", limits::MONTHS_ON_BOOK);
             return Err(self.at(first.row, form.month, Error::invalid(Code::InvalidMonth, detail)));
         }
         let after_last = now.zip(self.calendar(last.row)).map_or(0.0, |(now, month)| now - month);
         if form.rules.fill_forward && after_last <= limits::MONTHS_ON_BOOK {
-            let times: Vec<f64> = picks.iter().map(|&pick| self.time(pick)).collect();
+            let times: Vec<f64> = picks.iter().map(|&pick| pick.time).collect();
             return Ok(history::filled_forward(&times, after_last)
-                .map(|(index, later)| Pick { later, ..picks[index] })
+                .map(|(index, later)| Pick { row: picks[index].row, later, time: times[index] + later })
                 .collect());
         }
         if after_last > 0.0 {
@@ -199,8 +207,8 @@ impl Reading<'_> {
     }
 
     fn drop_latest(&self, picks: &mut Vec<Pick>) -> Result<()> {
-        let now = picks.pop().map(|pick| self.time(pick));
-        if picks.last().map(|&pick| self.time(pick) + 1.0) != now {
+        let now = picks.pop().map(|pick| pick.time);
+        if picks.last().map(|&pick| pick.time + 1.0) != now {
             return Err(Error::invalid(Code::NoRows, "the account has no statement for the month before"));
         }
         Ok(())
@@ -239,7 +247,7 @@ impl Reading<'_> {
 
     /// On the statements' own clock, the time at which the account was 0 months on book.
     fn opening(&self, picks: &[Pick], account: &Account) -> Option<f64> {
-        let by_month = account.month.map(|month| self.time(picks[picks.len() - 1]) - month);
+        let by_month = account.month.map(|month| picks[picks.len() - 1].time - month);
         match self.statements.clock {
             Clock::OnBook => by_month.or(Some(0.0)),
             Clock::Dates => {
@@ -251,6 +259,10 @@ impl Reading<'_> {
 
     /// An earlier row with no state is left out if the fit left such rows out. Today's is always needed.
     fn settle_missing_states(&self, picks: &mut Vec<Pick>) -> Result<()> {
+        let has_blanks = |&field: &usize| self.statements.columns[field].iter().any(|value| value.is_nan());
+        if !self.form.state_sources.iter().any(has_blanks) {
+            return Ok(());
+        }
         let missing =
             |pick: &Pick| self.form.state_sources.iter().copied().find(|&field| self.value(field, pick.row).is_nan());
         let checked = if self.form.rules.missing == OnFault::Stop { &picks[..] } else { &picks[picks.len() - 1..] };
@@ -366,10 +378,11 @@ impl Reading<'_> {
 
     fn gather(&self, picks: &[Pick], needed: &[bool], history: &mut History) {
         for (field, column) in history.columns.iter_mut().enumerate().filter(|(field, _)| needed[*field]) {
+            let given = &self.statements.columns[field];
             match self.form.fields[field].content {
                 Content::InState(state) => column.extend(history.state.iter().map(|own| f64::from(*own == state))),
-                _ if self.is_given(field) => column.extend(picks.iter().map(|pick| self.value(field, pick.row))),
-                _ => {}
+                _ if !given.is_empty() => column.extend(picks.iter().map(|pick| given[pick.row])),
+                _ => self.statements.constants[field].into_iter().for_each(|value| column.resize(picks.len(), value)),
             }
         }
     }
