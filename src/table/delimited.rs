@@ -122,23 +122,48 @@ fn quoted_cell(bytes: &[u8], opening: usize, delimiter: u8, at_end: bool) -> Quo
     if at_end || bytes.len() - opening > limits::LINE_BYTES / 2 { Quoted::Stray } else { Quoted::NeedsMoreText }
 }
 
-/// The position of the next delimiter or line end, eight bytes at a time.
-#[inline(always)]
-fn cell_end(bytes: &[u8], mut position: usize, delimiter: u8) -> usize {
-    const ONES: u64 = u64::from_le_bytes([1; 8]);
-    while let Some(word) = bytes[position..].first_chunk::<8>() {
-        // The lowest byte that equals `byte` gets its top bit set.
-        let marks = |byte: u8| {
-            let differences = u64::from_le_bytes(*word) ^ (ONES * u64::from(byte));
-            differences.wrapping_sub(ONES) & !differences & (ONES << 7)
-        };
-        let found = marks(delimiter) | marks(b'\n') | marks(b'\r');
-        if found != 0 {
-            return position + found.trailing_zeros() as usize / 8;
-        }
-        position += 8;
+/// Finds delimiters and line ends, 64 bytes at a time.
+struct CellEnds<'a> {
+    bytes: &'a [u8],
+    delimiter: u8,
+    start: usize,
+    /// A bit for each of the bytes from `start`. The end of the text counts as a line end.
+    marks: u64,
+}
+
+impl<'a> CellEnds<'a> {
+    fn new(bytes: &'a [u8], delimiter: u8) -> Self {
+        let mut ends = Self { bytes, delimiter, start: 0, marks: 0 };
+        ends.mark_from(0);
+        ends
     }
-    position + bytes[position..].iter().take_while(|&&byte| byte != delimiter && byte != b'\n' && byte != b'\r').count()
+
+    fn mark_from(&mut self, start: usize) {
+        let rest = &self.bytes[start..];
+        let block = rest.first_chunk::<64>().copied();
+        let block = block.unwrap_or_else(|| std::array::from_fn(|index| *rest.get(index).unwrap_or(&b'\n')));
+        let mut flags = [0; 64];
+        for (flag, byte) in flags.iter_mut().zip(block) {
+            *flag = u8::from((byte == self.delimiter) | (byte == b'\n') | (byte == b'\r'));
+        }
+        // The product gathers the lowest bit of each byte in the top byte.
+        let packed = |word: &[u8; 8]| u64::from_le_bytes(*word).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+        self.marks = flags.as_chunks().0.iter().rev().fold(0, |marks, word| marks << 8 | packed(word));
+        self.start = start;
+    }
+
+    /// The first at or after `position`, which never goes back.
+    #[inline(always)]
+    fn first_from(&mut self, mut position: usize) -> usize {
+        loop {
+            let ahead = self.marks.unbounded_shr((position - self.start) as u32);
+            if ahead != 0 {
+                return position + ahead.trailing_zeros() as usize;
+            }
+            position = position.max(self.start + 64);
+            self.mark_from(position);
+        }
+    }
 }
 
 /// The whole rows of `text`, and what is left over.
@@ -150,6 +175,8 @@ fn split(mut text: String, delimiter: Option<u8>, at_end: bool, next_number: &mu
     let mut rewritten = String::new();
     let line_end = |from: usize| memchr2(b'\n', b'\r', &bytes[from..]).map_or(bytes.len(), |distance| from + distance);
     let span = |start: usize, end: usize| Span { start: start as u32, end: end as u32 };
+    let has_quotes = memchr(b'"', bytes).is_some();
+    let mut ends = CellEnds::new(bytes, delimiter.unwrap_or(b'\n'));
     let mut row_start = 0;
     'rows: while row_start < bytes.len() {
         let first_cell = cells.len();
@@ -162,11 +189,8 @@ fn split(mut text: String, delimiter: Option<u8>, at_end: bool, next_number: &mu
                 cells.push(span(start, position));
                 break;
             };
-            let opening = start + bytes[start..].iter().take_while(|byte| **byte == b' ').count();
-            if bytes.get(opening) != Some(&b'"') {
-                position = cell_end(bytes, start, delimiter);
-                cells.push(span(start, position));
-            } else {
+            let first_letter = || start + bytes[start..].iter().take_while(|byte| **byte == b' ').count();
+            if let Some(opening) = has_quotes.then(first_letter).filter(|&opening| bytes.get(opening) == Some(&b'"')) {
                 match quoted_cell(bytes, opening, delimiter, at_end) {
                     Quoted::NeedsMoreText => break 'rows,
                     Quoted::Stray => (position, has_stray_quote) = (line_end(opening), true),
@@ -181,6 +205,9 @@ fn split(mut text: String, delimiter: Option<u8>, at_end: bool, next_number: &mu
                         position = end;
                     }
                 }
+            } else {
+                position = ends.first_from(start);
+                cells.push(span(start, position));
             }
             if bytes.get(position) != Some(&delimiter) {
                 break;
