@@ -134,6 +134,9 @@ impl Panel {
                 .flat_map(|rows| rows.start + 1..rows.end)
                 .filter(|&row| self.is_absorbed(row) || self.account.get(row + 1) == Some(&self.account[row]))
         };
+        if self.unbroken.iter().filter(|months| **months == 0).count() == self.histories().count() {
+            return;
+        }
         let stays = steps().filter(|&row| self.state[row] == self.state[row - 1]).count();
         let gaps = steps().filter(|&row| !self.follows_on(row)).count();
         let count = steps().count();

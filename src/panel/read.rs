@@ -74,6 +74,25 @@ pub struct Parsed {
     pub columns: Vec<Values>,
 }
 
+impl Parsed {
+    /// Growing a long column copies it into fresh memory, which costs more than reading it.
+    fn make_room(&mut self, rows: usize) {
+        const MOST_BELIEVED: usize = 1 << 28;
+        // Without the room, the columns grow as they fill.
+        fn reserve<T>(values: &mut Vec<T>, rows: usize) {
+            drop(values.try_reserve_exact(rows.min(MOST_BELIEVED)));
+        }
+        reserve(&mut self.account, rows);
+        reserve(&mut self.source_row, rows);
+        for column in &mut self.columns {
+            match column {
+                Values::Numbers(values) => reserve(values, rows),
+                Values::Levels(codes, _) => reserve(codes, rows),
+            }
+        }
+    }
+}
+
 struct ParsedRows {
     runs: Vec<Run>,
     source_row: Vec<u32>,
@@ -104,6 +123,7 @@ pub fn parse(mut table: Table, keys: Keys, wanted: &[(usize, Reading)], progress
         origins: origins.clone(),
         ..Parsed::default()
     };
+    parsed.make_room(table.stated_rows().unwrap_or(0));
     let mut faults = Faults::default();
     let mut vocabularies: Vec<Vocabulary> =
         parsed.columns.iter().map(|values| Vocabulary::new(values.levels().unwrap_or_default())).collect();

@@ -89,10 +89,9 @@ impl Rolls {
         };
         let book = Book::new(&panel, &rules, question.segment)?;
         let mut notices = book.notices();
-        let (months, cohorts) = rayon::join(|| months::count(&book), || vintages::follow(&book));
-        let mut sums: Vec<Sums> = months
+        let mut sums: Vec<Sums> = months::count(&book)?
             .into_iter()
-            .zip(cohorts)
+            .zip(vintages::follow(&book))
             .map(|(months, cohorts)| Sums { months, cohorts, ..Sums::default() })
             .collect();
         let mut forecast_by = None;

@@ -1,12 +1,15 @@
 //! The moves from each month to the next.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::book::Book;
 use crate::calendar::YearMonth;
+use crate::error::Result;
+use crate::parallel;
 use crate::score::standing::Standing;
 
 #[derive(Serialize, ToSchema)]
@@ -79,8 +82,9 @@ impl Ledger {
         self.months.is_empty()
     }
 
-    #[inline]
-    pub fn month(&mut self, month: i32, states: usize) -> &mut MonthSums {
+    /// The month's place among those held.
+    #[cold]
+    fn reach(&mut self, month: i32) -> usize {
         if self.months.is_empty() {
             self.first = month;
         }
@@ -89,9 +93,14 @@ impl Ledger {
             self.first -= 1;
         }
         let place = (month - self.first) as usize;
-        if place >= self.months.len() {
-            self.months.resize(place + 1, None);
-        }
+        self.months.resize(self.months.len().max(place + 1), None);
+        place
+    }
+
+    #[inline(always)]
+    pub fn month(&mut self, month: i32, states: usize) -> &mut MonthSums {
+        let held = usize::try_from(month - self.first).ok().filter(|place| *place < self.months.len());
+        let place = held.unwrap_or_else(|| self.reach(month));
         self.months[place].get_or_insert_with(|| MonthSums {
             in_state: vec![[0.0; 2]; states],
             moves: vec![[0.0; 2]; states * states],
@@ -154,11 +163,24 @@ impl MonthSums {
 }
 
 /// For each segment. A move belongs to the segment that the account was in before it.
-pub fn count(book: &Book) -> Vec<Ledger> {
+pub fn count(book: &Book) -> Result<Vec<Ledger>> {
+    const PIECE_ROWS: usize = 1 << 19;
+    let rows = book.panel.len();
+    let mut pieces = (0..rows).step_by(PIECE_ROWS).map(|first| first..rows.min(first + PIECE_ROWS));
+    let mut ledgers = vec![Ledger::default(); book.segment_names.len()];
+    let add_piece = |more: Vec<Ledger>| {
+        ledgers.iter_mut().zip(&more).for_each(|(ledger, more)| ledger.add(more));
+        Ok(())
+    };
+    parallel::in_order(|| Ok(pieces.next()), |rows| Ok(count_from(book, rows)), add_piece)?;
+    Ok(ledgers)
+}
+
+fn count_from(book: &Book, rows: Range<usize>) -> Vec<Ledger> {
     let panel = book.panel;
     let states = book.standings.len();
     let mut ledgers = vec![Ledger::default(); book.segment_names.len()];
-    for row in 0..panel.len() {
+    for row in rows {
         let ledger = &mut ledgers[book.segment(row)];
         let weights = [1.0, book.owed(row)];
         let state = book.state(row);
