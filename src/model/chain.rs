@@ -360,12 +360,23 @@ impl<'a> Walk<'a> {
         self.load_matrix();
         let KernelOrder { shape, positions, .. } = &self.chain.order;
         let scratch = &*self.scratch;
-        for (flows, &from) in out.chunks_exact_mut(shape.states).zip(positions) {
-            for (flow, &to) in flows.iter_mut().zip(positions) {
-                let stays = if from == to { Lanes::ONE } else { Lanes::ZERO };
-                *flow = scratch.rows[from] * *scratch.month_matrix.get(from * shape.states + to).unwrap_or(&stays);
-            }
-        }
+        numeric::in_vectors(
+            #[inline(always)]
+            || {
+                for (state, (flows, &from)) in out.chunks_exact_mut(shape.states).zip(positions).enumerate() {
+                    let held = scratch.rows[from];
+                    if from >= shape.moving {
+                        // Its other flows stay 0.
+                        flows[state] = held;
+                        continue;
+                    }
+                    let chances = &scratch.month_matrix[from * shape.states..][..shape.states];
+                    for (flow, &to) in flows.iter_mut().zip(positions) {
+                        *flow = held * chances[to];
+                    }
+                }
+            },
+        );
     }
 }
 

@@ -154,6 +154,11 @@ impl Model {
         self.as_kind().map_or(vec![self], |suite: &suite::Compiled| vec![&suite.pd, &suite.ead])
     }
 
+    /// A suite's EAD part.
+    pub fn ead_part(&self) -> Option<&Model> {
+        self.as_kind().map(|suite: &suite::Compiled| &*suite.ead)
+    }
+
     /// A suite's PD part, or the model itself.
     pub fn pd_part(&self) -> &Model {
         self.as_kind().map_or(self, |suite: &suite::Compiled| &suite.pd)
@@ -193,8 +198,8 @@ impl Model {
 
     /// How the model spells `text`, if `name` is the state or a category and has such a value.
     pub fn spelling<'a>(&'a self, name: &str, text: &'a str) -> &'a str {
-        let state =
-            self.state_names.find(text).filter(|_| name == "state").map(|state| &self.state_names.names()[state]);
+        let position = if name == "state" { self.state_names.find(text) } else { None };
+        let state = position.map(|state| &self.state_names.names()[state]);
         let level = |&slot: &usize| self.inputs[slot].levels.get(self.inputs.read_level(slot, text).ok()?? as usize);
         state.or_else(|| self.inputs.slots(name).iter().find_map(level)).map_or(text, String::as_str)
     }

@@ -62,6 +62,8 @@ pub struct Forecast {
     pub loss_share: Grid,
     /// The PD at month 0: 1 or 0.
     pub in_default: Lanes,
+    /// `ead` and `exposure` already hold these accounts' values, so a suite leaves them.
+    pub has_exposure: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

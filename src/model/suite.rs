@@ -217,7 +217,9 @@ impl Forecaster for Compiled {
     /// `agenda.stops` are the months 1, 2, 3 and so on.
     fn forecast(&self, _: usize, agenda: &Agenda, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
         self.pd.kind.forecast(0, agenda, block, workspace, out);
-        self.ead.kind.forecast(self.pd.inputs.len(), agenda, block, workspace, out);
+        if !out.has_exposure {
+            self.ead.kind.forecast(self.pd.inputs.len(), agenda, block, workspace, out);
+        }
         let lgd = self.lgd.read(&LGD, block);
         self.fill_loss_shares(lgd, agenda.stops.len(), block, out);
         out.ecl.resize(agenda.stops.len(), 1);

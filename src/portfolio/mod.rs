@@ -142,7 +142,8 @@ impl Portfolio {
                 }
             })
         };
-        let monthly = Question { horizons: Some(&months), include: &[], reference: None, flows: true, ..question };
+        let monthly =
+            Question { horizons: Some(&months), include: &[], reference: None, is_for_sums: true, ..question };
         let plans: Vec<_> = scenarios
             .iter()
             .enumerate()

@@ -8,7 +8,7 @@ use super::output::TopAccount;
 use super::{Portfolio, Totals, add};
 use crate::error::Result;
 use crate::model::Warning;
-use crate::numeric::Lanes;
+
 use crate::score::batch::Piece;
 use crate::score::failures::FailedRow;
 use crate::score::shortlist::{Contenders, Shortlist};
@@ -23,8 +23,8 @@ struct Pass {
     segments: IndexSet<String>,
     failures: BTreeMap<usize, FailedRow>,
     warnings: Vec<(usize, Warning)>,
-    /// The fewest accounts that any scenario left out.
-    fewest_left_out: usize,
+    /// An account failed in one scenario after it was summed in another.
+    has_counted_a_failure: bool,
 }
 
 impl Portfolio {
@@ -36,7 +36,7 @@ impl Portfolio {
     ) -> Result<(Totals, [Contenders<TopAccount>; 2])> {
         let mut pass = self.pass(piece, BTreeMap::new())?;
         // An account that fails in one scenario is left out of all, so that the scenarios compare alike.
-        if pass.fewest_left_out < pass.failures.len() {
+        if pass.has_counted_a_failure {
             pass = self.pass(piece, pass.failures)?;
         }
         let Pass { mut totals, weighted, groups, segments, failures, mut warnings, .. } = pass;
@@ -53,7 +53,7 @@ impl Portfolio {
             }
             totals.segments = segments.into_iter().zip(sums).filter_map(|(name, sums)| Some((name, sums?))).collect();
         }
-        warnings.sort_unstable();
+        warnings.sort();
         warnings.dedup();
         warnings
             .iter()
@@ -89,56 +89,41 @@ impl Portfolio {
             segments: IndexSet::new(),
             failures,
             warnings: vec![],
-            fewest_left_out: usize::MAX,
+            has_counted_a_failure: false,
         };
-        let mut lanes = vec![Lanes::ZERO; pass.totals.sums[0].len()];
-        for (scenario, (_, weight, plan)) in self.scenarios.iter().enumerate() {
-            let mut left_out = 0;
-            let mut summed_block = None;
-            piece.score(plan, |answer| {
-                let position = piece.position(&answer);
-                if scenario == 0 {
-                    pass.totals.tallies.add(&self.watchlist.places(answer.result.as_ref().map_err(|error| *error)));
-                }
-                let scored = match answer.result {
-                    Ok(scored) if !pass.failures.contains_key(&position) => scored,
-                    result => {
-                        left_out += 1;
-                        if let Err(error) = result {
-                            pass.failures.entry(position).or_insert_with(|| FailedRow::new(answer.account, error));
-                        }
-                        return;
-                    }
-                };
-                let block = position - scored.lane;
-                if summed_block.replace(block) != Some(block) {
-                    let counts = std::array::from_fn(|lane| {
-                        scored.is_sound(lane) && !pass.failures.contains_key(&(block + lane))
-                    });
-                    self.columns.add_block(&scored, counts, &mut lanes);
-                }
-                self.columns.add_now(&scored, &mut pass.totals.sums[scenario]);
-                self.columns.add_account(
-                    &scored,
-                    &self.segment_months,
-                    *weight,
-                    &mut pass.weighted[position * width..][..width],
-                );
-                pass.warnings.extend(scored.own_warnings().map(|warning| (position, warning)));
-                if scenario == 0 {
-                    let segment = &answer.account.segment;
-                    let place = pass
-                        .segments
-                        .get_index_of(segment)
-                        .unwrap_or_else(|| pass.segments.insert_full(segment.clone()).0);
-                    pass.groups[position] = (place, self.standings.of(&scored).is_open());
-                }
-            })?;
-            for (sum, lanes) in pass.totals.sums[scenario].iter_mut().zip(&mut lanes) {
-                *sum += std::mem::take(lanes).sum();
+        let mut summed_block = None;
+        piece.score_under(&self.plans().collect::<Vec<_>>(), |scenario, answer| {
+            let position = piece.position(&answer);
+            if scenario == 0 {
+                pass.totals.tallies.add(&self.watchlist.places(answer.result.as_ref().map_err(|error| *error)));
             }
-            pass.fewest_left_out = pass.fewest_left_out.min(left_out);
-        }
+            let scored = match answer.result {
+                Ok(scored) if !pass.failures.contains_key(&position) => scored,
+                Ok(_) => return,
+                Err(error) => {
+                    pass.has_counted_a_failure |= scenario > 0 && !pass.failures.contains_key(&position);
+                    pass.failures.entry(position).or_insert_with(|| FailedRow::new(answer.account, error));
+                    return;
+                }
+            };
+            let sums = &mut pass.totals.sums[scenario];
+            let block = position - scored.lane;
+            if summed_block.replace((scenario, block)) != Some((scenario, block)) {
+                let counts =
+                    std::array::from_fn(|lane| scored.is_sound(lane) && !pass.failures.contains_key(&(block + lane)));
+                self.columns.add_block(&scored, counts, sums);
+            }
+            self.columns.add_now(&scored, sums);
+            let row = &mut pass.weighted[position * width..][..width];
+            self.columns.add_account(&scored, &self.segment_months, self.scenarios[scenario].1, row);
+            pass.warnings.extend(scored.own_warnings().map(|warning| (position, warning)));
+            if scenario == 0 {
+                let segment = &answer.account.segment;
+                let place =
+                    pass.segments.get_index_of(segment).unwrap_or_else(|| pass.segments.insert_full(segment.clone()).0);
+                pass.groups[position] = (place, self.standings.of(&scored).is_open());
+            }
+        })?;
         Ok(pass)
     }
 }

@@ -10,11 +10,21 @@ use crate::score::Scored;
 pub struct SumColumns {
     pub states: usize,
     pub measures: usize,
+    /// The flows that may not be 0.
+    flow_cells: Vec<usize>,
 }
 
 impl SumColumns {
     pub fn new(model: &Model) -> Self {
-        Self { states: model.states().map_or(0, |states| states.len()), measures: model.measures.len() }
+        let count = model.states().map_or(0, |states| states.len());
+        let may_flow = |cell: &usize| {
+            cell / count == cell % count || model.states().is_some_and(|states| !states.absorbs(cell / count))
+        };
+        Self {
+            states: count,
+            measures: model.measures.len(),
+            flow_cells: (0..count * count).filter(may_flow).collect(),
+        }
     }
 
     fn per_month(&self) -> usize {
@@ -47,7 +57,7 @@ impl SumColumns {
     }
 
     /// Adds every month of the forecast that `scored` is part of, in the lanes that count.
-    pub fn add_block(&self, scored: &Scored, counts: [bool; LANES], sums: &mut [Lanes]) {
+    pub fn add_block(&self, scored: &Scored, counts: [bool; LANES], sums: &mut [f64]) {
         let forecast = scored.forecast;
         // A lane that does not count may hold NaN, so it is masked and not multiplied.
         let mask = counts.map(|counts| if counts { u64::MAX } else { 0 });
@@ -58,13 +68,15 @@ impl SumColumns {
                     let stop = scored.plan.stop_of[month];
                     let (of_measures, rest) = sums.split_at_mut(self.measures);
                     for (sum, measure) in of_measures.iter_mut().zip(&scored.plan.model().measures) {
-                        *sum += masked(&measure.read(forecast, stop), &mask);
+                        *sum += masked_sum(&(measure.output.grid)(forecast)[stop][measure.column], &mask);
                     }
                     let (of_states, of_flows) = rest.split_at_mut(self.states);
-                    for (sums, grid) in [(of_states, &forecast.distribution), (of_flows, &forecast.flows)] {
-                        for (sum, values) in sums.iter_mut().zip(&grid[stop]) {
-                            *sum += masked(values, &mask);
-                        }
+                    for (sum, values) in of_states.iter_mut().zip(&forecast.distribution[stop]) {
+                        *sum += masked_sum(values, &mask);
+                    }
+                    let flows = &forecast.flows[stop];
+                    for &cell in &self.flow_cells {
+                        of_flows[cell] += masked_sum(&flows[cell], &mask);
                     }
                 }
             },
@@ -100,8 +112,8 @@ impl SumColumns {
 }
 
 #[inline(always)]
-fn masked(values: &Lanes, mask: &[u64; LANES]) -> Lanes {
-    Lanes::from_fn(|lane| f64::from_bits(values[lane].to_bits() & mask[lane]))
+fn masked_sum(values: &Lanes, mask: &[u64; LANES]) -> f64 {
+    Lanes::from_fn(|lane| f64::from_bits(values[lane].to_bits() & mask[lane])).sum()
 }
 
 fn already_lost(scored: &Scored) -> f64 {

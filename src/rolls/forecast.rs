@@ -84,7 +84,12 @@ pub fn run(
     let horizons: Vec<f64> = (1..=horizon).map(f64::from).collect();
     let plan = Plan::new(
         version.clone(),
-        &Question { horizons: Some(&horizons), scenario: Some(&files.series), flows: true, ..Question::default() },
+        &Question {
+            horizons: Some(&horizons),
+            scenario: Some(&files.series),
+            is_for_sums: true,
+            ..Question::default()
+        },
     )?;
     let expected = expected_headers(plan.model())?;
     let opened = files.open(&expected)?;

@@ -8,6 +8,7 @@ use super::read::{Accounts, Reader};
 use super::write::{Format, Tally};
 use super::{Answer, Plan, Scored, Scorer};
 use crate::error::{Code, Error, Result};
+use crate::numeric::LANES;
 use crate::parallel;
 use crate::table::{IdWatch, SeenId};
 
@@ -78,21 +79,36 @@ impl Accounts {
 impl Piece<'_> {
     /// Delivers each answer, its error placed in the file or the list.
     pub fn score(&self, plan: &Plan, mut deliver: impl FnMut(Answer)) -> Result<()> {
-        let mut scorer = Scorer::new(plan);
+        self.score_under(&[plan], |_, answer| deliver(answer))
+    }
+
+    /// The same under plans that differ only in their scenarios. Each few accounts come under one plan after another, with
+    /// its position.
+    pub fn score_under(&self, plans: &[&Plan], mut deliver: impl FnMut(usize, Answer)) -> Result<()> {
+        const BETWEEN_WATCHES: usize = 256;
+        let mut scorers: Vec<_> = plans.iter().map(|plan| Scorer::new(*plan)).collect();
         let mut ids = Vec::with_capacity(self.range.len());
         let mut fatal = None;
-        for first in self.range.clone().step_by(256) {
-            (self.watch)()?;
-            scorer.run_on(&*self.reader, first..self.range.end.min(first + 256), |answer| {
-                match answer.result {
-                    Ok(_) if !answer.account.id_text.is_empty() => {
-                        ids.push(SeenId::new(&answer.account.id_text, self.row_number(&answer)))
-                    }
-                    Err(error) if error.code == Code::ConflictingNumbers => fatal = Some(error.clone()),
-                    _ => {}
+        let step = if plans.len() > 1 { LANES } else { BETWEEN_WATCHES };
+        for first in self.range.clone().step_by(step) {
+            if (first - self.range.start).is_multiple_of(BETWEEN_WATCHES) {
+                (self.watch)()?;
+            }
+            for position in 0..scorers.len() {
+                if let [.., earlier, scorer] = &mut scorers[..=position] {
+                    scorer.reuse_exposure(earlier);
                 }
-                deliver(answer)
-            });
+                scorers[position].run_on(&*self.reader, first..self.range.end.min(first + step), |answer| {
+                    match answer.result {
+                        Ok(_) if position == 0 && !answer.account.id_text.is_empty() => {
+                            ids.push(SeenId::new(&answer.account.id_text, self.row_number(&answer)))
+                        }
+                        Err(error) if error.code == Code::ConflictingNumbers => fatal = Some(error.clone()),
+                        _ => {}
+                    }
+                    deliver(position, answer)
+                });
+            }
         }
         self.ids.get_or_init(|| ids);
         fatal.map_or(Ok(()), Err)

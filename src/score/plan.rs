@@ -25,8 +25,8 @@ pub struct Question<'a> {
     pub reference: Option<&'a Json<'a>>,
     /// The calendar month of accounts that give none.
     pub as_of: Option<YearMonth>,
-    /// Also forecast each month's flows between states.
-    pub flows: bool,
+    /// The results are to be summed, so they have each month's flows between states, and no points.
+    pub is_for_sums: bool,
     /// A grave warning fails its account, and a doubt about the file fails the run.
     pub is_strict: bool,
     /// CSV text is written as it is, for a program: no apostrophe keeps a spreadsheet from running it.
@@ -63,6 +63,7 @@ pub struct Plan {
     /// Warnings that hold for every account.
     pub notices: Vec<Notice>,
     pub(super) is_strict: bool,
+    pub(super) has_points: bool,
     pub(super) is_verbatim: bool,
     pub(super) is_stamped: bool,
     pub(super) carry: Vec<String>,
@@ -105,7 +106,7 @@ impl Plan {
             matrix: wants(Include::Matrix),
             ever: wants(Include::Ever),
             months_in_state: wants(Include::MonthsInState),
-            flows: question.flows,
+            flows: question.is_for_sums,
             cure: question.standing.then(|| model.good_states()),
             belief: question.regime.map(|belief| read_belief(model, belief)).transpose().at("regime")?,
             ..Agenda::default()
@@ -121,6 +122,7 @@ impl Plan {
             as_of: question.as_of,
             notices: vec![],
             is_strict: question.is_strict,
+            has_points: !question.is_for_sums,
             is_verbatim: question.is_verbatim,
             is_stamped: question.is_stamped,
             carry: question.carry.to_vec(),
@@ -233,6 +235,13 @@ impl Plan {
     /// The scenario gives this slot by calendar month. As in a fit, it then wins over a column of the statements.
     pub(super) fn has_calendar_series(&self, slot: usize) -> bool {
         matches!(self.fallbacks[slot], Fallback::Series(Keys::Calendar, _))
+    }
+
+    /// The model is a suite, and the scenario gives its EAD part nothing.
+    pub(super) fn leaves_exposure_alone(&self) -> bool {
+        let first = self.model().pd_part().inputs.len();
+        let is_own = |fallback: &Fallback| matches!(fallback, Fallback::Nothing | Fallback::Default(_));
+        self.model().ead_part().is_some_and(|ead| self.fallbacks[first..][..ead.inputs.len()].iter().all(is_own))
     }
 
     pub fn has_calendar_scenario(&self) -> bool {

@@ -76,6 +76,7 @@ impl<P: Borrow<Plan>> Scorer<P> {
             if (0..self.block.len).any(|lane| self.block.is_sound(lane)) {
                 self.compute();
             }
+            self.forecast.has_exposure = false;
             let plan = self.plan.borrow();
             if plan.is_strict {
                 fail_grave_warnings(plan, &mut self.block);
@@ -106,6 +107,17 @@ impl<P: Borrow<Plan>> Scorer<P> {
         }
     }
 
+    /// Takes the exposure of the block that `earlier` has just scored, which is to be the next one here. Its plan differs
+    /// only in the scenario. The EAD part's warnings are then given by `earlier` alone.
+    pub fn reuse_exposure(&mut self, earlier: &mut Self) {
+        let is_whole = (0..earlier.block.len).all(|lane| earlier.block.is_sound(lane));
+        if is_whole && self.plan().leaves_exposure_alone() && earlier.plan().leaves_exposure_alone() {
+            std::mem::swap(&mut self.forecast.ead, &mut earlier.forecast.ead);
+            std::mem::swap(&mut self.forecast.exposure, &mut earlier.forecast.exposure);
+            self.forecast.has_exposure = true;
+        }
+    }
+
     /// The same for a reader's accounts, with each error placed in its request or file.
     pub fn run_on(&mut self, reader: &dyn Reader, indices: Range<usize>, mut deliver: impl FnMut(Answer)) {
         let model = self.plan.borrow().version.model.clone();
@@ -123,21 +135,27 @@ impl<P: Borrow<Plan>> Scorer<P> {
         let model = self.plan.borrow().model();
         self.block.frame.pad(self.block.len);
         model.forecast(&plan.agenda, &mut self.block, &mut self.workspace, &mut self.forecast);
-        self.points.clear();
-        plan.stop_of.iter().for_each(|&stop| self.points.extend_from_slice(&self.forecast.scores[stop]));
-        if self.block.len > 1 {
-            model.scale.to_points(&mut self.points);
-        } else {
-            // A lone account's scores take the lanes that other accounts would have.
-            for scores in self.points.chunks_mut(LANES) {
-                let mut packed = [Lanes::from_fn(|score| scores.get(score).map_or(0.5, |chances| chances[0]))];
-                model.scale.to_points(&mut packed);
-                scores.iter_mut().zip(packed[0].0).for_each(|(points, packed)| points[0] = packed);
-            }
+        if plan.has_points {
+            fill_points(plan, &self.forecast, self.block.len, &mut self.points);
         }
         if let Some(yardstick) = &plan.yardstick {
             self.effects.measure(plan, yardstick, &self.forecast, &mut self.block);
         }
+    }
+}
+
+fn fill_points(plan: &Plan, forecast: &Forecast, accounts: usize, points: &mut Vec<Lanes>) {
+    let scale = &plan.model().scale;
+    points.clear();
+    plan.stop_of.iter().for_each(|&stop| points.extend_from_slice(&forecast.scores[stop]));
+    if accounts > 1 {
+        return scale.to_points(points);
+    }
+    // A lone account's scores take the lanes that other accounts would have.
+    for scores in points.chunks_mut(LANES) {
+        let mut packed = [Lanes::from_fn(|score| scores.get(score).map_or(0.5, |chances| chances[0]))];
+        scale.to_points(&mut packed);
+        scores.iter_mut().zip(packed[0].0).for_each(|(points, packed)| points[0] = packed);
     }
 }
 

@@ -16,6 +16,8 @@ pub struct Track {
     /// Each lane's constant, or the last value of its path.
     last: Lanes,
     paths: [Path; LANES],
+    /// All the lanes have the same, as under a scenario.
+    is_one_path: bool,
     /// Months from now after which no lane changes; `i32::MIN` when all are constants.
     settles: i32,
 }
@@ -32,7 +34,7 @@ pub struct Frame {
 
 impl Track {
     pub fn constant(value: f64) -> Self {
-        Self { last: Lanes::splat(value), paths: [Path::default(); LANES], settles: i32::MIN }
+        Self { last: Lanes::splat(value), paths: [Path::default(); LANES], is_one_path: false, settles: i32::MIN }
     }
 
     pub fn settles(&self) -> i32 {
@@ -70,6 +72,7 @@ impl Frame {
         let column = &mut self.columns[slot];
         column.last[lane] = last_value;
         column.paths[lane] = path;
+        column.is_one_path = lane == LANES - 1 && column.paths == [path; LANES];
         column.settles = column.settles.max(last_key - path.now);
     }
 
@@ -89,16 +92,13 @@ impl Frame {
     }
 
     fn read_paths(&self, column: &Track, offset: i32) -> Lanes {
-        let mut values = column.last;
-        for (lane, path) in column.paths.iter().enumerate().filter(|(_, path)| path.end > 0) {
-            // A scenario's path is the same in neighbouring lanes.
-            values[lane] = if lane > 0 && column.paths[lane - 1] == *path {
-                values[lane - 1]
-            } else {
-                let points = &self.points[path.start as usize..path.end as usize];
-                points[points.partition_point(|point| point.0 <= path.now + offset).saturating_sub(1)].1
-            };
+        let read = |path: &Path| {
+            let points = &self.points[path.start as usize..path.end as usize];
+            points[points.partition_point(|point| point.0 <= path.now + offset).saturating_sub(1)].1
+        };
+        if column.is_one_path {
+            return Lanes::splat(read(&column.paths[0]));
         }
-        values
+        Lanes::from_fn(|lane| if column.paths[lane].end > 0 { read(&column.paths[lane]) } else { column.last[lane] })
     }
 }
