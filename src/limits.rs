@@ -18,6 +18,8 @@ pub const NAME_LENGTH: usize = 200;
 pub const COLUMNS: usize = 10_000;
 pub const LINE_BYTES: usize = 1 << 20;
 pub const FORMULA_NESTING: usize = 16;
+/// Operations in deriving one account's inputs: under a second.
+pub const DERIVING_WORK: usize = 200_000_000;
 /// Rows of one account.
 pub const STATEMENTS: usize = 2400;
 pub const FADES: usize = 6;

@@ -79,6 +79,19 @@ impl Formula {
         }
     }
 
+    /// The most operations that one row takes.
+    pub fn work(&self) -> usize {
+        1 + match self {
+            Self::Number(_) | Self::Month | Self::Column(_) => 0,
+            Self::Window(_, inner, Some(length)) => inner.work() + *length as usize,
+            Self::Apply(_, inner) | Self::Lag(inner, _) | Self::Window(_, inner, None) | Self::MonthsSince(inner) => {
+                inner.work()
+            }
+            Self::Combine(_, pair) => pair.iter().map(Self::work).sum(),
+            Self::If(parts) => parts.iter().map(Self::work).sum(),
+        }
+    }
+
     pub fn reads_month(&self) -> bool {
         match self {
             Self::Month | Self::MonthsSince(_) => true,

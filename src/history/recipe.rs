@@ -38,6 +38,8 @@ enum Method {
 #[derive(Clone, Debug, Default)]
 pub struct Recipe {
     pub ingredients: Vec<Ingredient>,
+    /// Of all the formulas, for one row.
+    work: usize,
 }
 
 impl Ingredient {
@@ -127,6 +129,9 @@ impl Recipe {
             }
         };
         making.pop();
+        if let Some(Method::Formula(formula)) = &method {
+            self.work += formula.work();
+        }
         reads.iter().for_each(|&read| self.ingredients[read].is_a_source = true);
         let made = method.map(|method| {
             let reach = match &method {
@@ -188,6 +193,17 @@ impl Recipe {
             });
         }
         lacking
+    }
+
+    /// Refuses so many rows of one account that a small request would hold a core for seconds.
+    pub fn check_work(&self, rows: usize) -> Result<()> {
+        if rows.saturating_mul(self.work) <= limits::DERIVING_WORK {
+            return Ok(());
+        }
+        let most = limits::DERIVING_WORK / self.work;
+        Err(Error::too_large(format!(
+            "this model's formulas take at most {most} months of an account; give fewer, or shorten its windows"
+        )))
     }
 
     /// Makes each `needed` column that the history lacks. It has all those that cannot be made.

@@ -91,3 +91,15 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn long_windows_limit_the_rows() {
+    let formula = vec!["mean(x, 600)"; 30].join(" + ");
+    let rules =
+        Rules { derive: (0..10).map(|index| (format!("y{index}"), formula.clone())).collect(), ..Rules::default() };
+    let recipe = Recipe::of_all(&rules).unwrap();
+    // Each formula has 30 windows of 602 operations, and 29 additions.
+    let most = 200_000_000 / (10 * (30 * 602 + 29));
+    assert!(recipe.check_work(most).is_ok());
+    assert!(recipe.check_work(most + 1).unwrap_err().detail.contains(&format!("at most {most} months")));
+}
