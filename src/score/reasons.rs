@@ -73,7 +73,7 @@ fn spoken(value: &Scalar, unit: Option<Unit>) -> String {
         }
     };
     match (value, unit) {
-        (Scalar::Text(level), _) => level.clone(),
+        (Scalar::Text(level), _) => level.replace('_', " "),
         (Scalar::Number(share), Some(Unit::Share)) => short(100.0 * share, 2) + "%",
         (Scalar::Number(logged), Some(Unit::LogCount)) => short(logged.exp_m1(), 3),
         (Scalar::Number(number), None) => short(*number, 3),

@@ -108,7 +108,10 @@ fn a_reason_is_the_fall_in_pd_with_that_input_at_its_reference() {
     let model = serde_json::from_str(include_str!("../../../models/regis-artes.json")).unwrap();
     let inputs = json!({"var1": 1, "var2": 5, "var3": 0, "var4": 6, "var5": 2, "var6": 4, "var7": 3});
     let ask = |inputs: &Value| {
-        answer(&model, json!({"include": ["reasons"], "account": {"state": "revolving", "inputs": inputs}}))
+        answer(
+            &model,
+            json!({"include": ["reasons"], "reference": {"state": "revolving"}, "account": {"state": "revolving", "inputs": inputs}}),
+        )
     };
     let fall = |name: &str| {
         let mut altered = inputs.clone();
