@@ -55,6 +55,7 @@ impl Statements {
         let form = plan.statement_form()?;
         let reading = Reading { statements: self, plan, form };
         let mut picks = reading.in_order(now)?;
+        form.recipe.check_work(picks.len())?;
         let opened = reading.opening(&picks, account);
         if plan.is_month_before {
             reading.drop_latest(&mut picks)?;
