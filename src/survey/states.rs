@@ -121,10 +121,11 @@ impl StateGuess {
             return self.use_ladder(StateRule::Codes { codes: by_state });
         }
         for state in states {
-            // An ending that accounts reach from good standing is a closure.
+            // An ending that accounts reach from good standing is a closure, unless its name says arrears.
             let score = match state.exits {
                 _ if says(state, &DEFAULT_WORDS) => "default",
                 _ if says(state, &CLOSURE_WORDS) => "attrition",
+                0 if state.from_commonest > 0 && says(state, &ARREARS_WORDS) => "delay",
                 0 if state.from_commonest > 0 => "attrition",
                 0 => "default",
                 _ if says(state, &ARREARS_WORDS) || number(state).is_some_and(|code| code > 0.0) => "delay",
