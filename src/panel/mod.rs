@@ -266,6 +266,11 @@ impl Faults {
         self.first.truncate(Self::SHOWN);
     }
 
+    /// Among those that are shown.
+    pub fn has(&self, code: Code) -> bool {
+        self.first.iter().any(|fault| fault.code == code)
+    }
+
     /// `cure` is for all of them.
     pub fn check(self, cure: &str) -> Result<()> {
         let Some(first) = self.first.first() else { return Ok(()) };

@@ -155,9 +155,9 @@ pub fn parse(mut table: Table, keys: Keys, wanted: &[(usize, Reading)], progress
         |batch| Ok(parse_rows(&batch, keys, &parsers, &header, width, &origins)),
         merge,
     )?;
-    faults.check(
-        "correct them in the file. If a column holds codes rather than amounts, list them under [levels] in the spec",
-    )?;
+    let codes = ". If a column holds codes rather than amounts, list them under [levels] in the spec";
+    let cure = format!("correct them in the file{}", if faults.has(Code::NotANumber) { codes } else { "" });
+    faults.check(&cure)?;
     Ok(parsed)
 }
 

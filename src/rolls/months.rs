@@ -64,6 +64,11 @@ pub fn add(sum: &mut Weights, more: Weights) {
 }
 
 impl MonthRolls {
+    /// A month with none before it has no flows, which is not a flow of 0.
+    pub fn has_flows(&self) -> bool {
+        self.accounts.unseen > 0.0 || self.accounts.roll_rates.iter().any(Option::is_some)
+    }
+
     pub fn overflows(&self) -> bool {
         self.balances.iter().any(|amounts| {
             !amounts

@@ -54,6 +54,7 @@ impl Rolls {
                 let points = |months: &[MonthRolls], first: i32| {
                     (first..)
                         .zip(months)
+                        .filter(|(_, month)| month.has_flows())
                         .filter_map(|(x, month)| Some((f64::from(x), value(amounts(month)?))))
                         .collect::<Vec<_>>()
                 };
@@ -103,7 +104,7 @@ impl Rolls {
         let recent = &observed.months[observed.months.len().saturating_sub(MONTHS_SHOWN)..];
         tables.push(flows(
             "Flows, in accounts (opening balance)",
-            recent.iter().map(|month| (month.month.clone(), month)),
+            recent.iter().filter(|month| month.has_flows()).map(|month| (month.month.clone(), month)),
         ));
         tables.push(flows(
             "Forecast flows of today's accounts",
