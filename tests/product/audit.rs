@@ -61,6 +61,22 @@ fn statements_under_a_scenario_replay_without_a_database() {
     );
 }
 
+#[test]
+fn reasons_that_were_logged_without_words_are_not_held_against_a_line() {
+    let folder = Folder::new();
+    let server = Server::start(&[("ROLLRATE_SCORE_LOG", folder.path("log").to_str().unwrap())]);
+    let mut request = server.get("/models/simulated-survival").json()["example"].take();
+    request["include"] = json!(["reasons"]);
+    server.score(&request);
+    let mut line: Value = serde_json::from_str(&folder.read("log")).unwrap();
+    for horizon in line["result"]["horizons"].as_array_mut().unwrap() {
+        horizon["reasons"] = json!([{"input": "age", "raises": "pd", "by": 0.01}]);
+    }
+    folder.write("earlier.log", format!("{line}\n")).run("replay earlier.log").ok();
+    line["result"]["horizons"][0]["reasons"][0]["text"] = json!("Age: 20");
+    assert_eq!(folder.write("altered.log", format!("{line}\n")).run("replay altered.log").code, 3);
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn an_answer_that_cannot_be_logged_is_not_given() {

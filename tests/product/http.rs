@@ -14,7 +14,7 @@ fn the_readmes_curl_line_scores() {
         .expect(200)
         .json();
     let horizon = &answer["horizons"][0];
-    assert!(horizon["pd"].is_f64() && horizon["ead"].is_f64() && horizon["matrix"].is_array(), "{answer}");
+    assert!(horizon["pd"].is_f64() && horizon["ead"].is_f64() && horizon["reasons"].is_array(), "{answer}");
     assert!(
         ["default", "attrition", "delay", "revolving"].iter().all(|score| horizon["scores"][score]["points"].is_u64())
     );

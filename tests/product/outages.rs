@@ -84,6 +84,7 @@ fn one_unreadable_artefact_leaves_the_others_serving() {
     server.post("/score", &one_month("cards")).problem(409, "unreadable_version");
     assert_eq!(version_and_number(&server.score(&one_month("other"))), (1, 3));
     assert_eq!(server.get("/health/ready").json()["unreadable_versions"], 1);
+    postgres.rollrate("models promote cards 2 --check").fails_with("cannot be compared");
     server.promote("cards", 2).expect(200);
     server.promote("cards", 1).problem(409, "unreadable_version");
     scores_truly(&server);

@@ -90,6 +90,30 @@ fn totals_are_the_weighted_sums_of_single_scores() {
 }
 
 #[test]
+fn each_scenario_gives_what_it_would_alone_even_if_it_moves_the_exposure_or_fails_an_account() {
+    let server = Server::start(&[]);
+    let mut listed = accounts();
+    listed.iter_mut().for_each(|account| drop(account["inputs"].as_object_mut().unwrap().shift_remove("limit")));
+    listed[20]["as_of"] = json!("2020-01");
+    let totals = |scenarios: &[&Value], accounts: &[Value]| {
+        let weighted = scenarios.iter().enumerate().map(|(index, scenario)| {
+            json!({"name": format!("s{index}"), "weight": 1.0 / scenarios.len() as f64, "scenario": scenario})
+        });
+        let request = json!({"model": "simulated-suite", "as_of": "2026-01", "accounts": accounts, "scenarios": weighted.collect::<Vec<_>>()});
+        server.post("/score/portfolio", &request).expect(200).json()
+    };
+    let low = json!({"unemployment": 5, "limit": 3000});
+    let high = json!({"unemployment": {"2023-01": 6}, "limit": 9000});
+    let together = totals(&[&low, &high], &listed);
+    assert_eq!(together["failures"][0]["id"], "A20");
+    listed.remove(20);
+    for (index, scenario) in [low, high].iter().enumerate() {
+        let alone = totals(&[scenario], &listed)["total"]["loss_lifetime"].as_f64().unwrap();
+        assert_close(&together["scenarios"][index]["outlook"]["loss_lifetime"], alone, 1e-13);
+    }
+}
+
+#[test]
 fn every_kind_has_a_portfolio_whose_flows_add_up() {
     let server = Server::start(&[]);
     for model in server.get("/models").json()["models"].as_array().unwrap() {

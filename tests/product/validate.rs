@@ -26,6 +26,7 @@ fn models_stand_side_by_side_on_the_accounts_that_they_held_out() {
             .iter()
             .all(|part| report.contains(part))
     );
+    assert!(report.contains("Made on 20") && report.matches(": sha256:").count() == 2);
     assert!(!report.contains("<b>") && !report.contains("src=") && !report.contains("href="));
     folder.run(&format!("validate -m simulated-suite {SAMPLE}")).fails_with("--observe");
 }
@@ -64,7 +65,7 @@ fn drift_names_the_input_that_moved() {
         drift["drift"].as_array().unwrap().iter().find(|entry| entry["name"] == name).unwrap()["mark"].clone()
     };
     assert_eq!([mark("employment"), mark("housing")], ["shifted", "stable"]);
-    assert!(folder.read("drift.html").contains("<svg"));
+    assert!(folder.read("drift.html").contains("class=\"bars\""));
     folder.run("drift -m regis-artes accounts.csv").fails_with("no distributions");
 }
 

@@ -156,3 +156,17 @@ pub fn one_month(model: &str) -> Value {
 pub fn version_and_number(answer: &Value) -> (u64, u64) {
     (answer["model"]["version"].as_u64().unwrap(), (answer["horizons"][0]["pd"].as_f64().unwrap() * 1024.0) as u64)
 }
+
+/// Each month 10% of the current accounts fall late. Of the late ones half cure, 30% stay and 20% default.
+pub fn three_states() -> Value {
+    json!({"format": 1, "kind": "regime", "states": ["current", "late", "default"], "scores": {"default": ["default"], "delay": ["late"]},
+  "regimes": [{"name": "only", "matrix": [[0.9, 0.1, 0], [0.5, 0.3, 0.2], [0, 0, 1]]}], "switching": [[1]], "initial": [1]})
+}
+
+#[track_caller]
+pub fn assert_figure(got: &Value, want: f64) {
+    assert!(
+        got.as_f64().is_some_and(|got| (got - want).abs() <= 1e-12 * want.abs().max(1.0)),
+        "got {got}, want {want}"
+    );
+}
