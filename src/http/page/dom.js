@@ -1,5 +1,7 @@
 // Building the page. Text always goes in as text nodes, never as markup.
 
+import { csvCell } from "./format.js";
+
 /** @typedef {Node | string | false | null | undefined} Child */
 
 /** @param {string} id */
@@ -52,15 +54,38 @@ export const field = (name, control, hint) => element("label", {}, name, hint &&
 export const select = (options, chosen) => element("select", {}, ...options.map((name) => new Option(name, name, false, name === chosen)));
 
 /**
+ * A labelled choice among [value, text] pairs. Its id lets it keep the focus when the page is drawn again.
+ * @param {string} name
+ * @param {[string, string][]} options
+ * @param {string} chosen
+ * @param {(value: string) => void} onchange
+ */
+export function choice(name, options, chosen, onchange) {
+  const control = element("select", { id: `choose-${name.replaceAll(" ", "-")}` }, ...options.map(([value, text]) => new Option(text, value, false, value === chosen)));
+  control.onchange = () => onchange(control.value);
+  return field(name, control);
+}
+
+/** @param {...Child} controls */
+export const toolbar = (...controls) => element("div", { className: "toolbar" }, ...controls);
+
+/** @param {...Child} children */
+export const aside = (...children) => element("p", {}, element("small", {}, ...children));
+
+/**
  * @param {string} text
  * @param {() => void} onclick
  */
 export const button = (text, onclick) => element("button", { type: "button", onclick }, text);
 
-/** @param {[string, string | undefined][]} figures Those without a value are left out. */
+/** @param {Child} cell An empty one counts. */
+const isNumber = (cell) => /^[-−<\d.,%eE+MBT]*$/.test(String(cell || ""));
+
+/** @param {[string, string | undefined, string?][]} figures Each is a name, a value and a remark. Those without a value are left out. */
 export function tiles(figures) {
   const given = figures.filter(([, value]) => value !== undefined);
-  return element("dl", { className: "tiles" }, ...given.map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value))));
+  return element("dl", { className: "tiles" }, ...given.map(([name, value, remark]) =>
+    element("div", {}, element("dt", {}, name), element("dd", { className: isNumber(value) ? "" : "words" }, value), element("small", {}, remark))));
 }
 
 /**
@@ -70,24 +95,36 @@ export function tiles(figures) {
  */
 export function table(header, rows) {
   const columns = [...header.keys()].filter((column) => rows.some((row) => row[column]));
-  const classes = header.map((_, column) => (column > 0 && rows.every((row) => /^[-<\d.,%e+]*$/.test(String(row[column] ?? ""))) ? "number" : ""));
+  const classes = header.map((_, column) => (column > 0 && rows.every((row) => isNumber(row[column])) ? "number" : ""));
   const head = element("tr", {}, ...columns.map((column) => element("th", { scope: "col", className: classes[column] }, header[column])));
-  const cell = (/** @type {Child[]} */ row, /** @type {number} */ column) =>
-    column === 0 ? element("th", { scope: "row" }, row[0]) : element("td", { className: classes[column] }, row[column]);
+  const cell = (/** @type {Child[]} */ row, /** @type {number} */ column) => {
+    if (column === 0) return element("th", { scope: "row" }, row[0]);
+    const made = element("td", { className: classes[column] }, row[column]);
+    made.dataset.label = String(header[column]);
+    return made;
+  };
   const body = rows.map((row) => element("tr", {}, ...columns.map((column) => cell(row, column))));
   return element("div", { className: "scroll", tabIndex: 0 }, element("table", {}, element("thead", {}, head), element("tbody", {}, ...body)));
 }
 
 /**
- * @param {number | null | undefined} value
- * @param {number} [decimals]
+ * @param {string} name
+ * @param {(string | number | null | undefined)[][]} rows
  */
-export const amount = (value, decimals = 0) => value?.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+export function downloadCsv(name, rows) {
+  // The byte-order mark tells Excel that this is UTF-8.
+  const href = URL.createObjectURL(new Blob(["\ufeff", ...rows.map((row) => `${row.map(csvCell).join(",")}\r\n`)], { type: "text/csv" }));
+  element("a", { href, download: name }).click();
+  URL.revokeObjectURL(href);
+}
 
-/** @param {number | null | undefined} share */
-export function percent(share) {
-  if (share === undefined || share === null) return undefined;
-  return share > 0 && share < 0.00005 ? "<0.01%" : `${(100 * share).toFixed(2)}%`;
+/**
+ * Where a result starts below the window, as on a phone.
+ * @param {Element} target
+ */
+export function bringIntoView(target) {
+  const { top } = target.getBoundingClientRect();
+  if (top < 0 || top > 0.7 * innerHeight) target.scrollIntoView();
 }
 
 /**
@@ -101,6 +138,7 @@ export async function attempt(action) {
     await action();
   } catch (error) {
     byId("problem").textContent = error instanceof Error ? error.message : String(error);
+    if (!document.activeElement?.ariaInvalid) bringIntoView(byId("problem"));
   } finally {
     byId("view").ariaBusy = "false";
   }
@@ -127,9 +165,10 @@ export function workbench(view, fields, action, compute) {
       if (own === latest) fill(results, ...computed);
     }
   });
-  form.onsubmit = (event) => {
+  form.onsubmit = async (event) => {
     event.preventDefault();
-    run();
+    await run();
+    if (results.hasChildNodes()) bringIntoView(results);
   };
   fill(view, form, results);
   return { form, run };

@@ -1,6 +1,7 @@
 // The two ways to describe one account: by its statements, or by the model's inputs.
 
 import { element, field, select } from "./dom.js";
+import { readNumber } from "./format.js";
 
 /** @typedef {import("./api.js").Schemas} Schemas */
 /** @typedef {import("./api.js").Model} Model */
@@ -23,7 +24,7 @@ export const typedValue = (control) => (control instanceof HTMLSelectElement ? c
  */
 function typed(text) {
   if (text === "") return undefined;
-  if (/^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(text) && Number.isFinite(Number(text))) return Number(text);
+  if (readNumber(text) !== undefined) return readNumber(text);
   try {
     return text.startsWith("{") ? JSON.parse(text) : text;
   } catch {
@@ -86,9 +87,11 @@ export const prefersStatements = (/** @type {Model} */ model) => Object.values(m
  */
 function readStatements(text) {
   const lines = text.split("\n").filter((line) => line.trim());
-  const [header = [], ...rows] = lines.map((line) => line.split(text.includes("\t") ? "\t" : ",").map((cell) => cell.trim()));
+  // A comma within quotes is part of its cell.
+  const between = text.includes("\t") ? "\t" : /,(?=(?:[^"]*"[^"]*")*[^"]*$)/;
+  const [header = [], ...rows] = lines.map((line) => line.split(between).map((cell) => cell.trim().replace(/^"(.*)"$/, "$1")));
   const uneven = rows.findIndex((row) => row.length !== header.length);
-  if (uneven >= 0) throw new Error(`Statement ${uneven + 1} does not have one value for each of the ${header.length} columns; write numbers without commas.`);
+  if (uneven >= 0) throw new Error(`Statement ${uneven + 1} does not have one value for each of the ${header.length} columns; put quotes around a number with a comma, like "2,400".`);
   // A code such as 01 is no number.
   const value = (cell = "") => (/^0\d/.test(cell) ? cell : typed(cell));
   return rows.map((row) => Object.fromEntries(header.map((name, index) => [name, value(row[index])])));
