@@ -1,8 +1,10 @@
 // A model: its versions, aliases, history, states and coefficients.
 
+import { addressOf } from "./address.js";
 import { call } from "./api.js";
 import { heatMap, stateDiagram } from "./charts.js";
 import { card, element, fill, table, wide } from "./dom.js";
+import { warning } from "./signs.js";
 
 /** @typedef {import("./api.js").Schemas} Schemas */
 /** @typedef {{intercept?: number, baseline?: unknown, coefficients?: Record<string, number>, standard_errors?: Record<string, number>}} Predictor */
@@ -25,7 +27,7 @@ const artefactOf = (reference) => call(`models/${encodeURIComponent(reference)}/
  * @param {string} reference
  * @param {string} [text]
  */
-const link = (reference, text = reference) => element("a", { href: `#models/${reference}` }, text);
+const link = (reference, text = reference) => element("a", { href: addressOf("models", reference) }, text);
 
 /** @param {number | undefined} value */
 const figure = (value) => (value === undefined ? undefined : String(Number(value.toPrecision(5))));
@@ -83,13 +85,15 @@ export async function showModel(view, model, entries) {
   const versions = (entries.find((entry) => entry.name === model.name)?.versions ?? []).toReversed().map((listing) =>
     [link(`${model.name}@${listing.version}`, `version ${listing.version}`), aliasesOf(listing.version), `${listing.digest.slice(0, 19)}…`, listing.published_at, listing.published_by]);
   const history = events.toReversed().map((event) => [event.at, event.actor, described(event), event.source]);
-  const inputs = model.inputs.map((input) => [input.name, input.levels?.join(", ") ?? input.range?.join(" to ") ?? "a number", input.description]);
+  const inputs = model.inputs.map((input) => [input.name, input.levels?.join(", ") ?? input.range?.join(" to ") ?? "a number", input.description, input.unit === "log_count" && "as log(1 + count)", input.protected && "protected"]);
+  const protectedInputs = model.inputs.filter((input) => input.protected).map((input) => input.name);
   const coefficients = parts.flatMap(coefficientRows);
   const effects = parts.flatMap(effectRows);
   const origin = (/** @type {string | Artefact} */ part) => (typeof part === "string" ? link(part) : "its own part");
   const suite = artefact.pd && artefact.ead &&
     element("p", {}, "PD from ", origin(artefact.pd), ", EAD from ", origin(artefact.ead), `, LGD ${artefact.lgd}, discounted at ${artefact.annual_discount_rate} a year.`);
   fill(view, card("Models", ...entries.map((entry) => element("p", {}, link(entry.name), element("small", {}, ` ${entry.kind ?? "unreadable"}`)))), element("div", { className: "results" },
+      protectedInputs.length > 0 && warning(`This model uses protected inputs: ${protectedInputs.join(", ")}.`),
     wide(card(`${model.name}@${model.version}`, element("p", {}, model.description), suite, element("p", {}, element("small", {}, `${model.kind}, ${model.digest}`)))),
     card("Versions", table(["version", "aliases", "digest", "published", "by"], versions)),
     card("History", history.length ? table(["when", "who", "what", "through"], history) : element("p", {}, "Without a database, nothing is published or moved.")),
@@ -97,7 +101,7 @@ export async function showModel(view, model, entries) {
     coefficients.length > 0 && card("Coefficients", table(["part", "term", "estimate", "std. error"], coefficients)),
     effects.length > 0 && wide(card("Effects", element("p", {}, "A change multiplies the odds of a move by these figures, or adds this share of the limit to the exposure."),
       table(["part", "input", "change", "month 1", "month 12", "month 36"], effects))),
-    inputs.length > 0 && wide(card("Inputs", table(["input", "values", "description"], inputs))),
+    inputs.length > 0 && wide(card("Inputs", table(["input", "values", "description", "", ""], inputs))),
     ...(chain.regimes ?? []).map(({ name, matrix }) => card(`Regime: ${name}`, heatMap(model.states, matrix))),
     chain.switching && model.regimes.length > 1 && card("Switching", heatMap(model.regimes, chain.switching)),
   ));

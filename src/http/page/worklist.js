@@ -1,65 +1,171 @@
-// The accounts to call first, to sort and to download.
+// Who to call. The service sends every row once, so that filters, ranking and search cover the whole file at no wait.
 
-import { amount, button, card, element, fill, percent, table } from "./dom.js";
+import { remember, setting } from "./address.js";
+import { answerCards } from "./answer.js";
+import { Cancelled } from "./api.js";
+import { extended } from "./book.js";
+import { aside, attempt, bringIntoView, button, card, choice, downloadCsv, element, field, fill, table, tiles, toolbar, wide } from "./dom.js";
+import { amount, counted, percent, short } from "./format.js";
+import { notes, signs } from "./signs.js";
+import { ask } from "./source.js";
 
-/** @typedef {import("./api.js").Schemas["TopAccount"]} Account */
-/** @typedef {string | number | null | undefined} Value */
-/** @typedef {{name: string, value: (account: Account) => Value, format?: (value: number) => string | undefined}} Column */
+/** @typedef {import("./api.js").Schemas} Schemas */
+/** @typedef {Schemas["Call"]} Call */
+/** @typedef {Schemas["Ranking"]} Ranking */
+/** @typedef {import("./book.js").Question} Question */
+
+const PAGE_ROWS = 50;
+const DEFAULTED_SHOWN = 10;
+const IN_ARREARS = "(in arrears)";
+/** @type {[Ranking, string, (value: number) => string | undefined][]} */
+const FIGURES = [
+  ["balance", "Balance", short],
+  ["months_in_arrears", "Months in arrears", amount],
+  ["pd", "PD", (pd) => percent(pd, 1)],
+  ["pd_change", "PD change, points", (change) => (100 * change).toLocaleString("en", { signDisplay: "exceptZero", minimumFractionDigits: 1, maximumFractionDigits: 1 })],
+  ["cure", "Chance of cure", (cure) => percent(cure, 0)],
+  ["at_risk", "Balance at risk", short],
+  ["ecl", "Expected loss", short],
+];
+/** @type {(keyof Call)[]} */
+const EXPORTED = ["id", "standing", "state", "segment", "balance", "months_in_arrears", "pd", "pd_change", "cure", "at_risk", "ecl", "reasons"];
+
+/** An id is account data, so it stays out of the address. */
+let searched = "";
+/** Those of the address that this file has. */
+const filters = { state: "", segment: "" };
+
+/** @type {import("./book.js").BookView} */
+export const worklistView = {
+  needsModel: true,
+  async results(question) {
+    const { scoring, horizon, segment, rows = "" } = question;
+    /** @type {Schemas["WorklistResult"]} */
+    const result = await ask("score/worklist", extended(scoring, { horizon, segment, rows }));
+    const { in_arrears: late, up_to_date: current, in_default: lost } = result.counts;
+    const owing = (/** @type {Schemas["Count"]} */ { balance }) => (typeof balance === "number" ? `owing ${short(balance)}` : undefined);
+    const atRisk = (late.at_risk ?? current.at_risk ?? undefined) === undefined ? undefined : (late.at_risk ?? 0) + (current.at_risk ?? 0);
+    const figures = tiles([
+      ["In arrears", amount(late.accounts), owing(late)],
+      ["Up to date", amount(current.accounts), owing(current)],
+      [`Balance at risk over ${horizon} months`, short(atRisk), `${short(late.at_risk ?? 0)} of it in arrears`],
+      ["Already in default", amount(lost.accounts), owing(lost)],
+    ]);
+    const overview = element("div", { className: "contents" });
+    const opened = element("div", { className: "contents" });
+    const open = (/** @type {Call} */ call, /** @type {HTMLElement} */ opener) => attempt(() => openAccount(question, call, overview, opened, opener));
+    fill(overview, wide(card(result.as_of ? `Accounts in ${result.as_of}` : "Accounts", figures, ...notes(result))), ...lists(result, open));
+    return [signs(result, "on no list"), overview, opened];
+  },
+};
 
 /**
- * Text that a spreadsheet would run as a formula gets a leading apostrophe, as the service's own CSV does.
- * @param {Value} value
+ * @param {Question} question
+ * @param {Call} call
+ * @param {HTMLElement} overview What it stands in for, until it is closed.
+ * @param {HTMLElement} holder
+ * @param {HTMLElement} opener
  */
-function csvCell(value) {
-  if (typeof value !== "string") return String(value ?? "");
-  return `"${value.replace(/(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g, "$1'").replaceAll('"', '""')}"`;
+async function openAccount({ model, scoring, horizon, rows = "" }, call, overview, holder, opener) {
+  const horizons = model?.horizons?.filter((months) => months <= horizon) ?? Array.from({ length: horizon }, (_, index) => index + 1);
+  const query = extended(scoring, { rows, horizons: horizons.join(), include: "matrix,reasons,statements" });
+  const headers = { "Rollrate-Account": encodeURIComponent(call.id ?? "") };
+  /** @type {Schemas["BatchResponse"] | undefined} */
+  const reply = await ask("score/batch", query, { headers }).catch((error) => (error instanceof Cancelled ? undefined : Promise.reject(error)));
+  if (!reply) return;
+  const isSame = (/** @type {Schemas["BatchResult"]} */ result) => "horizons" in result && result.horizons.at(-1)?.pd === call.pd;
+  // An id may stand twice in a file of accounts.
+  const answer = reply.results.find(isSame) ?? reply.results[0];
+  if (!answer || "error" in answer) throw new Error(answer?.error.detail ?? "The account is no longer in the file; choose the file again.");
+  const back = button("Back to the list", () => {
+    fill(holder);
+    overview.hidden = false;
+    opener.focus();
+  });
+  /** @type {[string, string | undefined][]} */
+  const standing = [["State", call.state ?? undefined], ...FIGURES.filter(([name]) => !["pd", "ecl"].includes(name)).map(([name, label, format]) => /** @type {[string, string | undefined]} */ ([label, shown(call[name], format)]))];
+  overview.hidden = true;
+  fill(holder, element("div", { className: "wide" }, back), ...answerCards(`Account ${call.id}`, answer, answer, standing));
+  back.focus({ preventScroll: true });
+  bringIntoView(back);
 }
 
 /**
- * @param {Account[]} accounts
- * @param {string} title
+ * @param {number | null | undefined} value
+ * @param {(value: number) => string | undefined} format
  */
-export function worklist(accounts, title) {
-  const otherScores = Object.keys(accounts[0]?.scores ?? {}).filter((name) => name !== "default");
-  /** @type {Column[]} */
-  const offered = [
-    { name: "id", value: (account) => account.id ?? `row ${account.row}` },
-    { name: "state", value: (account) => account.state },
-    { name: "segment", value: (account) => account.segment },
-    { name: "pd", value: (account) => account.pd, format: percent },
-    { name: "ead", value: (account) => account.ead, format: amount },
-    { name: "ecl", value: (account) => account.ecl, format: amount },
-    ...otherScores.map((name) => ({ name, value: (/** @type {Account} */ account) => account.scores[name], format: percent })),
-    { name: "reasons", value: (account) => account.reasons?.join("; ") },
-  ];
-  const columns = offered.filter((column) => accounts.some((account) => (column.value(account) ?? "") !== ""));
-  const holder = element("div");
-  let rows = accounts;
+const shown = (value, format) => (typeof value === "number" ? format(value) : undefined);
 
-  /**
-   * @param {Column} [sorted]
-   * @param {boolean} [descending]
-   */
-  function draw(sorted, descending) {
-    const order = (/** @type {Value} */ a, /** @type {Value} */ b) =>
-      (typeof a === "number" && typeof b === "number" ? a - b : String(a ?? "").localeCompare(String(b ?? ""), "en", { numeric: true }));
-    if (sorted) rows = rows.toSorted((a, b) => (descending ? -1 : 1) * order(sorted.value(a), sorted.value(b)));
-    const buttons = columns.map((column) => button(column.name, () => draw(column, column === sorted ? !descending : Boolean(column.format))));
-    const shown = (/** @type {Column} */ { format }, /** @type {Value} */ value) => (typeof value === "number" ? format?.(value) : value);
-    fill(holder, table(buttons, rows.map((account) => columns.map((column) => shown(column, column.value(account))))));
-    const pressed = sorted && buttons[columns.indexOf(sorted)];
-    pressed?.parentElement?.setAttribute("aria-sort", descending ? "descending" : "ascending");
-    pressed?.focus();
+/** @param {Call} call */
+function passes({ id, state, standing, segment }) {
+  const { state: wanted, segment: inSegment } = filters;
+  const isInState = !wanted || standing === "in_default" || (wanted === IN_ARREARS ? standing === "in_arrears" : state === wanted);
+  return isInState && (!inSegment || segment === inSegment) && (!searched || Boolean(id?.toLowerCase().includes(searched)));
+}
+
+/**
+ * One without the figure comes last, and the PD settles a tie.
+ * @param {Call[]} calls
+ * @param {Ranking} by
+ * @param {boolean} lowestFirst
+ */
+function ranked(calls, by, lowestFirst) {
+  const key = (/** @type {Call} */ call) => (typeof call[by] === "number" ? (lowestFirst ? -call[by] : call[by]) : -Number.MAX_VALUE);
+  return calls.sort((a, b) => key(b) - key(a) || b.pd - a.pd);
+}
+
+/**
+ * @param {Schemas["WorklistResult"]} result
+ * @param {(call: Call, opener: HTMLElement) => void} open
+ */
+function lists(result, open) {
+  const figures = FIGURES.filter(([name]) => result.accounts.some((call) => typeof call[name] === "number"));
+  const states = [...new Set(result.accounts.map((call) => call.state ?? ""))].filter(Boolean).sort();
+  const segments = Object.keys(result.counts.segments).filter(Boolean);
+  const ranking = () => (figures.find(([name]) => name === (setting("rank") || "at_risk"))?.[0] ?? "pd");
+  const [toCall, inDefault, count] = [element("div", { className: "calls" }), element("div"), element("small", { role: "status" })];
+  const matching = () => ranked(result.accounts.filter(passes), ranking(), setting("order") === "lowest");
+  const name = (/** @type {Call} */ call) => {
+    const opener = element("button", { type: "button", className: "link", onclick: () => open(call, opener) }, call.id);
+    return call.id ? opener : `row ${call.row}`;
+  };
+  const reasons = (/** @type {Call} */ call) => call.reasons.length > 0 && element("ul", {}, ...call.reasons.slice(0, 2).map((reason) => element("li", {}, reason)));
+  function draw(rows = PAGE_ROWS) {
+    filters.state = [IN_ARREARS, ...states].includes(setting("state")) ? setting("state") : "";
+    filters.segment = segments.includes(setting("in")) ? setting("in") : "";
+    const calls = matching();
+    const cells = (/** @type {Call} */ call) => [name(call), call.state, call.segment, ...figures.map(([figure, , format]) => shown(call[figure], format)), reasons(call)];
+    const more = calls.length > rows && button("Show more", () => {
+      draw(2 * rows);
+      /** @type {HTMLElement | undefined} */ (toCall.querySelectorAll("tbody th")[rows]?.children[0])?.focus();
+    });
+    count.textContent = `${amount(Math.min(rows, calls.length))} of ${counted(calls.length, "open account")}`;
+    fill(toCall, calls.length ? table(["Account", "State", "Segment", ...figures.map(([, label]) => label), "Reasons"], calls.slice(0, rows).map(cells)) : aside("No open account passes the filters."), more);
+    const lost = result.in_default.filter(passes);
+    const largest = lost.slice(0, DEFAULTED_SHOWN).map((call) => [name(call), call.segment, short(call.balance)]);
+    fill(inDefault, aside(lost.length > largest.length ? `The largest ${largest.length} of ${amount(lost.length)}. The export has them all.` : counted(lost.length, "account")), table(["Account", "Segment", "Balance"], largest));
   }
-
-  function download() {
-    const lines = [columns.map((column) => column.name), ...rows.map((account) => columns.map((column) => column.value(account)))];
-    // The byte-order mark tells Excel that this is UTF-8.
-    const href = URL.createObjectURL(new Blob(["\ufeff", ...lines.map((line) => `${line.map(csvCell).join(",")}\r\n`)], { type: "text/csv" }));
-    element("a", { href, download: "worklist.csv" }).click();
-    URL.revokeObjectURL(href);
-  }
-
+  const control = (/** @type {string} */ label, /** @type {string} */ key, /** @type {[string, string][]} */ options, chosen = setting(key)) =>
+    options.length > 1 && choice(label, options, chosen, (value) => {
+      remember({ [key]: value });
+      draw();
+    });
+  const pairs = (/** @type {string[]} */ names) => names.map((each) => /** @type {[string, string]} */ ([each, each]));
+  const search = element("input", { type: "search", value: searched, autocomplete: "off" });
+  search.oninput = () => {
+    searched = search.value.trim().toLowerCase();
+    draw();
+  };
+  const exported = (/** @type {Call} */ call) => EXPORTED.map((key) => (key === "reasons" ? call.reasons.join(" | ") : call[key]));
+  const controls = toolbar(
+    control("State", "state", [["", "all open"], [IN_ARREARS, "in arrears"], ...pairs(states)]),
+    control("Segment", "in", [["", "all"], ...pairs(segments)]),
+    control("Rank by", "rank", figures.map(([figure, label]) => [figure, label]), ranking()),
+    control("Order", "order", [["", "highest first"], ["lowest", "lowest first"]]),
+    field("Search by id", search),
+    button("Export CSV", () => downloadCsv("worklist.csv", [EXPORTED, ...[...matching(), ...result.in_default.filter(passes)].map(exported)])),
+    count);
+  toCall.onclick = ({ target }) => target instanceof Element && !target.closest("button") && getSelection()?.isCollapsed && target.closest("tbody tr")?.querySelector("button")?.click();
   draw();
-  return card(title, button("Download CSV", download), holder);
+  return [wide(card("To call", controls, toCall)), result.in_default.length > 0 && card("Already in default", inDefault)];
 }
