@@ -3,12 +3,8 @@
 import importlib
 import json
 import os
-import shutil
-import socket
 import subprocess
 import sys
-import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 import httpx
@@ -19,29 +15,6 @@ from conftest import PROJECT, serve
 DOCUMENT = str(PROJECT / "openapi/openapi.json")
 TOOLS = Path(sys.executable).parent
 KEY = "a-key-for-this-test-alone"
-
-
-@pytest.fixture
-def database() -> Iterator[str]:
-    """A throwaway Postgres cluster, run as nobody when we are root."""
-    places = [os.environ["PATH"], *map(str, Path("/usr/lib/postgresql").glob("*/bin"))]
-    user = 65534 if os.geteuid() == 0 else None
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder:
-        os.chown(folder, user or -1, -1)
-
-        def run(name: str, *arguments: str) -> None:
-            program = shutil.which(name, path=os.pathsep.join(places)) or name
-            subprocess.run([program, "-D", "data", *arguments], cwd=folder, user=user, check=True)
-
-        run("initdb", "-U", "rollrate", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
-        run("pg_ctl", "start", "-l", "log", "-o", f"-p {port} -h 127.0.0.1 -c unix_socket_directories=")
-        try:
-            yield f"postgres://rollrate@127.0.0.1:{port}/postgres"
-        finally:
-            run("pg_ctl", "stop", "-m", "immediate")
 
 
 def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(database: str, tmp_path: Path) -> None:
