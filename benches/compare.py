@@ -6,8 +6,10 @@ import tempfile
 from pathlib import Path
 
 import fitting
+import landmarks
 import scoring
 import statements
+import whole_jobs
 from harness import timed
 
 
@@ -17,6 +19,7 @@ def kernel(_: Path) -> None:
 
 EACH = [kernel, scoring.file, scoring.http, scoring.suite, scoring.memory]
 EACH += [scoring.score_log, statements.statements, statements.landmark]
+EACH += [whole_jobs.jobs, landmarks.landmark_http, landmarks.landmark_fit]
 EACH += [fitting.markov, fitting.regressions, fitting.scale]
 COMPARISONS = {comparison.__name__: comparison for comparison in EACH}
 

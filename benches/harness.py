@@ -15,6 +15,8 @@ from pathlib import Path
 Command = Sequence[str | Path]
 PROJECT = Path(__file__).parents[1]
 ROLLRATE = os.environ.get("ROLLRATE", "rollrate")
+SERVE = [ROLLRATE, "serve", "--listen", "127.0.0.1:{port}"]
+CURL = ["curl", "--silent", "--show-error", "--fail-with-body", "--noproxy", "*"]
 # Peers get their library's own choice of kernels, and no run sees a database.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("OPENBLAS_", "DATABASE_"))}
 

@@ -1,10 +1,11 @@
 """Scoring as it is done today in Python: pandas, SciPy and FastAPI.
 
-usage: peers.py file|suite ACCOUNTS.csv OUT.csv, or uvicorn peers:app
+usage: peers.py file|suite|bare ACCOUNTS.csv OUT.csv, or uvicorn peers:app
 """
 
 import json
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -33,12 +34,26 @@ SCORES = {name: STATES.index(states[0]) for name, states in MODEL["scores"].item
 DIAGONAL = np.arange(len(STATES))
 
 
-def six_and_twelve_months(inputs: Array) -> dict[int, Array]:
-    """Each account's two matrices. The second is the square of the first, which halves the work."""
+def generators_of(inputs: Array) -> Array:
     generators = np.zeros((len(inputs), len(STATES), len(STATES)))
     generators[:, FROM, TO] = BASELINES * np.exp(inputs @ COEFFICIENTS)
     generators[:, DIAGONAL, DIAGONAL] = -generators.sum(axis=2)
-    half = expm(6 * generators)
+    return generators
+
+
+def bare_seconds(accounts: pd.DataFrame) -> float:
+    """The time in two exponentials a row, and in nothing else."""
+    generators = generators_of(accounts[INPUTS].to_numpy())
+    half, whole = 6 * generators, 12 * generators
+    start = time.perf_counter()
+    expm(half)
+    expm(whole)
+    return time.perf_counter() - start
+
+
+def six_and_twelve_months(inputs: Array) -> dict[int, Array]:
+    """Each account's two matrices. The second is the square of the first, which halves the work."""
+    half = expm(6 * generators_of(inputs))
     return {6: half, 12: half @ half}
 
 
@@ -136,4 +151,7 @@ if __name__ == "__main__":
     table = pd.read_csv(source, dtype={"id": str})
     # Pieces that fit in the cache are faster than one array of everything.
     pieces = (table[start : start + 2000] for start in range(0, len(table), 2000))
-    pd.concat(map(score_file if job == "file" else lifetime_loss, pieces)).to_csv(target, index=False)
+    if job == "bare":
+        print(sum(map(bare_seconds, pieces)))
+    else:
+        pd.concat(map(score_file if job == "file" else lifetime_loss, pieces)).to_csv(target, index=False)

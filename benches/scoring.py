@@ -9,10 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import PROJECT, ROLLRATE, Command, Load, Server, load, require, serving, timed
+from harness import CURL, PROJECT, ROLLRATE, SERVE, Command, Load, Server, load, require, serving, timed
 
-SERVE = [ROLLRATE, "serve", "--listen", "127.0.0.1:{port}"]
-CURL = ["curl", "--silent", "--show-error", "--fail-with-body", "--noproxy", "*"]
 INPUTS = [f"var{number}" for number in range(1, 8)]
 ACCOUNT = {"id": "A-1", "state": "revolving", "inputs": dict(zip(INPUTS, [2, 3.5, 1, 2.25, 4, 3, 2], strict=True))}
 REQUEST = json.dumps({"model": "regis-artes", "horizons": [6, 12], "account": ACCOUNT})
@@ -26,7 +24,7 @@ def million_accounts(folder: Path) -> Path:
     return folder / "million.csv"
 
 
-def against_python(job: str, options: Command, accounts: Path) -> None:
+def against_python(job: str, options: Command, accounts: Path) -> float:
     ours_file, theirs_file = accounts.with_name("ours.csv"), accounts.with_name("theirs.csv")
     ours = timed([ROLLRATE, "score", *options, accounts, "--out", ours_file], repeats=5)
     theirs = timed([sys.executable, PROJECT / "benches/peers.py", job, accounts, theirs_file])
@@ -34,10 +32,14 @@ def against_python(job: str, options: Command, accounts: Path) -> None:
     require(np.allclose(pd.read_csv(ours_file)[want.columns], want, rtol=1e-9, atol=0), job)
     ratio = theirs.seconds / ours.seconds
     print(f"{job}, {len(want)} rows: {ours.seconds:.3f} s, Python {theirs.seconds:.1f} s: {ratio:.0f}x")
+    return ours.seconds
 
 
 def file(folder: Path) -> None:
-    against_python("file", ["--model", "regis-artes", "--horizons", "6,12"], million_accounts(folder))
+    accounts = million_accounts(folder)
+    ours = against_python("file", ["--model", "regis-artes", "--horizons", "6,12"], accounts)
+    bare = float(timed([sys.executable, PROJECT / "benches/peers.py", "bare", accounts, "-"]).output)
+    print(f"two bare SciPy exponentials a row: {bare:.1f} s: {bare / ours:.0f}x")
 
 
 def suite(folder: Path) -> None:
@@ -94,7 +96,8 @@ def memory(folder: Path) -> None:
             timed(send)
             require(subprocess.run(["cmp", out, folder / "sent.csv"]).returncode == 0, "memory")
             print(
-                f"{millions} million rows: command {command.megabytes:.0f} MB, service {server.peak_megabytes():.0f} MB"
+                f"{millions} million rows: command {command.seconds:.1f} s and {command.megabytes:.0f} MB,"
+                f" service {server.peak_megabytes():.0f} MB"
             )
             if millions == 10:
                 alone = load(server, REQUEST, seconds=4, connections=1)
