@@ -149,7 +149,7 @@ fn occurrences(panel: &Panel) -> Vec<Occurrence> {
         .map(|name| Occurrence { name: name.clone(), rows: 0, exits: 0, from_commonest: 0 })
         .collect();
     panel.state.iter().for_each(|state| states[usize::from(*state)].rows += 1);
-    let commonest = (0..states.len()).max_by_key(|&state| states[state].rows);
+    let commonest = (0..states.len()).rev().max_by_key(|&state| states[state].rows);
     for row in panel.histories().flat_map(|rows| rows.skip(1)).filter(|&row| panel.state[row] != panel.state[row - 1]) {
         let from = usize::from(panel.state[row - 1]);
         states[from].exits += 1;

@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 from conftest import BINARY, PROJECT, free_port, serve
 
-KEY = "a-key-for-this-test-alone"
 PAGES = [page for page in [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))] if "```sh" in page.read_text()]
-NEEDS_A_DATABASE = ["registry.md"]
+# The pages that need a database, with what else they ask the reader to set.
+OWN_SETTINGS = {"registry.md": {"ROLLRATE_ADMIN_KEY": "a-key-for-this-test-alone", "ROLLRATE_ALLOW_ANONYMOUS": "true"}}
 
 
 def blocks(page: Path, language: str) -> list[str]:
@@ -36,22 +36,20 @@ def run(page: Path, folder: Path, url: str, settings: dict[str, str]) -> None:
         assert all("".join(part.split()) in printed for part in line.split("...")), line
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if page.name not in NEEDS_A_DATABASE], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if page.name not in OWN_SETTINGS], ids=lambda page: page.name)
 def test_without_a_database(page: Path, service: str, tmp_path: Path) -> None:
     run(page, tmp_path, service, {})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_after_the_readmes_database_steps(page: Path, database: str, tmp_path: Path) -> None:
-    settings = {"DATABASE_URL": database, "ROLLRATE_ADMIN_KEY": KEY}
+    settings = {"DATABASE_URL": database, **OWN_SETTINGS.get(page.name, {})}
     (steps,) = [block for block in blocks(PROJECT / "README.md", "text") if "DATABASE_URL" in block]
     (tmp_path / "served").mkdir()
     shutil.copy(PROJECT / "models/simulated-landmark.json", tmp_path / "served/cards.json")
     for step in re.findall(r"^rollrate (models [^#\n]*)", steps, re.M):
         subprocess.run([BINARY, *step.split()], cwd=tmp_path, env=settings, check=True)
-    with serve(**settings, ROLLRATE_ALLOW_ANONYMOUS="true") as url:
+    with serve(**settings) as url:
         run(page, tmp_path, url, settings)
 
 

@@ -11,7 +11,8 @@ SAMPLE = PROJECT / "examples/sample"
 # More rows than the first batch, with nulls, and a row of nothing but nulls after it.
 PANEL = """
 SELECT * EXCLUDE (place) FROM (
-    SELECT row_number() OVER () AS place, {columns}, 'unread' AS note FROM read_csv(?) JOIN read_csv(?) USING (id)
+    SELECT row_number() OVER () AS place, {columns}, 'unread' AS note
+    FROM read_csv(?) AS statements JOIN read_csv(?) AS applications USING (id)
     UNION ALL BY NAME SELECT 9000.5 AS place) ORDER BY place"""
 TYPES = [
     """id, month, as_of, state, "limit", nullif(balance, 0) AS balance, payment, income, employment""",
@@ -28,7 +29,10 @@ def test_parquet_and_a_folder_of_it_give_what_csv_gives(columns: str, tmp_path: 
     files = [str(SAMPLE / "panel.csv"), str(SAMPLE / "applications.csv")]
     database.execute(f"CREATE TABLE panel AS {PANEL.format(columns=columns)}", files)
     (tmp_path / "parts").mkdir()
-    database.sql("FROM panel").write_csv(str(tmp_path / "panel.csv"))
+    # A whole number that is stored as a double is the id 1, where DuckDB would print 1.0.
+    database.sql("SELECT * REPLACE (replace(id::varchar, '.0', '') AS id) FROM panel").write_csv(
+        str(tmp_path / "panel.csv")
+    )
     database.sql("FROM panel").write_parquet(str(tmp_path / "panel.parquet"), row_group_size=4096)
     for part, rows in enumerate(["LIMIT 300", "OFFSET 300"]):
         database.sql(f"FROM panel {rows}").write_parquet(str(tmp_path / f"parts/{part}.parquet"))
