@@ -110,6 +110,8 @@ struct Walk<'a> {
     count_months: bool,
     /// Whole months gone.
     month: usize,
+    /// The month that the rates are of.
+    loaded: Option<usize>,
     matrix_is_stale: bool,
 }
 
@@ -232,11 +234,14 @@ impl<'a> Walk<'a> {
             scratch.months_in_state.clear();
             scratch.months_in_state.resize(shape.states, Lanes::ZERO);
         }
-        Self { chain, block, scratch, frozen, count_months, month: 0, matrix_is_stale: true }
+        Self { chain, block, scratch, frozen, count_months, month: 0, loaded: None, matrix_is_stale: true }
     }
 
     /// Sets the rates of the coming month.
     fn load_rates(&mut self) {
+        if self.loaded.replace(self.month) == Some(self.month) {
+            return;
+        }
         let chain = self.chain;
         let scratch = &mut *self.scratch;
         let offset = self.month + usize::from(chain.is_monthly());
