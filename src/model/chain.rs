@@ -246,8 +246,9 @@ impl<'a> Walk<'a> {
         let scratch = &mut *self.scratch;
         let offset = self.month + usize::from(chain.is_monthly());
         if let Baselines::Odds(log_odds) = &chain.baselines {
-            log_odds.evaluate(offset, self.block, &mut scratch.log_odds);
-            chances_from_odds(&chain.order, &mut scratch.log_odds.sums, &mut scratch.rates);
+            let to_chances =
+                |log_odds: &mut [Lanes], chances: &mut [Lanes]| chances_from_odds(&chain.order, log_odds, chances);
+            log_odds.evaluate(offset, self.block, &mut scratch.log_odds, to_chances, &mut scratch.rates);
             return self.freeze();
         }
         let terms_changed = chain.predictors.evaluate(offset as i32, self.block, &mut scratch.values);

@@ -3,6 +3,8 @@
 //! In step k a predictor is `lasting` + Σ exp(−(k − 1) / τ) · `fading[τ]`. Every input is read now, except that the
 //! series and the months on book are read in the month being predicted.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::block::{Block, Warning};
@@ -10,7 +12,7 @@ use super::forecast::Requirements;
 use super::predictor::{Held, Predictor, Predictors, Values, check_month_range, read_terms};
 use crate::error::{Code, Error, Place, Result};
 use crate::limits;
-use crate::numeric::{Lanes, in_vectors};
+use crate::numeric::{LANES, Lanes, in_vectors};
 use crate::terms::{Inputs, Term};
 
 /// A fade that has fallen below this by the furthest step has all but settled.
@@ -68,7 +70,13 @@ pub struct FadingPredictors {
 pub struct FadingValues {
     now: Values,
     ahead: Values,
-    pub sums: Vec<Lanes>,
+    sums: Vec<Lanes>,
+    first_slot: usize,
+    /// A lone account would leave seven lanes idle, so they take its next seven steps.
+    is_alone: bool,
+    /// The steps that the lanes of `run` hold.
+    run_steps: Range<usize>,
+    run: Vec<Lanes>,
 }
 
 impl FadingPredictors {
@@ -124,20 +132,73 @@ impl FadingPredictors {
         self.now.evaluate(0, block, &mut values.now);
         self.ahead.start(first_slot, &block.frame, &mut values.ahead);
         values.sums.resize(values.ahead.sums.len(), Lanes::ZERO);
+        values.first_slot = first_slot;
+        values.is_alone = block.len == 1;
+        values.run_steps = 0..0;
+        if values.is_alone {
+            values.now.sums.iter_mut().for_each(|sum| *sum = Lanes::splat(sum[0]));
+        }
     }
 
-    /// Sets `values.sums` to the predictors of `step`, which is 1 or more and never goes back.
-    pub fn evaluate(&self, step: usize, block: &mut Block, values: &mut FadingValues) {
+    /// Fills `out` by `finish` from the predictors of `step`, which is 1 or more and never goes back. `finish` must not
+    /// mix lanes.
+    pub fn evaluate(
+        &self,
+        step: usize,
+        block: &mut Block,
+        values: &mut FadingValues,
+        finish: impl Fn(&mut [Lanes], &mut [Lanes]),
+        out: &mut [Lanes],
+    ) {
+        if values.is_alone && !values.run_steps.contains(&step) {
+            values.is_alone = self.ahead.evaluate_months(step as i32, &block.frame, &mut values.ahead);
+            if values.is_alone {
+                self.add_fading(
+                    values,
+                    #[inline(always)]
+                    |part| Lanes::from_fn(|lane| self.weights_at(step + lane)[part]),
+                );
+                values.run_steps = step..step + LANES;
+                values.run.clear();
+                values.run.resize(out.len(), Lanes::ZERO);
+                finish(&mut values.sums, &mut values.run);
+            } else {
+                // The fault may lie past the horizon. Going a step at a time finds out.
+                self.ahead.start(values.first_slot, &block.frame, &mut values.ahead);
+            }
+        }
+        if values.is_alone {
+            let lane = step - values.run_steps.start;
+            return in_vectors(
+                #[inline(always)]
+                || out.iter_mut().zip(&values.run).for_each(|(value, run)| *value = Lanes::splat(run[lane])),
+            );
+        }
         self.ahead.evaluate(step as i32, block, &mut values.ahead);
-        let weights = &self.weights[step.min(self.weights.len()) - 1];
+        let weights = self.weights_at(step);
+        self.add_fading(
+            values,
+            #[inline(always)]
+            |part| Lanes::splat(weights[part]),
+        );
+        finish(&mut values.sums, out);
+    }
+
+    fn weights_at(&self, step: usize) -> &[f64] {
+        &self.weights[step.min(self.weights.len()) - 1]
+    }
+
+    #[inline(always)]
+    fn add_fading(&self, values: &mut FadingValues, weight_of: impl Fn(usize) -> Lanes) {
+        let count = self.weights[0].len();
         in_vectors(
             #[inline(always)]
             || {
-                let parts = values.now.sums.chunks_exact(weights.len());
-                for ((sum, ahead), parts) in values.sums.iter_mut().zip(&values.ahead.sums).zip(parts) {
-                    *sum = *ahead;
-                    for (part, weight) in parts.iter().zip(weights) {
-                        *sum += *part * *weight;
+                values.sums.copy_from_slice(&values.ahead.sums);
+                for part in 0..count {
+                    let weight = weight_of(part);
+                    for (sum, parts) in values.sums.iter_mut().zip(values.now.sums.chunks_exact(count)) {
+                        *sum += parts[part] * weight;
                     }
                 }
             },

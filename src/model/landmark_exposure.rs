@@ -105,8 +105,11 @@ impl Forecaster for Compiled {
         self.share.start(first_slot, block, values);
         out.ead.resize(agenda.stops.len(), 1);
         for (stop, &months) in agenda.stops.iter().enumerate() {
-            self.share.evaluate(months as usize, block, values);
-            out.ead[stop][0] = settled + base * values.sums[0].at_least(0.0).at_most(self.ceiling);
+            let keep_in_bounds =
+                |sums: &mut [Lanes], share: &mut [Lanes]| share[0] = sums[0].at_least(0.0).at_most(self.ceiling);
+            let mut share = [Lanes::ZERO];
+            self.share.evaluate(months as usize, block, values, keep_in_bounds, &mut share);
+            out.ead[stop][0] = settled + base * share[0];
             block.require(&mut out.ead[stop][0], f64::is_finite, |_| overflow());
         }
         self.share.warn_of_extrapolation(agenda.stops.last().copied().unwrap_or(0.0), block);

@@ -66,6 +66,16 @@ pub struct Held {
     pub month_range: Option<[f64; 2]>,
 }
 
+impl Held {
+    fn holds(&self, slot: usize) -> bool {
+        self.slots.get(slot) == Some(&true)
+    }
+
+    fn within_range(&self, month: Lanes) -> Lanes {
+        self.month_range.map_or(month, |[low, high]| month.at_least(low).at_most(high))
+    }
+}
+
 struct HeldMoment<'a> {
     moment: &'a Moment<'a>,
     held: &'a Held,
@@ -74,12 +84,26 @@ struct HeldMoment<'a> {
 impl TermValues for HeldMoment<'_> {
     #[inline]
     fn input(&self, slot: usize, lag: i32) -> Lanes {
-        self.moment.input(slot, if self.held.slots.get(slot) == Some(&true) { lag + self.moment.offset } else { lag })
+        self.moment.input(slot, if self.held.holds(slot) { lag + self.moment.offset } else { lag })
     }
 
     fn month(&self) -> Lanes {
-        let month = self.moment.month();
-        self.held.month_range.map_or(month, |[low, high]| month.at_least(low).at_most(high))
+        self.held.within_range(self.moment.month())
+    }
+}
+
+/// The first account alone, with lane i standing i months further on.
+struct MonthsOfOne<'a>(HeldMoment<'a>);
+
+impl TermValues for MonthsOfOne<'_> {
+    fn input(&self, slot: usize, lag: i32) -> Lanes {
+        let is_held = self.0.held.holds(slot);
+        Lanes::from_fn(|lane| self.0.input(slot, if is_held { lag } else { lag - lane as i32 })[0])
+    }
+
+    fn month(&self) -> Lanes {
+        let Moment { frame, offset, .. } = self.0.moment;
+        self.0.held.within_range(Lanes::from_fn(|lane| frame.month[0] + f64::from(offset + lane as i32)))
     }
 }
 
@@ -181,8 +205,7 @@ impl Predictors {
                 Some(held) => {
                     requirements.month |= term.uses_month;
                     for read in term.reads.iter().filter(|_| first <= last) {
-                        let (first, last) =
-                            if held.slots.get(read.slot) == Some(&true) { (0, 0) } else { (first, last) };
+                        let (first, last) = if held.holds(read.slot) { (0, 0) } else { (first, last) };
                         requirements.read(first_slot + read.slot, first - read.lag, last - read.lag);
                     }
                 }
@@ -228,6 +251,18 @@ impl Predictors {
             }
         }
         true
+    }
+
+    /// [`Self::evaluate`] for the first account, with lane i at `offset` + i. Says whether all the sums are finite; if
+    /// not, `values` must be started again.
+    pub fn evaluate_months(&self, offset: i32, frame: &Frame, values: &mut Values) -> bool {
+        let Some(held) = &self.held else { return false };
+        if !values.is_steady() {
+            let moment = Moment { frame, first_slot: values.first_slot, offset };
+            self.evaluate_terms(&MonthsOfOne(HeldMoment { moment: &moment, held }), values);
+            values.offset = Some(offset);
+        }
+        Weights::apply(&self.weights, &values.terms, &mut values.sums)
     }
 
     #[inline(always)]

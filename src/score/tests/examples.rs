@@ -57,6 +57,19 @@ pub fn regime() -> Value {
     serde_json::from_str(include_str!("../../../models/quirini-vannucci-regimes.json")).unwrap()
 }
 
+/// `x` is a series, and has no logarithm where it is not above 0.
+pub fn landmark() -> Value {
+    let transition = |from: &str, to: &str, intercept: f64| {
+        json!({"from": from, "to": to,
+            "lasting": {"intercept": intercept, "coefficients": {"log(x)": 0.3, "month": -0.05, "count*month": 0.01}},
+            "fading": [{"intercept": 0.5, "coefficients": {"count": 0.2}}]})
+    };
+    json!({"format": 1, "kind": "landmark", "inputs": numbers(&["x", "count"]),
+        "states": ["current", "default", "late"], "scores": {"default": ["default"], "delay": ["late"]},
+        "timing": {"fades": [3], "furthest_step": 10, "month_range": [2, 11], "series": ["x"]},
+        "transitions": [transition("current", "late", -3.0), transition("late", "current", -0.5), transition("late", "default", -1.0)]})
+}
+
 pub fn all() -> Vec<Value> {
     vec![markov(), intensity(), survival(), logistic(), exposure(), ratio("ccf"), ratio("leq"), regime()]
 }
