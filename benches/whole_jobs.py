@@ -90,7 +90,7 @@ def rolls(folder: Path, panels: dict[str, Path], large: Path) -> None:
             start, end = (got["states"].index(state) for state in [move.state, move.next_state])
             ours = [following[move.as_of][unit]["moves"][start][end] for unit in ["accounts", "balances"]]
             require(np.allclose(ours, [move.accounts, move.balance], rtol=1e-9, atol=0), "rolls")
-    grow("rolls", runs["Parquet"], timed([*count, large]))
+    grow("rolls", runs["Parquet"], timed([*count, large], REPEATS))
 
 
 def reading(folder: Path, panels: dict[str, Path]) -> None:
