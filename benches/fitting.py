@@ -59,10 +59,9 @@ def regressions(folder: Path) -> None:
         theirs = timed(
             ["Rscript", PEER, kind, *(folder / f"{name}.csv" for name in ["panel", "applications", "economy"])]
         )
-        want, ages = (
-            json.loads(theirs.output),
-            [part["coefficients"]["age"] for part in model.get("transitions", [model])],
-        )
+        want = json.loads(theirs.output)
+        parts = model["transitions"] if kind == "intensity" else [model, model["closure"]["hazard"]]
+        ages = [part["coefficients"]["age"] for part in parts]
         require(abs(model["fit"]["log_likelihood"] - want["log_likelihood"]) < 1e-3, kind)
         require(np.allclose(sorted(ages), want["age"], rtol=1e-4, atol=0), kind)
         rows, ratio = model["fit"]["data"]["rows"], theirs.seconds / ours.seconds

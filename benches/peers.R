@@ -20,8 +20,11 @@ if (arguments[1] == "markov") {
   rows[economy, rise := i.rise, on = c(as_of = "date")]
   rows <- fread(arguments[3], stringsAsFactors = TRUE)[rows, on = "id"]
   if (arguments[1] == "survival") {
-    fits <- list(glm(state == "default" ~ month + I(month^2) + log(month) + I(log(month)^2) + age + log(income) +
-                       employment + housing + utilisation_3 + rise, binomial, rows))
+    hazard <- function(ending, at_risk) {
+      glm(state == ending ~ month + I(month^2) + log(month) + I(log(month)^2) + age + log(income) +
+            employment + housing + utilisation_3 + rise, binomial, at_risk)
+    }
+    fits <- list(hazard("default", rows), hazard("closed", rows[state != "default"]))
   } else {
     library(survival)
     moves <- unique(rows[before != state, .(before, state)])

@@ -101,7 +101,7 @@ def lifetime_loss(accounts: pd.DataFrame) -> pd.DataFrame:
         rates = np.zeros((len(accounts), len(states), len(states)))
         for move, factor in zip(chain["transitions"], factors, strict=True):
             first, steps = move["baseline"]["first_month"], move["baseline"]["increments"]
-            increments = np.append(steps, np.mean(steps[-12:]))[np.clip(month + step - first, 0, len(steps))]
+            increments = np.append(steps, move["baseline"]["after"])[np.clip(month + step - first, 0, len(steps))]
             rates[:, states.index(move["from"]), states.index(move["to"])] = increments * factor
         flows = distribution[:, :, None] * rates / np.maximum(rates.sum(axis=2, keepdims=True), 1)
         distribution += flows.sum(axis=1) - flows.sum(axis=2)
