@@ -61,7 +61,7 @@ pub fn regime() -> Value {
 pub fn landmark() -> Value {
     let transition = |from: &str, to: &str, intercept: f64| {
         json!({"from": from, "to": to,
-            "lasting": {"intercept": intercept, "coefficients": {"log(x)": 0.3, "month": -0.05, "count*month": 0.01}},
+            "lasting": {"intercept": intercept, "coefficients": {"log(x)": 0.3, "month": -0.05, "count:month": 0.01}},
             "fading": [{"intercept": 0.5, "coefficients": {"count": 0.2}}]})
     };
     json!({"format": 1, "kind": "landmark", "inputs": numbers(&["x", "count"]),
