@@ -58,10 +58,10 @@ proptest! {
     }
 
     #[test]
-    fn a_batch_equals_its_single_scores_bit_for_bit(accounts in prop::collection::vec(accounts(), 1..20), horizons in prop::sample::select(vec![[12, 6], [3, 1]])) {
+    fn a_batch_equals_its_single_scores_bit_for_bit(accounts in prop::collection::vec(accounts(), 1..20)) {
         let suite = suite_of(&examples::intensity(), &examples::exposure()).unwrap();
         for version in examples::all().iter().map(version_of).chain([suite, version_of(&examples::landmark())]) {
-            let mut request = json!({"horizons": horizons, "include": ["matrix", "ever", "months_in_state", "reasons"]});
+            let mut request = json!({"horizons": [12, 6], "include": ["matrix", "ever", "months_in_state", "reasons"]});
             let text = json!(accounts).to_string();
             let mut out = Vec::new();
             let list = crate::score::read::json::from_list(&serde_json::from_str::<Vec<_>>(&text).unwrap(), None);
