@@ -32,3 +32,5 @@ pub const WORKBOOK_SLACK_BYTES: u64 = 16 << 20;
 pub const WORKBOOK_TEXT_BYTES: u64 = 128 << 20;
 pub const CARRIED_COLUMNS: usize = 32;
 pub const SEGMENTS: usize = 500;
+/// In a batch that asks for one account.
+pub const ACCOUNTS_OF_ONE_ID: u64 = 100;

@@ -8,6 +8,7 @@ use super::read::{Accounts, Reader};
 use super::write::{Format, Tally};
 use super::{Answer, Plan, Scored, Scorer};
 use crate::error::{Code, Error, Result};
+use crate::limits;
 use crate::numeric::LANES;
 use crate::parallel;
 use crate::table::{IdWatch, SeenId};
@@ -186,8 +187,15 @@ pub fn write_results(
     };
     let mut tally = Tally::default();
     let finished = accounts.in_pieces(plan, plan.piece_size(), watch, work, |(text, record, counted)| {
-        let skipped = if tally == Tally::default() { separator.len() } else { 0 };
+        let skipped = if tally == Tally::default() && !text.is_empty() { separator.len() } else { 0 };
         tally.merge(&counted);
+        // The work of such a request was estimated for one account.
+        if plan.only.is_some() && tally.scored + tally.failed > limits::ACCOUNTS_OF_ONE_ID {
+            let most = limits::ACCOUNTS_OF_ONE_ID;
+            return Err(Error::too_large(format!(
+                "over {most} accounts have the id that is asked for; if the rows are statements, add rows=statements"
+            )));
+        }
         witness.iter().try_for_each(|witness| witness.keep(&record))?;
         encoder.results(&text[skipped..])
     });

@@ -119,6 +119,11 @@ fn the_route_exports_every_row_and_opens_one_account() {
     );
     let flat = server.send("POST", "/score/batch?model=chain", &headers, "id,state\nold,late\n=new,current\n").json();
     assert_eq!(ids(&flat["results"]), ["=new"]);
+    let others = format!("id,state\n{}", (0..20_000).map(|id| format!("{id},late\n")).collect::<String>());
+    let pick = |rows: String| server.send("POST", "/score/batch?model=chain", &headers, rows);
+    assert_eq!(ids(&pick(others.clone() + "=new,late\n").expect(200).json()["results"]), ["=new"]);
+    assert_eq!(pick(others.clone()).expect(200).json()["results"], json!([]));
+    assert_eq!(pick(others + &"=new,late\n".repeat(101)).expect(413).json()["status"], 413);
     server.post_csv("/score/worklist?model=simulated-exposure", STATEMENTS).problem(422, "invalid_field");
 }
 
