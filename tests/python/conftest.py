@@ -95,3 +95,9 @@ def page(browser: Browser) -> Iterator[Page]:
 
 def card(page: Page, title: str) -> Locator:
     return page.locator("section").filter(has=page.get_by_role("heading", name=title))
+
+
+def drop(page: Page, name: str, text: str) -> None:
+    """Drags a file onto the page."""
+    make = "([name, text]) => { const made = new DataTransfer(); made.items.add(new File([text], name)); return made; }"
+    page.locator(".drop").dispatch_event("drop", {"dataTransfer": page.evaluate_handle(make, [name, text])})

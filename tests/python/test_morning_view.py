@@ -6,11 +6,10 @@ import subprocess
 from pathlib import Path
 
 import duckdb
-from conftest import BINARY, PROJECT, card
+from conftest import BINARY, PROJECT, card, drop
 from playwright.sync_api import Page, Route, expect
 
 SAMPLE = PROJECT / "examples/sample"
-DROP = "text => { const made = new DataTransfer(); made.items.add(new File([text], 'march.csv')); return made; }"
 
 
 def own_file(folder: Path, changes: str = "") -> Path:
@@ -19,10 +18,6 @@ def own_file(folder: Path, changes: str = "") -> Path:
         income, employment FROM '{SAMPLE}/panel.csv' JOIN '{SAMPLE}/applications.csv' USING (id)"""
     duckdb.sql(f"SELECT * {changes} FROM ({rows})").write_csv(str(folder / "march.csv"))
     return folder / "march.csv"
-
-
-def drop(page: Page, file: Path) -> None:
-    page.locator(".drop").dispatch_event("drop", {"dataTransfer": page.evaluate_handle(DROP, file.read_text())})
 
 
 def test_it_opens_on_what_rolled_in_the_sample(page: Page, service: str) -> None:
@@ -40,7 +35,7 @@ def test_from_dropping_statements_to_opening_an_account(page: Page, service: str
     page.on("request", lambda request: sent.append(request.url))
     page.goto(f"{service}/#worklist")
     expect(card(page, "To call")).to_be_visible()
-    drop(page, file)
+    drop(page, file.name, file.read_text())
     expect(page.get_by_text("reads id, limit, which this file does not have")).to_be_visible()
     expect(page.get_by_role("row", name="Credit line numbers from")).to_be_visible()
     page.get_by_role("button", name="Use these columns").click()
@@ -83,7 +78,7 @@ def test_signs_of_bad_data_stand_above_short_totals(page: Page, service: str, tm
     changes = """REPLACE (if("Account No" = 'C-1', 'lots', (1000 * balance)::text) AS balance)"""
     page.goto(f"{service}/#portfolio/simulated-landmark?column=id%3DAccount+No&column=limit%3DCredit+line")
     expect(card(page, "Scenarios").locator("tbody th")).to_have_text(["base", "recession", "weighted"])
-    drop(page, own_file(tmp_path, changes))
+    drop(page, "march.csv", own_file(tmp_path, changes).read_text())
     first = page.locator(".results > *").first
     expect(first).to_contain_text("check its units")
     expect(first).to_contain_text("1 account could not be scored")

@@ -4,7 +4,7 @@ import json
 import subprocess
 from pathlib import Path
 
-from conftest import PROJECT, card, serve
+from conftest import PROJECT, card, drop, serve
 from playwright.sync_api import Page, expect
 
 MARKUP = "<img src=x onerror=alert(1)><a href=/x>&amp;</a>"
@@ -78,8 +78,7 @@ def test_markup_stays_text_behind_a_key(page: Page, tmp_path: Path) -> None:
         expect(card(page, "marked@1")).to_contain_text(MARKUP)
         expect(page.locator("main img, main a[href='/x']")).to_have_count(0)
         page.get_by_role("link", name="Worklist").click()
-        drop = "text => { const made = new DataTransfer(); made.items.add(new File([text], 'a.csv')); return made; }"
-        page.locator(".drop").dispatch_event("drop", {"dataTransfer": page.evaluate_handle(drop, accounts)})
+        drop(page, "a.csv", accounts)
         expect(card(page, "To call").locator("tbody th")).to_have_text(["=1+1", MARKUP])
         expect(card(page, "Check the data")).to_contain_text("<b>lost</b>")
         with page.expect_download() as download:
