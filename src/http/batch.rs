@@ -142,7 +142,7 @@ enum BatchResult<'a> {
             ("Rollrate-Warning" = String, description = "A warning with its count of accounts; up to eight, the grave ones first"),
             ("Rollrate-Notice" = String, description = "What had to be assumed about the file")))))]
 pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, request: Request) -> Result<Response> {
-    let mut submission =
+    let submission =
         Submission::receive(&service, request, &[&FIELDS[..], &["verbatim", "stamp", "carry"]].concat()).await?;
     let accepted = Accepted::new(&submission.headers)?;
     let gzip = takes_gzip(&submission.headers);
@@ -162,9 +162,9 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
         ..Question::default()
     };
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
-    let shows_statements = request.include.iter().flatten().any(|include| *include == Include::Statements);
+
     drop(request);
-    submission.prefers_statements = shows_statements;
+
     let log = submission.log_entry(&service, &key, "/score/batch")?;
     let serving = service.clone();
     let work = move |plan: &Plan, mut opened: Opened, watch: Watch| {

@@ -20,10 +20,9 @@ use crate::error::{Code, Error, Place, Result};
 use crate::json;
 use crate::score::Plan;
 use crate::score::batch::Watch;
-use crate::score::read::{AccountFile, Accounts, RowKind, expected_headers, looks_like_statements};
+use crate::score::read::{AccountFile, Accounts, RowKind, expected_headers};
 use crate::score::result::write_json;
 use crate::score::write::Format;
-use crate::table::Content;
 
 /// What streaming a file holds at most, with its sort by account.
 pub const FILE_MEMORY_BYTES: u64 = 256 << 20;
@@ -33,8 +32,7 @@ pub struct Submission {
     question: Bytes,
     file: Option<FileBody>,
     rows: Option<RowKind>,
-    /// Whether a table that the model could read either way is taken as statements, if it has their marks.
-    pub prefers_statements: bool,
+
     pub headers: HeaderMap,
     pub allowance: Allowance,
     /// What the job waits to have room for.
@@ -92,16 +90,7 @@ impl Submission {
             let upload = Upload::receive(service, &parts.headers, body, JSON_BATCH_BYTES).await?;
             let allowance = Allowance::for_body(upload.sent_bytes);
             let (question, job) = upload.into_bytes(service).await?;
-            return Ok(Self {
-                question,
-                file: None,
-                rows: None,
-                prefers_statements: false,
-                headers: parts.headers,
-                allowance,
-                memory_bytes,
-                job,
-            });
+            return Ok(Self { question, file: None, rows: None, headers: parts.headers, allowance, memory_bytes, job });
         }
         let (mut file, mut question) = FileBody::receive(service, &parts, body, fields).await?;
         if !question.contains_key("model") {
@@ -116,7 +105,7 @@ impl Submission {
         Ok(Self {
             question: Value::from(question).to_string().into(),
             rows,
-            prefers_statements: false,
+
             headers: parts.headers,
             allowance: file.allowance,
             file: Some(file),
@@ -189,12 +178,8 @@ impl Submission {
         };
         file.check_size(watch, seconds)?;
         let (opened, format) = file.open(&expected_headers(plan.model())?)?;
-        let has_their_marks = match &opened.content {
-            Content::Table(table) => self.prefers_statements && looks_like_statements(plan.model(), table),
-            Content::Lines(_) => false,
-        };
-        let rows = self.rows.or(has_their_marks.then_some(RowKind::Statements));
-        let file = AccountFile { content: opened.content, rows, applications: None };
+
+        let file = AccountFile { content: opened.content, rows: self.rows, applications: None };
         Ok(Opened { accounts: Accounts::from_file(plan, file, segment, &opened.notices, watch)?, format })
     }
 }

@@ -96,7 +96,7 @@ pub async fn score_worklist(
     request: Request,
 ) -> Result<Response> {
     let mut submission = Submission::receive(&service, request, &FIELDS).await?;
-    submission.prefers_statements = true;
+
     let format = Accepted::new(&submission.headers)?.choose(Format::Json)?;
     if ![Format::Json, Format::Csv].contains(&format) {
         return Err(Error::new(

@@ -104,6 +104,7 @@ fn the_route_exports_every_row_and_opens_one_account() {
     let server = Server::start(&[("ROLLRATE_MODELS", folder.path("").to_str().unwrap())]);
     let export = server.send("POST", "/score/worklist?model=chain", &[("accept", "text/csv")], STATEMENTS).expect(200);
     assert_eq!(export.text(), folder.run("worklist -m chain.json --data rows.csv --out -").ok().out);
+    assert_eq!(export.text(), folder.run("worklist -m chain.json rows.csv --out -").ok().out);
     assert!(
         export.text().contains("\n'=new,up_to_date,")
             && export.text().contains("\nlost,in_default,")

@@ -94,7 +94,10 @@ impl Accounts {
         };
         let is_statements = match file.rows {
             Some(rows) => rows == RowKind::Statements,
-            None => table::holds_accounts(plan, &table).is_err() && looks_like_statements(plan.model(), &table),
+            None => {
+                let wants_statements = plan.reads_standing || table::holds_accounts(plan, &table).is_err();
+                wants_statements && looks_like_statements(plan.model(), &table)
+            }
         };
         let accounts = if is_statements {
             StatementFile::new(plan, table, file.applications, segment)?.accounts(plan, notices, watch)
@@ -141,7 +144,8 @@ pub enum RowKind {
 
 pub struct AccountFile {
     pub content: Content,
-    /// None reads accounts, unless the table cannot be that and looks like statements.
+    /// None reads a table that looks like statements as such, if it cannot be accounts or the question is about the
+    /// accounts' past.
     pub rows: Option<RowKind>,
     pub applications: Option<Table>,
 }

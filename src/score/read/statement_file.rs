@@ -419,7 +419,7 @@ impl StatementBatch {
     }
 }
 
-/// Whether a table that cannot be one row an account has the marks of statements.
+/// Whether a table has the marks of statements.
 pub fn looks_like_statements(model: &Model, table: &Table) -> bool {
     let Ok(form) = model.statement_form() else { return false };
     let is_wide = form
