@@ -10,7 +10,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::accept::{Accepted, takes_gzip};
 use super::auth::Reader;
 use super::request::{self, Account, ScenarioChoice};
-use super::submission::{Opened, Submission};
+use super::submission::{Listing, Opened, Submission};
 use super::{Shared, results};
 use crate::error::Result;
 use crate::json::Json;
@@ -46,9 +46,9 @@ pub struct BatchRequest<'a> {
     stamp: Option<bool>,
     /// Columns or fields of the input to repeat in each result.
     carry: Option<Vec<String>>,
-    #[serde(rename = "accounts")]
+
     #[schema(value_type = Vec<Account>)]
-    _accounts: Vec<IgnoredAny>,
+    accounts: Vec<IgnoredAny>,
     #[serde(borrow)]
     #[schema(value_type = Option<ScenarioChoice>)]
     scenario: Option<Json<'a>>,
@@ -163,6 +163,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
     };
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
 
+    let listing = Listing { count: request.accounts.len(), segment: None };
     drop(request);
 
     let log = submission.log_entry(&service, &key, "/score/batch")?;
@@ -183,7 +184,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
         )?;
         Ok(serving.served(response, &plan.version, &key))
     };
-    submission.run(&service, plan, None, Plan::estimated_seconds, work).await
+    submission.run(&service, plan, listing, Plan::estimated_seconds, work).await
 }
 
 fn account_asked(headers: &HeaderMap) -> Option<String> {

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::auth::Reader;
 use super::batch::{FileQuery, ReadingQuery};
 use super::request::{self, Account, ScenarioChoice};
-use super::submission::{Opened, Submission};
+use super::submission::{Listing, Opened, Submission};
 
 use super::{Shared, reply};
 
@@ -34,9 +34,9 @@ pub struct PortfolioRequest<'a> {
     as_of: Option<String>,
     /// Fail each account that has a grave warning, and the request if the file itself is in doubt.
     strict: Option<bool>,
-    #[serde(rename = "accounts")]
+
     #[schema(value_type = Vec<Account>)]
-    _accounts: Vec<IgnoredAny>,
+    accounts: Vec<IgnoredAny>,
     #[serde(borrow)]
     #[schema(value_type = Option<ScenarioChoice>)]
     scenario: Option<Json<'a>>,
@@ -132,7 +132,7 @@ pub async fn score_portfolio(
         &scenarios,
         PortfolioOptions { lifetime: request.lifetime, top: request.top, rank_by: request.rank_by.as_deref() },
     )?;
-    let segment = request.segment.clone();
+    let listing = Listing { count: request.accounts.len(), segment: request.segment.clone() };
     let log = submission.log_entry(&service, &key, "/score/portfolio")?;
     let serving = service.clone();
     drop(request);
@@ -145,5 +145,5 @@ pub async fn score_portfolio(
         log.iter().try_for_each(|log| log.record(portfolio.heaviest_plan(), &result))?;
         Ok(serving.served(reply::json(&result), &version, &key))
     };
-    submission.run(&service, portfolio, segment, Portfolio::estimated_seconds, work).await
+    submission.run(&service, portfolio, listing, Portfolio::estimated_seconds, work).await
 }

@@ -40,6 +40,13 @@ pub struct Submission {
     job: Option<Job>,
 }
 
+/// What a request says of its accounts.
+pub struct Listing {
+    /// How many its JSON holds. A file's are counted when it is opened.
+    pub count: usize,
+    pub segment: Option<String>,
+}
+
 /// The accounts of a submission, and the format that answers them.
 pub struct Opened {
     pub accounts: Accounts,
@@ -139,10 +146,11 @@ impl Submission {
         mut self,
         service: &Service,
         plan: P,
-        segment: Option<String>,
+        listing: Listing,
         seconds: fn(&P, u64) -> f64,
         work: impl FnOnce(&P, Opened, Watch) -> Result<T> + Send + 'static,
     ) -> Result<T> {
+        self.allowance.check(seconds(&plan, listing.count as u64))?;
         let small =
             self.file.as_ref().map_or(Some(&self.question), |file| file.upload.small()).filter(|_| self.job.is_none());
         // An account takes at least a line or a pair of braces.
@@ -158,7 +166,7 @@ impl Submission {
             .await?
             .run(self.allowance, move |watch| {
                 let opened =
-                    self.open(plan.borrow(), segment.as_deref(), watch, |accounts| seconds(&plan, accounts))?;
+                    self.open(plan.borrow(), listing.segment.as_deref(), watch, |accounts| seconds(&plan, accounts))?;
                 work(&plan, opened, watch)
             })
             .await
@@ -172,7 +180,7 @@ impl Submission {
                 accounts: Vec<&'a RawValue>,
             }
             let List { accounts } = json::from_text(json::text_of(&self.question)?)?;
-            self.allowance.check(seconds(accounts.len() as u64))?;
+
             let accounts = crate::score::read::json::from_list(&accounts, segment);
             return Ok(Opened { accounts, format: Format::Json });
         };

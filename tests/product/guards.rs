@@ -24,9 +24,10 @@ fn a_service_that_is_open_only_to_its_machine_answers_only_to_its_names() {
 #[test]
 fn bodies_that_expand_take_turns_within_the_memory_budget() {
     let server = Server::start(&[("ROLLRATE_MAX_MEMORY_MIB", "256")]);
-    let body = gzip(format!(r#"{{"model": "regis-artes", "accounts": [{}{{}}]}}"#, "{},".repeat(5_000_000)).as_bytes());
+    let body =
+        gzip(format!(r#"{{"model": "regis-artes", "accounts": [{}{{}}]}}"#, "{},".repeat(10_000_000)).as_bytes());
     std::thread::scope(|threads| {
-        (0..8).for_each(|_| {
+        (0..16).for_each(|_| {
             drop(threads.spawn(|| {
                 server
                     .send("POST", "/score/batch", &[("content-encoding", "gzip")], &body)
@@ -36,8 +37,8 @@ fn bodies_that_expand_take_turns_within_the_memory_budget() {
     });
     let status = std::fs::read_to_string(format!("/proc/{}/status", server.process.0.id())).unwrap();
     let peak_kib: u64 = status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap();
-    // All eight at once take over 750 MiB.
-    assert!(peak_kib < 450 << 10, "{peak_kib} KiB");
+    // Each body expands to 29 MiB, so all sixteen at once would pass the budget.
+    assert!(peak_kib < 256 << 10, "{peak_kib} KiB");
 }
 
 #[test]
