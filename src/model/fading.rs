@@ -71,7 +71,6 @@ pub struct FadingValues {
     now: Values,
     ahead: Values,
     sums: Vec<Lanes>,
-    first_slot: usize,
     /// A lone account would leave seven lanes idle, so they take its next seven steps.
     is_alone: bool,
     /// The steps that the lanes of `run` hold.
@@ -132,7 +131,7 @@ impl FadingPredictors {
         self.now.evaluate(0, block, &mut values.now);
         self.ahead.start(first_slot, &block.frame, &mut values.ahead);
         values.sums.resize(values.ahead.sums.len(), Lanes::ZERO);
-        values.first_slot = first_slot;
+
         values.is_alone = block.len == 1;
         values.run_steps = 0..0;
         if values.is_alone {
@@ -151,21 +150,7 @@ impl FadingPredictors {
         out: &mut [Lanes],
     ) {
         if values.is_alone && !values.run_steps.contains(&step) {
-            values.is_alone = self.ahead.evaluate_months(step as i32, &block.frame, &mut values.ahead);
-            if values.is_alone {
-                self.add_fading(
-                    values,
-                    #[inline(always)]
-                    |part| Lanes::from_fn(|lane| self.weights_at(step + lane)[part]),
-                );
-                values.run_steps = step..step + LANES;
-                values.run.clear();
-                values.run.resize(out.len(), Lanes::ZERO);
-                finish(&mut values.sums, &mut values.run);
-            } else {
-                // The fault may lie past the horizon. Going a step at a time finds out.
-                self.ahead.start(values.first_slot, &block.frame, &mut values.ahead);
-            }
+            values.is_alone = self.start_run(step, block, values, &finish, out.len());
         }
         if values.is_alone {
             let lane = step - values.run_steps.start;
@@ -182,6 +167,32 @@ impl FadingPredictors {
             |part| Lanes::splat(weights[part]),
         );
         finish(&mut values.sums, out);
+    }
+
+    /// Fills `values.run` with a lone account's steps from `step` on, and says whether all were finite.
+    fn start_run(
+        &self,
+        step: usize,
+        block: &Block,
+        values: &mut FadingValues,
+        finish: impl Fn(&mut [Lanes], &mut [Lanes]),
+        outputs: usize,
+    ) -> bool {
+        if !self.ahead.evaluate_months(step as i32, &block.frame, &mut values.ahead) {
+            // The fault may lie past the horizon. Going a step at a time finds out.
+            self.ahead.restart(&block.frame, &mut values.ahead);
+            return false;
+        }
+        self.add_fading(
+            values,
+            #[inline(always)]
+            |part| Lanes::from_fn(|lane| self.weights_at(step + lane)[part]),
+        );
+        values.run_steps = step..step + LANES;
+        values.run.clear();
+        values.run.resize(outputs, Lanes::ZERO);
+        finish(&mut values.sums, &mut values.run);
+        true
     }
 
     fn weights_at(&self, step: usize) -> &[f64] {

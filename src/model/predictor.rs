@@ -253,8 +253,13 @@ impl Predictors {
         true
     }
 
+    /// Forgets the months that have been evaluated.
+    pub fn restart(&self, frame: &Frame, values: &mut Values) {
+        self.start(values.first_slot, frame, values);
+    }
+
     /// [`Self::evaluate`] for the first account, with lane i at `offset` + i. Says whether all the sums are finite; if
-    /// not, `values` must be started again.
+    /// not, `values` must be restarted.
     pub fn evaluate_months(&self, offset: i32, frame: &Frame, values: &mut Values) -> bool {
         let Some(held) = &self.held else { return false };
         if !values.is_steady() {
