@@ -3,7 +3,7 @@
 import { redraw, setting } from "./address.js";
 import { Cancelled, Refusal, call } from "./api.js";
 import { columnsPanel, matches, readingOptions, unmatched } from "./columns.js";
-import { aside, bringIntoView, button, choice, element, field, fill, toolbar } from "./dom.js";
+import { aside, asOptions, bringIntoView, button, choice, element, field, fill, toolbar } from "./dom.js";
 import { inWords, inputsOf, scenariosFor, scenariosPanel } from "./scenarios.js";
 import { warning } from "./signs.js";
 import { ask, chooseFile, currentFile, isSample, startOf } from "./source.js";
@@ -92,10 +92,9 @@ function settings(file, preview, question, stored, showsColumns) {
   const picker = element("input", { id: "file", type: "file", onchange: () => picker.files?.[0] && chooseFile(picker.files[0]) });
   const drop = element("label", { className: "drop" }, element("strong", {}, file.name), element("small", {}, "Drop or choose your statements: CSV, .xlsx or Parquet. They are read, and not kept."), picker);
   const months = element("input", { id: "horizon", type: "number", min: "1", max: "600", value: String(horizon), onchange: () => months.reportValidity() && redraw({ horizon: months.value }) });
-  const pairs = (/** @type {unknown[]} */ values) => values.map((value) => /** @type {[string, string]} */ ([String(value), String(value)]));
   const top = toolbar(drop, !isSample() && button("Use the simulated sample", () => chooseFile()),
-    choice("Segment by", [["-", "nothing"], ...pairs(segmentsOffered(preview))], segment, (value) => redraw({ segment: value, in: "" })),
-    model?.horizons ? choice("Months ahead", pairs(model.horizons), String(horizon), (value) => redraw({ horizon: value })) : field("Months ahead", months));
+    choice("Segment by", [["-", "nothing"], ...asOptions(segmentsOffered(preview))], segment, (value) => redraw({ segment: value, in: "" })),
+    model?.horizons ? choice("Months ahead", asOptions(model.horizons), String(horizon), (value) => redraw({ horizon: value })) : field("Months ahead", months));
   const read = preview ? `${preview.columns.length} read; each row is ${preview.rows === "statements" ? "a monthly statement" : "an account"}` : "";
   const ofScenarios = model && model.inputs.length > 0 && panel("Scenarios", scenarios.map(inWords).join("; ") || "none", false, scenariosPanel(model, stored));
   return [top, element("div", { className: "panels" }, panel("Columns", read, showsColumns, columnsPanel(preview, model)), ofScenarios)];

@@ -1,5 +1,6 @@
 // Building the page. Text always goes in as text nodes, never as markup.
 
+import { remember, setting } from "./address.js";
 import { csvCell } from "./format.js";
 
 /** @typedef {Node | string | false | null | undefined} Child */
@@ -65,6 +66,23 @@ export function choice(name, options, chosen, onchange) {
   control.onchange = () => onchange(control.value);
   return field(name, control);
 }
+
+/**
+ * Options whose text is their value.
+ * @param {unknown[]} values
+ */
+export const asOptions = (values) => values.map((value) => /** @type {[string, string]} */ ([String(value), String(value)]));
+
+/**
+ * Makes choices that are kept in the address and call `draw`. One with nothing to choose is left out.
+ * @param {() => void} draw
+ * @returns {(label: string, name: string, options: [string, string][], chosen?: string) => Child}
+ */
+export const settingChoices = (draw) => (label, name, options, chosen = setting(name)) =>
+  options.length > 1 && choice(label, options, chosen, (value) => {
+    remember({ [name]: value });
+    draw();
+  });
 
 /** @param {...Child} controls */
 export const toolbar = (...controls) => element("div", { className: "toolbar" }, ...controls);

@@ -24,7 +24,8 @@ export const typedValue = (control) => (control instanceof HTMLSelectElement ? c
  */
 function typed(text) {
   if (text === "") return undefined;
-  if (readNumber(text) !== undefined) return readNumber(text);
+  const number = readNumber(text);
+  if (number !== undefined) return number;
   try {
     return text.startsWith("{") ? JSON.parse(text) : text;
   } catch {

@@ -1,10 +1,10 @@
 // What rolled: observed roll rates, flows and vintages, each continued by the model's forecast.
 
-import { remember, setting } from "./address.js";
+import { setting } from "./address.js";
 import { Refusal } from "./api.js";
 import { extended } from "./book.js";
 import { chart, heatMap } from "./charts.js";
-import { aside, card, choice, element, fill, table, tiles, toolbar, wide } from "./dom.js";
+import { aside, asOptions, card, element, fill, settingChoices, table, tiles, toolbar, wide } from "./dom.js";
 import { amount, percent, short } from "./format.js";
 import { notes, sentence, signs, warning } from "./signs.js";
 import { ask, isSample } from "./source.js";
@@ -65,15 +65,11 @@ function show(rolls, remark) {
     fill(summary, headline(rolls, book, chosenMonth(), unit));
     fill(figures, matrix(rolls, book, chosenMonth(), unit), ...lines(rolls, book, unit), ...vintages(book, unit), bySegment(rolls, chosenMonth(), unit));
   }
-  const control = (/** @type {string} */ label, /** @type {string} */ name, /** @type {[string, string][]} */ options, chosen = setting(name)) =>
-    options.length > 1 && choice(label, options, chosen, (value) => {
-      remember({ [name]: value });
-      draw();
-    });
+  const control = settingChoices(draw);
   const controls = toolbar(
-    control("Month", "month", months.toReversed().map((month) => [month, month]), chosenMonth()),
+    control("Month", "month", asOptions(months.toReversed()), chosenMonth()),
     hasBalances && control("Measured in", "unit", [["", "balance"], ["accounts", "accounts"]]),
-    control("Segment", "in", [["", "all"], ...segments.filter(Boolean).map((name) => /** @type {[string, string]} */ ([name, name]))]));
+    control("Segment", "in", [["", "all"], ...asOptions(segments.filter(Boolean))]));
   draw();
   const source = rolls.forecast_by;
   const said = [remark, ...(isSample() ? [] : rolls.assumptions)].flatMap((text) => (text ? [aside(sentence(text))] : []));

@@ -2,7 +2,7 @@
 
 import { redraw, setting } from "./address.js";
 import { call } from "./api.js";
-import { aside, attempt, button, choice, element, field, fill, toolbar } from "./dom.js";
+import { aside, asOptions, attempt, button, choice, element, field, fill, toolbar } from "./dom.js";
 import { readNumber } from "./format.js";
 import { isSample } from "./source.js";
 
@@ -117,7 +117,7 @@ export function scenariosPanel(model, stored) {
   const list = element("div");
   const numbers = model.inputs.filter((input) => input.type === "number").map((input) => input.name);
   const offer = (/** @type {string} */ label, /** @type {string[]} */ names, /** @type {(name: string) => void} */ add) =>
-    names.length > 0 && choice(label, [["", "choose"], ...names.map((name) => /** @type {[string, string]} */ ([name, name]))], "", (name) => {
+    names.length > 0 && choice(label, [["", "choose"], ...asOptions(names)], "", (name) => {
       add(name);
       draw();
     });

@@ -1,10 +1,10 @@
 // Who to call. The service sends every row once, so that filters, ranking and search cover the whole file at no wait.
 
-import { remember, setting } from "./address.js";
+import { setting } from "./address.js";
 import { answerCards } from "./answer.js";
 import { Cancelled } from "./api.js";
 import { extended } from "./book.js";
-import { aside, attempt, bringIntoView, button, card, choice, downloadCsv, element, field, fill, table, tiles, toolbar, wide } from "./dom.js";
+import { aside, asOptions, attempt, bringIntoView, button, card, downloadCsv, element, field, fill, settingChoices, table, tiles, toolbar, wide } from "./dom.js";
 import { amount, counted, percent, short } from "./format.js";
 import { notes, signs } from "./signs.js";
 import { ask } from "./source.js";
@@ -145,12 +145,7 @@ function lists(result, open) {
     const largest = lost.slice(0, DEFAULTED_SHOWN).map((call) => [name(call), call.segment, short(call.balance)]);
     fill(inDefault, aside(lost.length > largest.length ? `The largest ${largest.length} of ${amount(lost.length)}. The export has them all.` : counted(lost.length, "account")), table(["Account", "Segment", "Balance"], largest));
   }
-  const control = (/** @type {string} */ label, /** @type {string} */ key, /** @type {[string, string][]} */ options, chosen = setting(key)) =>
-    options.length > 1 && choice(label, options, chosen, (value) => {
-      remember({ [key]: value });
-      draw();
-    });
-  const pairs = (/** @type {string[]} */ names) => names.map((each) => /** @type {[string, string]} */ ([each, each]));
+  const control = settingChoices(draw);
   const search = element("input", { type: "search", value: searched, autocomplete: "off" });
   search.oninput = () => {
     searched = search.value.trim().toLowerCase();
@@ -158,8 +153,8 @@ function lists(result, open) {
   };
   const exported = (/** @type {Call} */ call) => EXPORTED.map((key) => (key === "reasons" ? call.reasons.join(" | ") : call[key]));
   const controls = toolbar(
-    control("State", "state", [["", "all open"], [IN_ARREARS, "in arrears"], ...pairs(states)]),
-    control("Segment", "in", [["", "all"], ...pairs(segments)]),
+    control("State", "state", [["", "all open"], [IN_ARREARS, "in arrears"], ...asOptions(states)]),
+    control("Segment", "in", [["", "all"], ...asOptions(segments)]),
     control("Rank by", "rank", figures.map(([figure, label]) => [figure, label]), ranking()),
     control("Order", "order", [["", "highest first"], ["lowest", "lowest first"]]),
     field("Search by id", search),
