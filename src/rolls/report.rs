@@ -50,22 +50,24 @@ impl Rolls {
         for (unit, amounts) in
             units.into_iter().filter(|(_, amounts)| months.iter().any(|month| amounts(month).is_some()))
         {
-            let line = |name: &str, value: &dyn Fn(&Amounts) -> f64| {
+            let line = |name: &str, is_drawn: fn(&MonthRolls) -> bool, value: &dyn Fn(&Amounts) -> f64| {
                 let points = |months: &[MonthRolls], first: i32| {
                     (first..)
                         .zip(months)
-                        .filter(|(_, month)| month.has_flows())
+                        .filter(|(_, month)| is_drawn(month))
                         .filter_map(|(x, month)| Some((f64::from(x), value(amounts(month)?))))
                         .collect::<Vec<_>>()
                 };
                 Series::new(name, points(months, 1 - months.len() as i32)).continued(points(forecast, 1))
             };
             let late = (0..self.states.len()).filter(|&state| self.standings[state] == Standing::InArrears);
-            let in_arrears = late.map(|state| line(&self.states[state], &|amounts| amounts.in_state[state])).collect();
+            let in_arrears =
+                late.map(|state| line(&self.states[state], |_| true, &|amounts| amounts.in_state[state])).collect();
+            let flow = |name, value| line(name, MonthRolls::has_flows, value);
             let flows = vec![
-                line("into arrears", &|amounts| amounts.into_arrears),
-                line("cures", &|amounts| amounts.cures),
-                line("charge-offs", &|amounts| amounts.charge_offs),
+                flow("into arrears", &|amounts| amounts.into_arrears),
+                flow("cures", &|amounts| amounts.cures),
+                flow("charge-offs", &|amounts| amounts.charge_offs),
             ];
             for (title, series) in [("In arrears", in_arrears), ("Flows", flows)] {
                 charts.push(Chart {

@@ -26,7 +26,7 @@ const FLOWS = [["Into arrears", "into_arrears"], ["Cures", "cures"], ["Charge-of
  * A month with none before it has no flows, which is not a flow of 0.
  * @param {Flow} flow
  */
-const flowOf = (flow) => (/** @type {Amounts} */ amounts) => (amounts.roll_rates.some(Boolean) ? amounts[flow] : undefined);
+const flowOf = (flow) => (/** @type {Amounts} */ amounts) => (amounts.unseen > 0 || amounts.roll_rates.some(Boolean) ? amounts[flow] : undefined);
 
 /** @type {import("./book.js").BookView} */
 export const rollsView = {
