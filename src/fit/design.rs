@@ -5,13 +5,13 @@
 //! number of threads.
 
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 
 use crate::error::{Code, Error, Result, listed, quoted};
 use crate::numeric::products::{self, COLUMN_GROUP};
 use crate::numeric::statistics::{independent_columns, submatrix};
 use crate::numeric::{LANES, Lanes};
 use crate::panel::View;
+use crate::parallel;
 use crate::terms::Term;
 
 pub const INTERCEPT: &str = "(intercept)";
@@ -165,7 +165,7 @@ impl<'a> Design<'a> {
             cuts.push(shard);
             rest = after;
         }
-        let sort = |rows: &&[u32]| {
+        let sort = |rows: &[u32]| {
             let mut keyed: Vec<(u32, u32)> = rows.iter().map(|&row| (group(row as usize), row)).collect();
             keyed.sort_unstable();
             Shard {
@@ -175,7 +175,7 @@ impl<'a> Design<'a> {
         };
         // Centring on the first row keeps the sums small, and leaves a constant term exactly 0.
         let centre = [0.0].into_iter().chain(terms.iter().map(|term| term.evaluate(&view.at(&rows[..1]))[0])).collect();
-        let shards = cuts.par_iter().map(sort).collect();
+        let shards = parallel::map(cuts, sort);
         let moments = DMatrix::zeros(0, 0);
         let mut design = Self {
             view,
@@ -340,8 +340,7 @@ impl<'a> Design<'a> {
         };
         let mut total = zero();
         for shards in self.shards.chunks(16 * rayon::current_num_threads()) {
-            let sums: Vec<T> = shards.par_iter().with_max_len(1).map(sum_shard).collect();
-            sums.into_iter().for_each(|sum| merge(&mut total, sum));
+            parallel::map(shards, sum_shard).into_iter().for_each(|sum| merge(&mut total, sum));
         }
         total
     }

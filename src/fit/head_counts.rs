@@ -5,7 +5,7 @@
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
-use rayon::prelude::*;
+
 use serde_json::json;
 
 use super::Estimated;
@@ -16,6 +16,7 @@ use crate::error::{Code, Error, Result};
 use crate::model::States;
 use crate::numeric::{hidden, marquardt};
 use crate::panel::counts::Counts;
+use crate::parallel;
 
 /// A weak pull of each log-odds towards 0, which keeps a chance that the counts do not pin down off 0 and 1.
 const RIDGE: f64 = 0.05;
@@ -57,7 +58,7 @@ pub(super) fn fit(
             problem.parameters()
         )));
     }
-    let runs: Vec<_> = restarts(own).map(|random| problem.descend(random)).collect();
+    let runs = parallel::map(restarts(own), |random| problem.descend(random));
     let not_converged = || {
         Error::invalid(
             Code::NotConverged,

@@ -2,8 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use rayon::prelude::*;
-
 use super::formula::Formula;
 use super::inputs::{level_counts, settle_levels};
 use super::{Fitter, Part};
@@ -12,6 +10,7 @@ use crate::error::{Code, Error, Result, listed, quoted};
 use crate::history::OnFault;
 use crate::numeric::{LANES, Lanes};
 use crate::panel::{Column, Faults, Grain, MISSING_CURE, View, count_left_out};
+use crate::parallel;
 use crate::terms::{Input, Inputs, Read, Syntax, Term};
 
 pub struct Prepared<'p> {
@@ -135,7 +134,7 @@ impl<'p> Prepared<'p> {
             }
             (kept, no_history, faults)
         };
-        let pieces: Vec<_> = rows.par_chunks(1 << 14).map(sift_piece).collect();
+        let pieces = parallel::map(rows.chunks(1 << 14), sift_piece);
         let mut all = Vec::with_capacity(rows.len());
         let mut no_history = 0;
         let mut faults = Faults::default();

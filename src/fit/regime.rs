@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, RowDVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rayon::prelude::*;
+
 use serde::Deserialize;
 use serde_json::json;
 
@@ -19,6 +19,7 @@ use crate::model::regime::{NamedMatrix, Recursion, Regime};
 use crate::model::{States, Stored};
 use crate::numeric::hidden;
 use crate::panel::counts::Counts;
+use crate::parallel;
 use crate::text_table::TextTable;
 
 const MOST_ITERATIONS: usize = 20_000;
@@ -112,8 +113,8 @@ pub(super) fn regime_counts(own: &RegimeSpec) -> Result<Vec<usize>> {
 }
 
 /// A seeded start for each restart.
-pub(super) fn restarts(own: &RegimeSpec) -> impl IndexedParallelIterator<Item = ChaCha8Rng> {
-    (0..own.restarts.unwrap_or(20).max(1)).into_par_iter().map(|restart| {
+pub(super) fn restarts(own: &RegimeSpec) -> impl Iterator<Item = ChaCha8Rng> {
+    (0..own.restarts.unwrap_or(20).max(1)).map(|restart| {
         let mut random = ChaCha8Rng::seed_from_u64(own.seed);
         random.set_stream(restart.into());
         random
@@ -143,7 +144,7 @@ pub(super) fn fit_counts(
         )));
     }
     let best_with = |regimes: usize| {
-        let runs: Vec<_> = restarts(own).map(|random| baum_welch(counts, &pooled, regimes, random)).collect();
+        let runs = parallel::map(restarts(own), |random| baum_welch(counts, &pooled, regimes, random));
         let (chain, log_likelihood) =
             runs.into_iter().flatten().max_by(|a, b| a.1.total_cmp(&b.1)).ok_or_else(|| {
                 Error::invalid(

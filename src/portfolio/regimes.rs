@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector, RowDVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::Binomial;
-use rayon::prelude::*;
+
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -16,6 +16,7 @@ use crate::model::{Identity, Version};
 use crate::numeric::hidden;
 use crate::numeric::statistics::quantile;
 use crate::panel::counts::Counts;
+use crate::parallel;
 use crate::score::batch::Watch;
 use crate::score::read_belief;
 
@@ -209,7 +210,7 @@ impl<'a> Regimes<'a> {
             })
         };
         let mut draws =
-            (0..runs.div_ceil(1000)).into_par_iter().map(thousand).collect::<Result<Vec<Vec<u64>>>>()?.concat();
+            parallel::map(0..runs.div_ceil(1000), thousand).into_iter().collect::<Result<Vec<Vec<u64>>>>()?.concat();
         draws.sort_unstable();
         Ok(DefaultCount {
             model: self.identity.clone(),

@@ -37,7 +37,7 @@ pub struct Piece<'a> {
 impl Accounts {
     /// Runs `work` on each piece in parallel, and `consume` on the results in order. Where pieces are cut depends on
     /// the data and `size` alone, so sums do not depend on the number of threads.
-    pub fn in_pieces<T: Send>(
+    pub fn in_pieces<T: Send + 'static>(
         mut self,
         plan: &Plan,
         size: usize,

@@ -5,13 +5,13 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rayon::prelude::*;
 
 use super::features::Features;
 use crate::fit::design::TILE_BLOCKS;
 use crate::numeric::products::{self, COLUMN_GROUP};
 use crate::numeric::{LANES, Lanes};
 use crate::panel::RowBlock;
+use crate::parallel;
 use crate::terms::TermValues;
 
 /// Shards are cut by the data alone, so that no sum depends on the number of threads.
@@ -75,7 +75,7 @@ pub fn draw(
         }
         pairs
     };
-    accounts.par_chunks(accounts.len().div_ceil(SHARDS).max(1)).enumerate().map(draw_shard).collect()
+    parallel::map(accounts.chunks(accounts.len().div_ceil(SHARDS).max(1)).enumerate(), draw_shard)
 }
 
 /// Pairs of one step, with their centred and scaled terms column by column. Lanes past the last pair are 0.
@@ -120,7 +120,7 @@ impl PairDesign {
             let runs = pairs.chunk_by(|a, b| a.step == b.step).flat_map(|run| run.chunks(TILE_BLOCKS * LANES));
             runs.map(|pairs| PairTile::new(features, pairs, &outcome)).collect()
         };
-        let mut shards: Vec<Vec<PairTile>> = shards.into_par_iter().map(lay_out).collect();
+        let mut shards: Vec<Vec<PairTile>> = parallel::map(shards, lay_out);
         let moments = |column: usize| {
             let values = || shards.iter().flatten().flat_map(|tile| tile.column(column).iter().zip(tile.column(0)));
             let count = values().fold(Lanes::ZERO, |count, (_, live)| count + *live).sum();
@@ -133,11 +133,11 @@ impl PairDesign {
                 _ => (0.0, f64::INFINITY),
             }
         };
-        let (centre, scale): (Vec<f64>, Vec<f64>) = (0..=features.terms.len()).into_par_iter().map(moments).unzip();
-        shards
-            .par_iter_mut()
-            .flatten()
-            .for_each(|tile| products::standardise(&mut tile.x, tile.weights.len(), &centre, &scale));
+        let (centre, scale): (Vec<f64>, Vec<f64>) =
+            parallel::map(0..=features.terms.len(), moments).into_iter().unzip();
+        parallel::map(&mut shards, |tiles| {
+            tiles.iter_mut().for_each(|tile| products::standardise(&mut tile.x, tile.weights.len(), &centre, &scale))
+        });
         Self { shards, centre, scale }
     }
 

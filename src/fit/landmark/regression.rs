@@ -6,7 +6,6 @@
 use std::collections::BTreeMap;
 
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 
 use super::features::Features;
 use super::pairs::{PairDesign, PairTile};
@@ -16,6 +15,7 @@ use crate::fit::design::Cross;
 use crate::model::Predictor;
 use crate::numeric::newton::{Likelihood, Point, Search};
 use crate::numeric::{self, LANES, Lanes, products};
+use crate::parallel;
 
 /// The ridge on the lasting intercept, which only keeps a move that was never seen finite.
 const INTERCEPT_RIDGE: f64 = 0.01;
@@ -243,7 +243,7 @@ impl<'a> Regression<'a> {
         let mut of_accounts = DMatrix::zeros(at.len(), at.len());
         let mut by_month: BTreeMap<i32, DVector<f64>> = BTreeMap::new();
         for shards in self.design.shards.chunks(rayon::current_num_threads()) {
-            for (scatter, months) in shards.par_iter().map(of_shard).collect::<Vec<_>>() {
+            for (scatter, months) in parallel::map(shards, of_shard) {
                 of_accounts += scatter;
                 months.into_iter().for_each(|(month, score)| {
                     *by_month.entry(month).or_insert_with(|| DVector::zeros(at.len())) += score
@@ -286,7 +286,7 @@ impl Likelihood for Regression<'_> {
             gradient: -at.component_mul(&self.ridge),
             information: DMatrix::from_diagonal(&self.ridge),
         };
-        for sums in steps.par_iter().with_max_len(1).map(|tiles| self.sum_step(at, tiles)).collect::<Vec<_>>() {
+        for sums in parallel::map(steps, |tiles| self.sum_step(at, tiles)) {
             let weights = self.features.timing.weights(sums.step);
             point.value += sums.value;
             for (index, total) in point.gradient.iter_mut().enumerate() {

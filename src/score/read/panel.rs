@@ -48,7 +48,7 @@ impl Reader for PanelRows<'_> {
 }
 
 /// Scores each of `rows`, keeping what `keep` takes from its result.
-pub fn score_rows<T: Send>(
+pub fn score_rows<T: Send + 'static>(
     plan: &Plan,
     panel: &Panel,
     rows: &[u32],
