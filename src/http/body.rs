@@ -11,7 +11,7 @@ use futures_util::FutureExt;
 use http_body_util::BodyExt;
 
 use super::Service;
-use super::jobs::Job;
+use super::jobs::{Job, blocking};
 use crate::error::{Class, Code, Error, Result};
 use crate::table::{gunzipped, temporary};
 
@@ -122,7 +122,7 @@ impl Upload {
         let mut file = temporary::file()?;
         while !held.is_empty() {
             let write = move || file.write_all(&held).map(|()| file).map_err(temporary::failure);
-            (file, held) = (tokio::task::spawn_blocking(write).await.map_err(Error::internal)??, Vec::new());
+            (file, held) = (blocking(write).await??, Vec::new());
             while held.len() < SMALL_BYTES
                 && let Some(next) = chunks.next().await?
             {
@@ -180,14 +180,14 @@ impl Upload {
         }
         let job = self.job.take().map_or_else(|| Job::admit(service), Ok)?;
         let measure = move || self.measure(|_| Ok(())).map(|(bytes, _)| (self, bytes));
-        let (upload, length) = tokio::task::spawn_blocking(measure).await.map_err(Error::internal)??;
+        let (upload, length) = blocking(measure).await??;
         let job = job.reserve(service, MEMORY_A_JSON_BYTE * length).await?;
         let read = move || {
             let mut bytes = Vec::with_capacity(length as usize);
             upload.reader()?.read_to_end(&mut bytes)?;
             Ok((bytes.into(), Some(job)))
         };
-        tokio::task::spawn_blocking(read).await.map_err(Error::internal)?
+        blocking(read).await?
     }
 }
 

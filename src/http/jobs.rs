@@ -21,6 +21,12 @@ pub fn overloaded() -> Error {
     )
 }
 
+/// Runs `work` on a thread that may block. It is boxed so that tokio's task is compiled once for each type of result.
+pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    let work: Box<dyn FnOnce() -> T + Send> = Box::new(work);
+    tokio::task::spawn_blocking(work).await.map_err(Error::internal)
+}
+
 /// The processor time that a request may ask for. It grows with the bytes sent, so a small request buys little.
 #[derive(Clone, Copy, Debug)]
 pub struct Allowance {
@@ -110,7 +116,7 @@ impl Job {
             let _job = self;
             work(deadline)
         };
-        tokio::task::spawn_blocking(run).await.map_err(Error::internal)?
+        blocking(run).await?
     }
 }
 

@@ -9,9 +9,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::auth::{Admin, Reader};
+use super::jobs::blocking;
 use super::reply::{self, InPath};
 use super::{Shared, body};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::json;
 use crate::model::{Document, Reference};
 use crate::registry::{Event, Listing, Moved, Published};
@@ -79,7 +80,7 @@ pub async fn get_model(
 ) -> Result<Response> {
     let version = service.registry.model(&catalog, &Reference::parse(&reference)?).await?;
     let aliases = catalog.entry(&version.name)?.aliases.clone();
-    tokio::task::spawn_blocking(move || reply::json(&Profile::new(&version, &aliases))).await.map_err(Error::internal)
+    blocking(move || reply::json(&Profile::new(&version, &aliases))).await
 }
 
 /// Get the stored artefact
@@ -117,7 +118,7 @@ pub async fn publish_model(
     request: Request,
 ) -> Result<Response> {
     let (bytes, _job) = body::bytes(&service, request, body::DOCUMENT_BYTES).await?;
-    let document = tokio::task::spawn_blocking(move || Document::parse(&bytes)).await.map_err(Error::internal)??;
+    let document = blocking(move || Document::parse(&bytes)).await??;
     Ok(published(&service.registry.publish(&name, document, &author).await?))
 }
 
