@@ -31,16 +31,25 @@ pub(super) const SERIES_TERMS: usize = 11;
 pub(super) type Square<V, const C: usize> = [[V; C]; C];
 
 /// Calls a kernel with the commonest sizes as constants, so that its loops unroll into registers.
+/// The portable kernel spends its time in software multiply-adds, so it has no such copies.
 macro_rules! sized {
-    ($kernel:ident, $shape:expr, $($argument:expr),*) => {
-        match ($shape.moving, $shape.states) {
-            (3, 4) => vectorised!(isa => $kernel::<_, 4>(isa, 3, 4, $($argument),*)),
-            (3, 5) => vectorised!(isa => $kernel::<_, 5>(isa, 3, 5, $($argument),*)),
-            (4, 6) => vectorised!(isa => $kernel::<_, 6>(isa, 4, 6, $($argument),*)),
-            (m, n @ ..=8) => vectorised!(isa => $kernel::<_, 8>(isa, m, n, $($argument),*)),
-            (m, n) => vectorised!(isa => $kernel::<_, { crate::limits::STATES }>(isa, m, n, $($argument),*)),
-        }
-    };
+    ($kernel:ident, $shape:expr, $($argument:expr),*) => {{
+        use crate::limits::STATES;
+        let Shape { moving: m, states: n } = $shape;
+        by_instruction_set!(
+            token => match (m, n) {
+                (3, 4) => compiled_for!(token, isa => $kernel::<_, 4>(isa, 3, 4, $($argument),*)),
+                (3, 5) => compiled_for!(token, isa => $kernel::<_, 5>(isa, 3, 5, $($argument),*)),
+                (4, 6) => compiled_for!(token, isa => $kernel::<_, 6>(isa, 4, 6, $($argument),*)),
+                (m, n @ ..=8) => compiled_for!(token, isa => $kernel::<_, 8>(isa, m, n, $($argument),*)),
+                (m, n) => compiled_for!(token, isa => $kernel::<_, STATES>(isa, m, n, $($argument),*)),
+            },
+            isa => match n {
+                ..=8 => $kernel::<_, 8>(isa, m, n, $($argument),*),
+                _ => $kernel::<_, STATES>(isa, m, n, $($argument),*),
+            }
+        )
+    }};
 }
 pub(super) use sized;
 

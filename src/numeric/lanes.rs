@@ -19,8 +19,9 @@ impl Lanes {
     }
 
     #[inline(always)]
-    pub fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
-        Self(std::array::from_fn(value))
+    pub fn from_fn(mut value: impl FnMut(usize) -> f64) -> Self {
+        // Written out, this compiles far faster than `array::from_fn`, and it is inlined thousands of times.
+        Self([value(0), value(1), value(2), value(3), value(4), value(5), value(6), value(7)])
     }
 
     #[inline(always)]

@@ -190,27 +190,41 @@ pub fn current() -> InstructionSet {
 /// Compiles `$body` once for each instruction set and runs the chosen one. All that it calls must be
 /// `#[inline(always)]`, or that part is compiled without the instructions.
 macro_rules! vectorised {
-    ($isa:ident => $body:expr) => {{
+    ($isa:ident => $body:expr) => {
+        by_instruction_set!(token => compiled_for!(token, $isa => $body), $isa => $body)
+    };
+}
+
+/// Runs `$hardware` with the chosen set's token, or `$portable` with the portable [`Isa`].
+macro_rules! by_instruction_set {
+    ($token:ident => $hardware:expr, $isa:ident => $portable:expr) => {{
         use $crate::numeric::simd::{self, InstructionSet};
         match simd::current() {
             #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx512(token) => vectorised!(@on token, $isa => $body),
+            InstructionSet::Avx512($token) => $hardware,
             #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx2(token) => vectorised!(@on token, $isa => $body),
+            InstructionSet::Avx2($token) => $hardware,
             #[cfg(target_arch = "aarch64")]
-            InstructionSet::Neon(token) => vectorised!(@on token, $isa => $body),
+            InstructionSet::Neon($token) => $hardware,
             InstructionSet::Portable => simd::out_of_line(|| {
                 let $isa = simd::Portable;
-                $body
+                $portable
             }),
         }
     }};
-    (@on $token:ident, $isa:ident => $body:expr) => {
-        fearless_simd::Simd::vectorize($token, #[inline(always)] || {
-            $crate::numeric::simd::align_stack();
-            let $isa = $crate::numeric::simd::Hardware($token);
-            $body
-        })
+}
+
+macro_rules! compiled_for {
+    ($token:ident, $isa:ident => $body:expr) => {
+        fearless_simd::Simd::vectorize(
+            $token,
+            #[inline(always)]
+            || {
+                $crate::numeric::simd::align_stack();
+                let $isa = $crate::numeric::simd::Hardware($token);
+                $body
+            },
+        )
     };
 }
 

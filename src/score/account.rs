@@ -57,6 +57,7 @@ pub struct Account {
 }
 
 impl Account {
+    #[inline]
     pub fn clear(&mut self, slots: usize) {
         self.has_id = false;
         self.id_number = None;

@@ -125,6 +125,7 @@ impl Scored<'_> {
     }
 
     /// The codes of [`Self::notices`], each once.
+    #[inline]
     pub fn warning_codes(&self) -> impl Iterator<Item = WarningCode> {
         let unused = (!self.account.unused.is_empty()).then_some(WarningCode::UnusedInput);
         let planned = self.plan.notices.iter().map(|notice| notice.code);

@@ -49,6 +49,7 @@ pub struct IdWatch {
 }
 
 impl IdWatch {
+    #[inline]
     pub fn add(&mut self, id: SeenId) {
         self.rounded = self.rounded.or(id.is_rounded.then_some(id.row));
         if self.repeat.is_some() || id.fingerprint.leading_zeros() < self.rarity {
