@@ -7,6 +7,7 @@ mod accept;
 mod auth;
 mod batch;
 mod body;
+mod docs;
 mod file_body;
 mod jobs;
 mod models;
@@ -135,7 +136,7 @@ impl Settings {
 /// Read [`Settings::has_layers`] before adding a layer.
 fn router(service: Arc<Service>) -> Result<Router> {
     let router = Router::from(api())
-        .merge(openapi::docs())
+        .merge(docs::routes())
         .merge(page::routes())
         .fallback(async || {
             Error::new(Class::NotFound, Code::UnknownRoute, "there is no such route; /docs lists them all")
