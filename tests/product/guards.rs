@@ -35,10 +35,9 @@ fn bodies_that_expand_take_turns_within_the_memory_budget() {
             }))
         });
     });
-    let status = std::fs::read_to_string(format!("/proc/{}/status", server.process.0.id())).unwrap();
-    let peak_kib: u64 = status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap();
+    let peak_mib = server.peak_memory_mib();
     // Each body expands to 29 MiB, so all sixteen at once would pass the budget.
-    assert!(peak_kib < 256 << 10, "{peak_kib} KiB");
+    assert!(peak_mib < 256, "{peak_mib} MiB");
 }
 
 #[test]

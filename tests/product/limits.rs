@@ -19,16 +19,6 @@ fn with_heavy_model() -> Server {
     Server::start(&[("ROLLRATE_MODELS", folder.path("").to_str().unwrap()), ("ROLLRATE_MAX_FILE_MIB", "8")])
 }
 
-#[cfg(target_os = "linux")]
-fn peak_memory_mib(server: &Server) -> u64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", server.process.0.id())).unwrap();
-    status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:")?.trim().trim_end_matches(" kB").parse::<u64>().ok())
-        .unwrap()
-        >> 10
-}
-
 #[test]
 fn past_each_limit_comes_a_refusal_in_little_memory() {
     let server = with_heavy_model();
@@ -69,7 +59,7 @@ fn past_each_limit_comes_a_refusal_in_little_memory() {
     let many = gzip(format!("state,month,x\n{}", "0,1,0\n".repeat(1_000_000)).as_bytes());
     server.post_csv("/score/batch?model=heavy", many).problem(413, "too_much_work");
     #[cfg(target_os = "linux")]
-    assert!(peak_memory_mib(&server) < 200);
+    assert!(server.peak_memory_mib() < 200);
 }
 
 #[test]
