@@ -1,7 +1,7 @@
-//! Work on all cores, with results in order.
+//! Work on other threads, with results in order.
 //!
-//! Tasks are boxed, so that rayon and the channels are compiled once and not for each caller. Give each task at least
-//! some microseconds of work.
+//! Tasks are boxed, so that rayon, tokio and the channels are not compiled again for each caller. Give each task at
+//! least some microseconds of work.
 
 use std::any::Any;
 use std::collections::VecDeque;
@@ -14,7 +14,13 @@ use crate::error::{Error, Result};
 type Task<'a, T> = Box<dyn FnOnce() -> T + Send + 'a>;
 type Output = Box<dyn Any + Send>;
 
-/// The result of `work` on each job.
+/// Runs `work` on a thread that may block, away from those that serve requests.
+pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    let task: Task<T> = Box::new(work);
+    tokio::task::spawn_blocking(task).await.map_err(Error::internal)
+}
+
+/// The result of `work` on each job, using all cores.
 pub fn map<J: Send, T: Send>(jobs: impl IntoIterator<Item = J>, work: impl Fn(J) -> T + Sync) -> Vec<T> {
     let work = &work;
     let jobs: Vec<J> = jobs.into_iter().collect();

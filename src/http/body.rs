@@ -11,8 +11,9 @@ use futures_util::FutureExt;
 use http_body_util::BodyExt;
 
 use super::Service;
-use super::jobs::{Job, blocking};
+use super::jobs::Job;
 use crate::error::{Class, Code, Error, Result};
+use crate::parallel::blocking;
 use crate::table::{gunzipped, temporary};
 
 pub const SINGLE_BYTES: u64 = 1 << 20;

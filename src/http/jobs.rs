@@ -8,6 +8,7 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::Service;
 use crate::error::{Class, Code, Error, Result};
+use crate::parallel::blocking;
 use crate::score::batch::Watch;
 
 /// Work estimated below this runs where it is, in seconds.
@@ -19,12 +20,6 @@ pub fn overloaded() -> Error {
         Code::Overloaded,
         "the service is at its limit; try again after the time in Retry-After",
     )
-}
-
-/// Runs `work` on a thread that may block. It is boxed so that tokio's task is compiled once for each type of result.
-pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-    let work: Box<dyn FnOnce() -> T + Send> = Box::new(work);
-    tokio::task::spawn_blocking(work).await.map_err(Error::internal)
 }
 
 /// The processor time that a request may ask for. It grows with the bytes sent, so a small request buys little.

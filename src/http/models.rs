@@ -9,12 +9,12 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::auth::{Admin, Reader};
-use super::jobs::blocking;
 use super::reply::{self, InPath};
 use super::{Shared, body};
 use crate::error::Result;
 use crate::json;
 use crate::model::{Document, Reference};
+use crate::parallel::blocking;
 use crate::registry::{Event, Listing, Moved, Published};
 use crate::score::Profile;
 

@@ -27,6 +27,7 @@ pub use queries::Event;
 
 use crate::error::{Class, Code, Error, Place, Result};
 use crate::model::{Document, Model, Reference, Version, artefact, check_registry_name, diff};
+use crate::parallel::blocking;
 use crate::terms::Scenario;
 use contents::Contents;
 use database::Database;
@@ -201,7 +202,7 @@ impl Registry {
         for (field, reference) in document.artefact.parts()? {
             parts.push(self.model(&catalog, &reference).await.map_err(files::missing_part).at(field)?);
         }
-        tokio::task::spawn_blocking(move || files::pin_and_compile(document, &parts)).await.map_err(Error::internal)?
+        blocking(move || files::pin_and_compile(document, &parts)).await?
     }
 
     pub async fn publish(&self, name: &str, document: Document, author: &Author) -> Result<Published> {

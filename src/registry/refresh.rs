@@ -12,6 +12,7 @@ use super::{Catalog, Registry, keys, queries};
 use crate::error::{Class, Code, Error, Result};
 use crate::json::{self, Json};
 use crate::model::{Document, Model, Reference, artefact};
+use crate::parallel::blocking;
 use crate::terms::Scenario;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
@@ -246,7 +247,7 @@ async fn compile_stored(contents: &mut Contents<'_>, catalog: &Catalog, document
         let parts: Vec<_> = parts.into_iter().map(|part| Model::alone(part?).map(Arc::new)).collect::<Result<_>>()?;
         Model::compile(document, &parts).map(Arc::new)
     };
-    Ok(tokio::task::spawn_blocking(compile).await.unwrap_or_else(|cause| Err(Error::internal(cause))))
+    Ok(blocking(compile).await.flatten())
 }
 
 fn log_alias_moves(old: &Catalog, new: &Catalog) {
