@@ -98,9 +98,8 @@ pub fn from_text<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
     })
 }
 
-pub fn from_value<T: serde::de::DeserializeOwned>(value: Value) -> Result<T> {
-    // Reading through a reference compiles to far less code.
-    serde_path_to_error::deserialize(&value).map_err(|cause| shape_error(&cause))
+pub fn from_value<T: serde::de::DeserializeOwned>(value: &Value) -> Result<T> {
+    serde_path_to_error::deserialize(value).map_err(|cause| shape_error(&cause))
 }
 
 /// The keys of a struct that derives `Deserialize`.

@@ -88,7 +88,7 @@ impl Keys<'_> {
 
     pub fn read<T: DeserializeOwned>(&self) -> Result<T> {
         let own = self.0.iter().filter(|(key, _)| fields_of::<T>().contains(&key.as_str()));
-        json::from_value(own.map(|(key, value)| (key.clone(), value.clone())).collect()).map_err(|error| {
+        json::from_value(&own.map(|(key, value)| (key.clone(), value.clone())).collect()).map_err(|error| {
             let key = error.pointer.as_deref().unwrap_or_default().trim_start_matches('/').replace('/', ".");
             invalid(format!("in {}: {}", quoted(&key), error.detail))
         })

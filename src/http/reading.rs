@@ -39,7 +39,7 @@ struct SeriesRead {
 pub async fn read_table(State(service): Shared, Reader(catalog, _): Reader, request: Request) -> Result<Response> {
     let (parts, body) = request.into_parts();
     let (mut file, question) = FileBody::receive(&service, &parts, body, &["model", "rows"]).await?;
-    let rows = question.get("rows").cloned().map(json::from_value).transpose().at("rows")?;
+    let rows = question.get("rows").map(json::from_value).transpose().at("rows")?;
     let version = match question.get("model").and_then(Value::as_str) {
         Some(name) => Some(request::find_model(&service, &catalog, name).await?),
         None => None,

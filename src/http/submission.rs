@@ -107,7 +107,7 @@ impl Submission {
             ));
         }
         question.insert("accounts".into(), Value::Array(vec![]));
-        let rows = question.shift_remove("rows").map(json::from_value).transpose().at("rows")?;
+        let rows = question.shift_remove("rows").as_ref().map(json::from_value).transpose().at("rows")?;
         let job = file.upload.job.take();
         Ok(Self {
             question: Value::from(question).to_string().into(),

@@ -73,7 +73,7 @@ macro_rules! kinds {
 
             fn read(kind: &str, fields: Value) -> Result<Self> {
                 match kind {
-                    $($name => json::from_value(fields).map(Self::$kind),)*
+                    $($name => json::from_value(&fields).map(Self::$kind),)*
                     _ => {
                         let detail = format!("{} is not a kind of model; {}", quoted(kind), choices(kind, [$($name),*]));
                         Err(Error::invalid(Code::UnknownKind, detail).at("kind"))
@@ -123,7 +123,7 @@ impl Artefact {
         let kind = fields.remove("kind").unwrap_or_default();
         let common: Map<_, _> = COMMON_FIELDS.iter().filter_map(|name| fields.remove_entry(*name)).collect();
         let stored = Stored::read(kind.as_str().unwrap_or_default(), fields.into())?;
-        Ok(Self { common: json::from_value(common.into())?, stored })
+        Ok(Self { common: json::from_value(&common.into())?, stored })
     }
 
     /// In reading order: what it is, its numbers, then the record of its fit.

@@ -33,7 +33,7 @@ impl std::str::FromStr for Include {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        crate::json::from_value(name.trim().into())
+        crate::json::from_value(&name.trim().into())
     }
 }
 

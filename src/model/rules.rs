@@ -42,7 +42,7 @@ impl Model {
     fn recorded_spec(&self) -> Result<Option<RecordedSpec>> {
         let spec = self.document.artefact.common.fit.as_ref().and_then(|fit| fit.get("spec"));
         let read = |spec: &Value| {
-            json::from_value(spec.clone()).map_err(|error| {
+            json::from_value(spec).map_err(|error| {
                 let detail =
                     format!("the artefact's `fit.spec` cannot be read ({error}); correct it, or fit the model again");
                 Error::invalid(Code::InvalidSpec, detail)

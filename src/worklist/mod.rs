@@ -40,7 +40,7 @@ impl std::str::FromStr for Ranking {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        crate::json::from_value(name.into())
+        crate::json::from_value(&name.into())
     }
 }
 
