@@ -5,7 +5,6 @@
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
-
 use serde_json::json;
 
 use super::Estimated;

@@ -3,7 +3,6 @@
 use nalgebra::{DMatrix, RowDVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-
 use serde::Deserialize;
 use serde_json::json;
 

@@ -10,7 +10,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::accept::{Accepted, takes_gzip};
 use super::auth::Reader;
 use super::request::{self, Account, ScenarioChoice};
-use super::submission::{Listing, Opened, Submission};
+use super::submission::{Opened, StatedAccounts, Submission};
 use super::{Shared, results};
 use crate::error::Result;
 use crate::json::Json;
@@ -46,7 +46,6 @@ pub struct BatchRequest<'a> {
     stamp: Option<bool>,
     /// Columns or fields of the input to repeat in each result.
     carry: Option<Vec<String>>,
-
     #[schema(value_type = Vec<Account>)]
     accounts: Vec<IgnoredAny>,
     #[serde(borrow)]
@@ -67,7 +66,8 @@ pub struct FileQuery {
     model: Option<String>,
     /// The calendar month now. Of a file of statements, the month to score; the default is its last.
     as_of: Option<String>,
-    /// `accounts` or `statements`. The default is accounts, unless the file cannot be that and looks like statements.
+    /// `accounts` or `statements`. By default a file that looks like statements is read as such if it cannot be
+    /// accounts, or for a worklist or `include=statements`.
     rows: Option<String>,
     /// A JSON object.
     reference: Option<String>,
@@ -162,10 +162,8 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
         ..Question::default()
     };
     let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
-
-    let listing = Listing { count: request.accounts.len(), segment: None };
+    let stated = StatedAccounts { count: request.accounts.len(), segment: None };
     drop(request);
-
     let log = submission.log_entry(&service, &key, "/score/batch")?;
     let serving = service.clone();
     let work = move |plan: &Plan, mut opened: Opened, watch: Watch| {
@@ -184,7 +182,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
         )?;
         Ok(serving.served(response, &plan.version, &key))
     };
-    submission.run(&service, plan, listing, Plan::estimated_seconds, work).await
+    submission.run(&service, plan, stated, Plan::estimated_seconds, work).await
 }
 
 fn account_asked(headers: &HeaderMap) -> Option<String> {

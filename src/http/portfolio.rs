@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::auth::Reader;
 use super::batch::{FileQuery, ReadingQuery};
 use super::request::{self, Account, ScenarioChoice};
-use super::submission::{Listing, Opened, Submission};
+use super::submission::{Opened, StatedAccounts, Submission};
 
 use super::{Shared, reply};
 
@@ -34,7 +34,6 @@ pub struct PortfolioRequest<'a> {
     as_of: Option<String>,
     /// Fail each account that has a grave warning, and the request if the file itself is in doubt.
     strict: Option<bool>,
-
     #[schema(value_type = Vec<Account>)]
     accounts: Vec<IgnoredAny>,
     #[serde(borrow)]
@@ -132,7 +131,7 @@ pub async fn score_portfolio(
         &scenarios,
         PortfolioOptions { lifetime: request.lifetime, top: request.top, rank_by: request.rank_by.as_deref() },
     )?;
-    let listing = Listing { count: request.accounts.len(), segment: request.segment.clone() };
+    let stated = StatedAccounts { count: request.accounts.len(), segment: request.segment.clone() };
     let log = submission.log_entry(&service, &key, "/score/portfolio")?;
     let serving = service.clone();
     drop(request);
@@ -145,5 +144,5 @@ pub async fn score_portfolio(
         log.iter().try_for_each(|log| log.record(portfolio.heaviest_plan(), &result))?;
         Ok(serving.served(reply::json(&result), &version, &key))
     };
-    submission.run(&service, portfolio, listing, Portfolio::estimated_seconds, work).await
+    submission.run(&service, portfolio, stated, Portfolio::estimated_seconds, work).await
 }

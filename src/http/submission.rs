@@ -32,7 +32,6 @@ pub struct Submission {
     question: Bytes,
     file: Option<FileBody>,
     rows: Option<RowKind>,
-
     pub headers: HeaderMap,
     pub allowance: Allowance,
     /// What the job waits to have room for.
@@ -41,7 +40,7 @@ pub struct Submission {
 }
 
 /// What a request says of its accounts.
-pub struct Listing {
+pub struct StatedAccounts {
     /// How many its JSON holds. A file's are counted when it is opened.
     pub count: usize,
     pub segment: Option<String>,
@@ -112,7 +111,6 @@ impl Submission {
         Ok(Self {
             question: Value::from(question).to_string().into(),
             rows,
-
             headers: parts.headers,
             allowance: file.allowance,
             file: Some(file),
@@ -146,11 +144,11 @@ impl Submission {
         mut self,
         service: &Service,
         plan: P,
-        listing: Listing,
+        stated: StatedAccounts,
         seconds: fn(&P, u64) -> f64,
         work: impl FnOnce(&P, Opened, Watch) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.allowance.check(seconds(&plan, listing.count as u64))?;
+        self.allowance.check(seconds(&plan, stated.count as u64))?;
         let small =
             self.file.as_ref().map_or(Some(&self.question), |file| file.upload.small()).filter(|_| self.job.is_none());
         // An account takes at least a line or a pair of braces.
@@ -166,7 +164,7 @@ impl Submission {
             .await?
             .run(self.allowance, move |watch| {
                 let opened =
-                    self.open(plan.borrow(), listing.segment.as_deref(), watch, |accounts| seconds(&plan, accounts))?;
+                    self.open(plan.borrow(), stated.segment.as_deref(), watch, |accounts| seconds(&plan, accounts))?;
                 work(&plan, opened, watch)
             })
             .await
@@ -180,13 +178,11 @@ impl Submission {
                 accounts: Vec<&'a RawValue>,
             }
             let List { accounts } = json::from_text(json::text_of(&self.question)?)?;
-
             let accounts = crate::score::read::json::from_list(&accounts, segment);
             return Ok(Opened { accounts, format: Format::Json });
         };
         file.check_size(watch, seconds)?;
         let (opened, format) = file.open(&expected_headers(plan.model())?)?;
-
         let file = AccountFile { content: opened.content, rows: self.rows, applications: None };
         Ok(Opened { accounts: Accounts::from_file(plan, file, segment, &opened.notices, watch)?, format })
     }

@@ -12,7 +12,7 @@ use super::accept::{Accepted, takes_gzip};
 use super::auth::Reader;
 use super::batch::{FileQuery, ReadingQuery};
 use super::request::{self, Account, ScenarioChoice};
-use super::submission::{Listing, Opened, Submission};
+use super::submission::{Opened, StatedAccounts, Submission};
 use super::{Shared, results};
 use crate::error::{Class, Code, Error, Result};
 use crate::json::Json;
@@ -55,7 +55,6 @@ pub struct WorklistRequest<'a> {
     as_of: Option<String>,
     /// Fail each account that has a grave warning, and the request if the file itself is in doubt.
     strict: Option<bool>,
-
     #[schema(value_type = Vec<Account>)]
     accounts: Vec<IgnoredAny>,
     #[serde(borrow)]
@@ -96,7 +95,6 @@ pub async fn score_worklist(
     request: Request,
 ) -> Result<Response> {
     let mut submission = Submission::receive(&service, request, &FIELDS).await?;
-
     let format = Accepted::new(&submission.headers)?.choose(Format::Json)?;
     if ![Format::Json, Format::Csv].contains(&format) {
         return Err(Error::new(
@@ -128,7 +126,7 @@ pub async fn score_worklist(
     };
     let worklist = Worklist::new(&version, question, selection, MOST_ROWS)?;
     let most_rows = request.top.map_or(MOST_ROWS, |top| top.min(MOST_ROWS)) as u64;
-    let listing = Listing { count: request.accounts.len(), segment: request.segment.clone() };
+    let stated = StatedAccounts { count: request.accounts.len(), segment: request.segment.clone() };
     drop(request);
     submission.memory_bytes += ROW_BYTES * most_rows.min(submission.sent_bytes());
     let log = submission.log_entry(&service, &key, "/score/worklist")?;
@@ -148,5 +146,5 @@ pub async fn score_worklist(
         results::describe(&mut response, worklist.borrow(), counts, &result.notices, &result.warnings)?;
         Ok(serving.served(response, &version, &key))
     };
-    submission.run(&service, worklist, listing, Worklist::estimated_seconds, work).await
+    submission.run(&service, worklist, stated, Worklist::estimated_seconds, work).await
 }

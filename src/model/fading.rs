@@ -131,7 +131,6 @@ impl FadingPredictors {
         self.now.evaluate(0, block, &mut values.now);
         self.ahead.start(first_slot, &block.frame, &mut values.ahead);
         values.sums.resize(values.ahead.sums.len(), Lanes::ZERO);
-
         values.is_alone = block.len == 1;
         values.run_steps = 0..0;
         if values.is_alone {

@@ -5,7 +5,6 @@ use nalgebra::{DMatrix, DVector, RowDVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::Binomial;
-
 use serde::Serialize;
 use utoipa::ToSchema;
 

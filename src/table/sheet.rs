@@ -35,6 +35,7 @@ pub(super) fn open(file: File, options: &Options, expected: Expected) -> Result<
 /// A workbook is a zip file, whose texts and styles are held whole. The sizes that it declares need not be true.
 fn check_expansion(file: &File) -> Result<()> {
     let mut room = limits::WORKBOOK_SLACK_BYTES + limits::WORKBOOK_EXPANSION * file.metadata()?.len();
+    // An owned file is the type that calamine reads, so the zip reader is compiled once.
     let mut archive = zip::ZipArchive::new(BufReader::new(file.try_clone()?)).map_err(damaged)?;
     for index in 0..archive.len() {
         let is_streamed =

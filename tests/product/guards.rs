@@ -36,7 +36,7 @@ fn bodies_that_expand_take_turns_within_the_memory_budget() {
         });
     });
     let peak_mib = server.peak_memory_mib();
-    // Each body expands to 29 MiB, so all sixteen at once would pass the budget.
+    // Each body expands to 29 MiB, so all sixteen at once would exceed the budget.
     assert!(peak_mib < 256, "{peak_mib} MiB");
 }
 
