@@ -85,5 +85,5 @@ fn a_refused_format_is_not_sent_and_the_licences_are() {
     );
     assert_eq!(reply.expect(200).header("content-type"), "application/json");
     let licences = server.get("/page/licences.txt").text();
-    assert!(["Plotly", "SmartBear", "TERMS AND CONDITIONS"].iter().all(|words| licences.contains(words)));
+    assert!(["SmartBear", "TERMS AND CONDITIONS"].iter().all(|words| licences.contains(words)));
 }

@@ -24,7 +24,7 @@ def test_it_opens_on_what_rolled_in_the_sample(page: Page, service: str) -> None
     page.goto(service)
     late = duckdb.sql(f"FROM '{SAMPLE}/panel.csv' WHERE as_of = '2025-12' AND state LIKE '%month%'")
     expect(page.locator(".tiles dd").nth(1)).to_have_text(f"{late.sum('balance').fetchall()[0][0]:,.0f}")
-    expect(card(page, "Flows").locator(".scatterlayer path.js-line")).to_have_count(6)
+    expect(card(page, "Flows").locator(".curve")).to_have_count(6)
     page.get_by_label("Measured in").select_option("accounts")
     page.reload()
     expect(page.locator(".tiles dd").nth(1)).to_have_text(str(len(late)))

@@ -12,7 +12,7 @@ MARKUP = "<img src=x onerror=alert(1)><a href=/x>&amp;</a>"
 
 def test_one_account_by_keyboard_matches_its_curl_line(page: Page, service: str) -> None:
     page.goto(f"{service}/#account/simulated-suite")
-    expect(page.locator(".chart .scatterlayer path.js-line")).to_have_count(2)
+    expect(page.locator(".chart .curve")).to_have_count(2)
     page.get_by_label("utilisation").focus()
     page.keyboard.press("ControlOrMeta+a")
     page.keyboard.type('{"-5": 0.9, "0": 0.95}')
@@ -87,7 +87,7 @@ def test_markup_stays_text_behind_a_key(page: Page, tmp_path: Path) -> None:
         page.get_by_role("button", name=MARKUP).click()
         expect(card(page, f"Account {MARKUP}")).to_be_visible()
         page.get_by_role("link", name="Portfolio").click()
-        expect(page.locator(".legendtext").nth(1)).to_have_text(MARKUP)
+        expect(page.locator(".legend button").nth(1)).to_have_text(MARKUP)
         expect(page.locator("main img, main b, main svg a")).to_have_count(0)
 
 

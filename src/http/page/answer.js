@@ -1,6 +1,7 @@
 // One account's forecast as cards.
 
-import { chart, heatMap } from "./charts.js";
+import { heatMap } from "./charts.js";
+import { chart } from "./curves.js";
 import { aside, card, element, table, tiles, wide } from "./dom.js";
 import { amount, percent, short } from "./format.js";
 import { sentence, warning } from "./signs.js";
@@ -31,8 +32,8 @@ export function answerCards(title, answer, path, more = []) {
   const at = answer.horizons.at(-1);
   if (!at) return [];
   const months = path.horizons.map((horizon) => horizon.months);
-  const curve = (/** @type {"pd" | "ead"} */ name, /** @type {string} */ heading, /** @type {string} */ format) =>
-    at[name] !== undefined && card(heading, chart(`${heading}, by month`, months, [{ name, values: path.horizons.map((horizon) => horizon[name]) }], { format }));
+  const curve = (/** @type {"pd" | "ead"} */ name, /** @type {string} */ heading) =>
+    at[name] !== undefined && card(heading, chart(`${heading}, by month`, months, [{ name, values: path.horizons.map((horizon) => horizon[name]) }], { shares: name === "pd" }));
   const scores = Object.entries(at.scores ?? {}).map(([name, score]) => [name, percent(score.probability), String(score.points), score.band]);
   const reasons = at.reasons?.map(reasonItem);
   const loss = at.ecl !== undefined && at.ecl < 1000 ? amount(at.ecl, 2) : short(at.ecl);
@@ -42,10 +43,10 @@ export function answerCards(title, answer, path, more = []) {
     ...said(true).map(warning),
     wide(card(title, figures, ...said(false).map((text) => aside(text)))),
     reasons && card("Reasons", reasons.length ? element("ol", {}, ...reasons) : element("p", {}, "Nothing makes this account riskier than the usual one.")),
-    curve("pd", "Probability of default", ".2~%"),
+    curve("pd", "Probability of default"),
     answer.statements && card("Statements", statementsTable(answer.statements)),
     at.matrix && card(`Transition matrix over ${at.months} months`, heatMap(answer.states ?? [], at.matrix)),
-    curve("ead", "Exposure at default", ""),
+    curve("ead", "Exposure at default"),
     scores.length > 0 && card("Scores", table(["score", "probability", "points", "band"], scores)),
   ];
 }

@@ -1,6 +1,6 @@
 //! The page at `/`. It is static, calls only the public API, and is built into the binary.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use axum::Router;
 use axum::http::{HeaderValue, header};
@@ -15,14 +15,8 @@ const SCRIPT: &str = "text/javascript; charset=utf-8";
 const CSV: &str = "text/csv; charset=utf-8";
 const LICENCES: &str =
     concat!(include_str!("../../../licences/NOTICE.txt"), "\n", include_str!("../../../licences/Apache-2.0.txt"));
-/// Plotly sets inline styles. Nothing may come from, or go to, another origin.
-const POLICY: &str = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'; form-action 'none'";
-
-/// The plotly crate carries plotly.js, and gives it out only as the first of some script tags.
-static PLOTLY: LazyLock<String> = LazyLock::new(|| {
-    let tags = plotly::Plot::offline_js_sources();
-    tags.split_once('>').and_then(|(_, rest)| rest.split_once("</script>")).map_or("", |(script, _)| script).to_owned()
-});
+/// Nothing may come from, or go to, another origin.
+const POLICY: &str = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; form-action 'none'";
 
 fn file(name: &str) -> Result<Response> {
     let (content_type, text) = match name {
@@ -46,7 +40,8 @@ fn file(name: &str) -> Result<Response> {
         "scenarios.js" => (SCRIPT, include_str!("scenarios.js")),
         "signs.js" => (SCRIPT, include_str!("signs.js")),
         "source.js" => (SCRIPT, include_str!("source.js")),
-        "plotly.js" => (SCRIPT, PLOTLY.as_str()),
+        "curves.js" => (SCRIPT, include_str!("curves.js")),
+        "ticks.js" => (SCRIPT, include_str!("ticks.js")),
         "accounts.csv" => (CSV, include_str!("../../../examples/sample/accounts.csv")),
         "panel.csv" => (CSV, include_str!("../../../examples/sample/panel.csv")),
         "applications.csv" => (CSV, include_str!("../../../examples/sample/applications.csv")),
@@ -56,11 +51,10 @@ fn file(name: &str) -> Result<Response> {
         _ => return Err(Error::new(Class::NotFound, Code::UnknownRoute, "there is no such file; the page is at /")),
     };
     let mut response = reply::typed(content_type, text);
-    let caching = if name == "plotly.js" { "max-age=86400" } else { "no-cache" };
     let headers = [
         (header::CONTENT_SECURITY_POLICY, POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        (header::CACHE_CONTROL, caching),
+        (header::CACHE_CONTROL, "no-cache"),
     ];
     response.headers_mut().extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
     Ok(response)

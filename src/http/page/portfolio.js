@@ -1,7 +1,8 @@
 // A portfolio's forecast under weighted scenarios.
 
 import { extended } from "./book.js";
-import { chart, heatMap } from "./charts.js";
+import { heatMap } from "./charts.js";
+import { chart } from "./curves.js";
 import { card, table, tiles, wide } from "./dom.js";
 import { amount, short } from "./format.js";
 import { inputsOf } from "./scenarios.js";

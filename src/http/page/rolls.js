@@ -3,7 +3,8 @@
 import { setting } from "./address.js";
 import { Refusal } from "./api.js";
 import { extended } from "./book.js";
-import { chart, heatMap } from "./charts.js";
+import { heatMap } from "./charts.js";
+import { chart } from "./curves.js";
 import { aside, asOptions, card, element, fill, settingChoices, table, tiles, toolbar, wide } from "./dom.js";
 import { amount, percent, short } from "./format.js";
 import { notes, sentence, signs, warning } from "./signs.js";
@@ -153,11 +154,11 @@ function lines(rolls, book, unit) {
   const forward = [curve("up to date", rate(current, [...late, ...lost])), ...late.map((state, place) => curve(name(state), rate([state], [...late.slice(place + 1), ...lost])))];
   const held = (/** @type {number[]} */ states) => states.map((state) => curve(name(state), (amounts) => amounts.in_state[state]));
   const axis = /^\d{4}-/.test(months[0]?.month ?? "") ? "" : "month";
-  const drawn = (/** @type {string} */ title, /** @type {import("./charts.js").Curve[]} */ curves, format = "") =>
-    curves.length > 0 && card(title, chart(`${title}, by month`, months.map(({ month }) => month), curves, { format, axis, named: true }));
+  const drawn = (/** @type {string} */ title, /** @type {import("./curves.js").Curve[]} */ curves, { shares = false } = {}) =>
+    curves.length > 0 && card(title, chart(`${title}, by month`, months.map(({ month }) => month), curves, { shares, axis, named: true }));
   const what = unit === "balances" ? "Balance" : "Accounts";
   return [
-    drawn("Share rolling to a worse state, from each", forward, ".1~%"),
+    drawn("Share rolling to a worse state, from each", forward, { shares: true }),
     drawn(`${what} in arrears`, held(late)),
     drawn("Flows", FLOWS.map(([title, flow]) => curve(title, flowOf(flow)))),
     drawn(`${what} up to date`, held(current)),
@@ -170,15 +171,15 @@ function lines(rolls, book, unit) {
  */
 function vintages(book, unit) {
   if (!book.vintages.length) return [];
-  const drawn = (/** @type {string} */ title, /** @type {"defaulted" | "charged_off"} */ figure, format = "") => {
+  const drawn = (/** @type {string} */ title, /** @type {"defaulted" | "charged_off"} */ figure) => {
     const curves = book.vintages.filter((vintage) => vintage[figure].length > 1).slice(-VINTAGES_DRAWN)
       .map((vintage) => ({ name: vintage.quarter, observed: vintage[figure].length, values: [...vintage[figure], ...vintage.forecast[figure]] }));
     const ages = Array.from({ length: Math.max(0, ...curves.map(({ values }) => values.length)) }, (_, index) => index + 1);
-    return curves.length > 0 && card(title, chart(`${title}, by months on book`, ages, curves, { format, axis: "months on book", named: true }));
+    return curves.length > 0 && card(title, chart(`${title}, by months on book`, ages, curves, { shares: figure === "defaulted", axis: "months on book", named: true }));
   };
   const rows = book.vintages.toReversed().map((vintage) => [vintage.quarter, amount(vintage.accounts), ...AGES.map((age) => percent(vintage.defaulted[age - 1], 1))]);
   return [
-    drawn("Vintages: share in default", "defaulted", ".1~%"),
+    drawn("Vintages: share in default", "defaulted"),
     unit === "balances" && drawn("Vintages: balance charged off", "charged_off"),
     card("Share in default, by months on book", table(["opened", "accounts", ...AGES.map(String)], rows), aside("A cell is blank until the whole quarter has reached it.")),
   ];
