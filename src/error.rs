@@ -63,6 +63,9 @@ pub struct Fault {
 pub struct Error(Box<Fault>);
 
 impl Error {
+    /// Kept out of line, as hundreds of callers would each get a copy.
+    #[cold]
+    #[inline(never)]
     pub fn new(class: Class, code: Code, detail: impl Into<String>) -> Self {
         Self(Box::new(Fault {
             class,

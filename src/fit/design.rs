@@ -32,10 +32,11 @@ pub struct Design<'a> {
     /// Xᵀ X / rows.
     pub moments: DMatrix<f64>,
     /// In place of the panel's weights.
-    pub weight: Option<Weight<'a>>,
+    pub weight: Option<OfRow<'a, f64>>,
 }
 
-pub type Weight<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
+/// Something that each row of the panel has. As a generic closure, it would compile the fit again for each caller.
+pub type OfRow<'a, T> = &'a (dyn Fn(usize) -> T + Sync);
 
 /// Whole accounts.
 #[derive(Clone)]
@@ -51,7 +52,7 @@ pub struct Tile<'a> {
     pub rows: &'a [u32],
     pub blocks: usize,
     pub x: &'a [Lanes],
-    weight: Option<Weight<'a>>,
+    weight: Option<OfRow<'a, f64>>,
 }
 
 /// A value for each row of a tile.
@@ -147,12 +148,7 @@ impl Cross {
 
 impl<'a> Design<'a> {
     /// Terms are read at `rows`, which are in order and not empty. No tile mixes two values of `group`.
-    pub fn new(
-        view: &'a View<'a>,
-        terms: &'a [Term],
-        rows: &[u32],
-        group: impl Fn(usize) -> u32 + Sync,
-    ) -> Result<Self> {
+    pub fn new(view: &'a View<'a>, terms: &'a [Term], rows: &[u32], group: OfRow<u32>) -> Result<Self> {
         let account = |row: u32| view.panel.account[row as usize];
         let width = terms.len() + 1;
         let mut cuts = Vec::new();
@@ -323,19 +319,9 @@ impl<'a> Design<'a> {
         visit: impl Fn(&mut T, &Tile) + Sync,
         mut merge: impl FnMut(&mut T, T),
     ) -> T {
-        let of_panel = |row| self.view.panel.weight(row);
-        let weight = self.weight.or(self.view.panel.is_weighted().then_some(&of_panel));
         let sum_shard = |shard: &Shard| {
             let mut sum = zero();
-            let mut x = Vec::new();
-            let mut rest = &shard.rows[..];
-            for &(group, count) in &shard.groups {
-                for rows in rest[..count].chunks(TILE_BLOCKS * LANES) {
-                    self.fill(rows, &mut x);
-                    visit(&mut sum, &Tile { group, rows, blocks: rows.len().div_ceil(LANES), x: &x, weight });
-                }
-                rest = &rest[count..];
-            }
+            self.visit_tiles(shard, &mut |tile| visit(&mut sum, tile));
             sum
         };
         let mut total = zero();
@@ -343,6 +329,20 @@ impl<'a> Design<'a> {
             parallel::map(shards, sum_shard).into_iter().for_each(|sum| merge(&mut total, sum));
         }
         total
+    }
+
+    fn visit_tiles(&self, shard: &Shard, visit: &mut dyn FnMut(&Tile)) {
+        let of_panel = |row| self.view.panel.weight(row);
+        let weight = self.weight.or(self.view.panel.is_weighted().then_some(&of_panel));
+        let mut x = Vec::new();
+        let mut rest = &shard.rows[..];
+        for &(group, count) in &shard.groups {
+            for rows in rest[..count].chunks(TILE_BLOCKS * LANES) {
+                self.fill(rows, &mut x);
+                visit(&Tile { group, rows, blocks: rows.len().div_ceil(LANES), x: &x, weight });
+            }
+            rest = &rest[count..];
+        }
     }
 
     fn fill(&self, rows: &[u32], x: &mut Vec<Lanes>) {
@@ -360,7 +360,7 @@ impl<'a> Design<'a> {
     }
 
     /// Σ value · x over each account's rows: one column an account. The design must have a single group.
-    pub fn sum_by_account(&self, values: impl Fn(&Tile) -> Strip + Sync) -> DMatrix<f64> {
+    pub fn sum_by_account(&self, values: &(dyn Fn(&Tile) -> Strip + Sync)) -> DMatrix<f64> {
         let width = self.width();
         let visit = |(account, sums): &mut (u32, Vec<f64>), tile: &Tile| {
             let values = values(tile);

@@ -161,11 +161,12 @@ fn fit(own: &ExposureSpec, fitter: &mut Fitter) -> Result<Estimated> {
     }
     fitter.warn_of_unlagged(&prepared.view, &prepared.all_terms(), &names);
 
-    let logit = prepared.formulas[0].estimable(&prepared.view, &rows, |row| Case::event(amounts.is_over(row)))?;
-    let design = Design::new(&prepared.view, &logit.terms, &rows, |_| 0)?;
+    let logit = prepared.formulas[0].estimable(&prepared.view, &rows, &|row| Case::event(amounts.is_over(row)))?;
+    let design = Design::new(&prepared.view, &logit.terms, &rows, &|_| 0)?;
     let response = |row| f64::from(amounts.is_over(row));
     let mut parts = vec![
-        Logit { name: "overstretched", design: &design, response, progress: fitter.progress }.fit(&rows, None, true)?,
+        Logit { name: "overstretched", design: &design, response: &response, progress: fitter.progress }
+            .fit(&rows, None, true)?,
     ];
     let ever_over = amounts.ever(|row| amounts.is_over(row));
     let (limit_rows, mut balance_rows): (Vec<u32>, Vec<u32>) =
@@ -179,11 +180,11 @@ fn fit(own: &ExposureSpec, fitter: &mut Fitter) -> Result<Estimated> {
         (fitter.progress)(name);
         fitter.require_rows(&rows).map_err(|error| error.about(format_args!("the {name} model")))?;
         let response = |row| if name == "limit" { amounts.limit(row) } else { amounts.balance(row) };
-        let formula = formula.estimable(&prepared.view, &rows, |_| Case::default())?;
+        let formula = formula.estimable(&prepared.view, &rows, &|_| Case::default())?;
         parts.push(least_squares::random_effects(
             name,
-            &Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?,
-            response,
+            &Design::new(&prepared.view, &formula.terms, &rows, &|_| 0)?,
+            &response,
         )?);
     }
     let [overstretched, limit, balance] = [0, 1, 2].map(|part| parts[part].predictor());

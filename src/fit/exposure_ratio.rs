@@ -75,13 +75,13 @@ fn fit(own: &ExposureRatioSpec, fitter: &mut Fitter) -> Result<Estimated> {
         fitter.retain(&mut rows, "trimmed", |row| ratio(row) <= highest);
     }
     let prepared = fitter.prepare(&mut rows)?;
-    let formula = prepared.formulas[0].estimable(&prepared.view, &rows, |_| Case::default())?;
-    let design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;
+    let formula = prepared.formulas[0].estimable(&prepared.view, &rows, &|_| Case::default())?;
+    let design = Design::new(&prepared.view, &formula.terms, &rows, &|_| 0)?;
     let part = match method {
-        Method::Eadf => least_squares::ordinary("eadf", &design, ratio)?,
-        Method::Ccf => least_squares::ordinary("log ccf", &design, ratio)?,
+        Method::Eadf => least_squares::ordinary("eadf", &design, &ratio)?,
+        Method::Ccf => least_squares::ordinary("log ccf", &design, &ratio)?,
         Method::Leq => {
-            let mut part = Logit { name: "logit leq", design: &design, response: ratio, progress: fitter.progress }
+            let mut part = Logit { name: "logit leq", design: &design, response: &ratio, progress: fitter.progress }
                 .fit(&rows, None, true)?;
             part.figures.retain(|figure| figure.0 != "events");
             part

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::common::invalid;
-use super::design::Design;
+use super::design::{Design, OfRow};
 use crate::error::{Result, quoted};
 use crate::limits;
 use crate::numeric::LANES;
@@ -76,11 +76,11 @@ impl Formula {
 
     /// Without the added indicators that `rows` cannot estimate: those that repeat other terms or the strata, and those
     /// whose rows never or always have the event. Such a missing value is scored as its stand-in.
-    pub fn estimable(&self, view: &View, rows: &[u32], case: impl Fn(usize) -> Case) -> Result<Self> {
+    pub fn estimable(&self, view: &View, rows: &[u32], case: OfRow<Case>) -> Result<Self> {
         if self.added == 0 || rows.is_empty() {
             return Ok(self.clone());
         }
-        let design = Design::new(view, &self.terms, rows, |_| 0)?;
+        let design = Design::new(view, &self.terms, rows, &|_| 0)?;
         let independent = independent_columns(&design.moments, &design.all_columns(), 1e-9);
         let is_estimable = |index: usize| {
             let mut strata = [BTreeSet::new(), BTreeSet::new()];

@@ -76,8 +76,8 @@ fn fit(own: &IntensitySpec, fitter: &mut Fitter) -> Result<Estimated> {
         let group =
             |row: usize| group(scope(row).unwrap_or(0), panel.month[row] as u32, usize::from(panel.state[row]) == to);
         let case = |row: usize| Case { stratum: group(row) / 2, is_event: Some(group(row) % 2 == 1) };
-        let formula = formula.estimable(&prepared.view, &at_risk, case)?;
-        let design = Design::new(&prepared.view, &formula.terms, &at_risk, group)?;
+        let formula = formula.estimable(&prepared.view, &at_risk, &case)?;
+        let design = Design::new(&prepared.view, &formula.terms, &at_risk, &group)?;
         let (mut part, baseline) = Cox::new(&design, own.ties).fit(&name, own.pool_below.unwrap_or(5.0), fitter)?;
         part.figures.insert(1, ("events", events as f64));
         transitions.push(part.transition(&states, (from, to), baseline));

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::design::{Design, Strip, Tile, outer_sum};
+use super::design::{Design, OfRow, Strip, Tile, outer_sum};
 use super::part::Part;
 use crate::error::{Code, Error, Result};
 use crate::numeric::Lanes;
@@ -19,13 +19,13 @@ fn too_few(name: &str, design: &Design, accounts: usize) -> Error {
     )
 }
 
-fn residuals(tile: &Tile, beta: &DVector<f64>, response: &impl Fn(usize) -> f64) -> Strip {
+fn residuals(tile: &Tile, beta: &DVector<f64>, response: OfRow<f64>) -> Strip {
     let observed = tile.gather(response);
     let fitted = tile.combine(beta.as_slice());
     std::array::from_fn(|block| observed[block] - fitted[block])
 }
 
-fn squared_error(design: &Design, beta: &DVector<f64>, response: &(impl Fn(usize) -> f64 + Sync)) -> f64 {
+fn squared_error(design: &Design, beta: &DVector<f64>, response: OfRow<f64>) -> f64 {
     let visit = |sum: &mut f64, tile: &Tile| {
         *sum += residuals(tile, beta, response).iter().fold(Lanes::ZERO, |sum, error| sum + *error * *error).sum()
     };
@@ -43,16 +43,16 @@ fn reduced_inverse(cross: &DMatrix<f64>, rows: f64) -> (DMatrix<f64>, f64) {
     (inverse, kept.len() as f64)
 }
 
-pub fn ordinary(name: &str, design: &Design, response: impl Fn(usize) -> f64 + Sync) -> Result<Part> {
+pub fn ordinary(name: &str, design: &Design, response: OfRow<f64>) -> Result<Part> {
     if design.rows <= design.width() {
         return Err(too_few(name, design, design.rows));
     }
     design.check_rank(name, &design.all_columns())?;
     let rows = design.rows as f64;
-    let moments = design.sum_by_account(|tile| tile.gather(&response)).column_sum();
+    let moments = design.sum_by_account(&|tile| tile.gather(response)).column_sum();
     let inverse = reduced_inverse(&(&design.moments * rows), rows).0;
     let beta = &inverse * moments;
-    let [error, total] = [design.width(), 1].map(|kept| squared_error(design, &beta.rows(0, kept).into(), &response));
+    let [error, total] = [design.width(), 1].map(|kept| squared_error(design, &beta.rows(0, kept).into(), response));
     let variance = error / (rows - design.width() as f64);
     let mut part = Part::new(name, design, &design.all_columns(), &beta, &(inverse * variance));
     part.log_likelihood = Some(-0.5 * rows * ((std::f64::consts::TAU * error / rows).ln() + 1.0));
@@ -61,10 +61,10 @@ pub fn ordinary(name: &str, design: &Design, response: impl Fn(usize) -> f64 + S
 }
 
 /// Standard errors are clustered by account.
-pub fn random_effects(name: &str, design: &Design, response: impl Fn(usize) -> f64 + Sync) -> Result<Part> {
+pub fn random_effects(name: &str, design: &Design, response: OfRow<f64>) -> Result<Part> {
     // Column i of `sums` is Σx over account i; its first entry is that account's number of rows.
-    let sums = design.sum_by_account(|tile| tile.gather(|_| 1.0));
-    let products = design.sum_by_account(|tile| tile.gather(&response));
+    let sums = design.sum_by_account(&|tile| tile.gather(|_| 1.0));
+    let products = design.sum_by_account(&|tile| tile.gather(response));
     let rows = design.rows as f64;
     let accounts = sums.ncols();
     let months = |i: usize| sums[(0, i)];
@@ -89,7 +89,7 @@ pub fn random_effects(name: &str, design: &Design, response: impl Fn(usize) -> f
 
     let (within_inverse, within_rank) = reduced_inverse(&within_xx, rows);
     let within_beta = within_inverse * &within_xy;
-    let total_error = squared_error(design, &within_beta, &response);
+    let total_error = squared_error(design, &within_beta, response);
     let noise = (total_error - between_error(&within_beta)) / (rows - accounts as f64 - within_rank);
     let (between_inverse, between_rank) = reduced_inverse(&between_xx, rows);
     let excess = between_error(&(&between_inverse * between_xy)) - (accounts as f64 - between_rank) * noise;
@@ -104,7 +104,7 @@ pub fn random_effects(name: &str, design: &Design, response: impl Fn(usize) -> f
     let (mean_xx, mean_xy) = between(&kept);
     let bread = (within_xx * within_weight + mean_xx).try_inverse().ok_or_else(|| too_few(name, design, accounts))?;
     let beta = &bread * (within_xy * within_weight + mean_xy);
-    let mut scores = design.sum_by_account(|tile| residuals(tile, &beta, &response)) * within_weight;
+    let mut scores = design.sum_by_account(&|tile| residuals(tile, &beta, response)) * within_weight;
     for (i, mut score) in scores.column_iter_mut().enumerate() {
         score.axpy((kept(i) - within_weight) * residual_sum(&beta, i) / months(i), &sums.column(i), 1.0);
     }

@@ -89,10 +89,10 @@ fn fit(own: &LogisticSpec, fitter: &mut Fitter) -> Result<Estimated> {
         });
         fitter.require_rows(&rows)?;
         let response = |row| f64::from(matches!(fate(row), Fate::Seen(state) if is_event[usize::from(state)]));
-        let formula = formula.estimable(&prepared.view, &rows, |row| Case::event(response(row) == 1.0))?;
-        let mut design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;
+        let formula = formula.estimable(&prepared.view, &rows, &|row| Case::event(response(row) == 1.0))?;
+        let mut design = Design::new(&prepared.view, &formula.terms, &rows, &|_| 0)?;
         design.weight = is_censored.then_some(&weight);
-        let logit = Logit { name: &name, design: &design, response, progress: fitter.progress };
+        let logit = Logit { name: &name, design: &design, response: &response, progress: fitter.progress };
         let part = logit.fit(&rows, own.stepwise.map(|thresholds| (thresholds, &formula.origins[..])), is_censored)?;
         let Predictor { intercept, coefficients, standard_errors } = part.predictor();
         outcomes.push(OutcomeLogit {

@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::Progress;
 use super::common::require;
-use super::design::{Cross, Design, Strip, Tile, pick};
+use super::design::{Cross, Design, OfRow, Strip, Tile, pick};
 use super::part::Part;
 use super::search::NamedSearch;
 use crate::error::{Code, Error, Result};
@@ -32,18 +32,18 @@ impl Stepwise {
     }
 }
 
-pub struct Logit<'a, R> {
+pub struct Logit<'a> {
     pub name: &'a str,
     pub design: &'a Design<'a>,
     /// From 0 to 1, for a row.
-    pub response: R,
+    pub response: OfRow<'a, f64>,
     pub progress: Progress<'a>,
 }
 
 /// The likelihood with only some columns.
-pub(super) struct Within<'a, R>(pub &'a Logit<'a, R>, pub &'a [usize]);
+pub(super) struct Within<'a>(pub &'a Logit<'a>, pub &'a [usize]);
 
-impl<R: Fn(usize) -> f64 + Sync> Likelihood for Within<'_, R> {
+impl Likelihood for Within<'_> {
     fn point(&self, at: &DVector<f64>) -> Point {
         let Self(logit, columns) = self;
         let Point { value, gradient, information } = logit.point(&logit.design.spread(columns, at.as_slice()));
@@ -52,7 +52,7 @@ impl<R: Fn(usize) -> f64 + Sync> Likelihood for Within<'_, R> {
 }
 
 /// For each row: the log-likelihood, y − p and p(1 − p). Working from e^(−|η|) keeps all three precise in the tails.
-fn contributions(tile: &Tile, beta: &[f64], response: &impl Fn(usize) -> f64) -> (Lanes, Strip, Strip) {
+fn contributions(tile: &Tile, beta: &[f64], response: OfRow<f64>) -> (Lanes, Strip, Strip) {
     let logits = tile.combine(beta);
     let mut residuals = tile.gather(response);
     let mut value = Lanes::ZERO;
@@ -80,10 +80,10 @@ fn contributions(tile: &Tile, beta: &[f64], response: &impl Fn(usize) -> f64) ->
     (value - numeric::ln(&product), residuals, weights)
 }
 
-impl<R: Fn(usize) -> f64 + Sync> Logit<'_, R> {
+impl Logit<'_> {
     fn point(&self, beta: &[f64]) -> Point {
         let width = self.design.width();
-        let response = &self.response;
+        let response = self.response;
         let visit = |(value, gradient, cross): &mut (f64, DVector<f64>, Cross), tile: &Tile| {
             let (more, residuals, weights) = contributions(tile, beta, response);
             *value += more.sum();
@@ -113,7 +113,7 @@ impl<R: Fn(usize) -> f64 + Sync> Logit<'_, R> {
     /// `rows` are the design's. `selection` gives the thresholds, and for each term the group that it moves with.
     pub fn fit(&self, rows: &[u32], selection: Option<(Stepwise, &[usize])>, is_clustered: bool) -> Result<Part> {
         let design = self.design;
-        let response = &self.response;
+        let response = self.response;
         let events: f64 = rows.iter().map(|&row| response(row as usize)).sum();
         if events <= 0.0 || events >= design.rows as f64 {
             let detail = format!(
@@ -132,7 +132,7 @@ impl<R: Fn(usize) -> f64 + Sync> Logit<'_, R> {
         };
         if is_clustered {
             let beta = design.spread(&columns, maximum.at.as_slice());
-            let scores = design.sum_by_account(|tile| contributions(tile, &beta, response).1);
+            let scores = design.sum_by_account(&|tile| contributions(tile, &beta, response).1);
             maximum.covariance = design.clustered(&maximum.covariance, &scores.select_rows(&columns));
         }
         let mut part = Part {

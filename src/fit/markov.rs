@@ -62,14 +62,14 @@ fn fit(own: &MarkovSpec, fitter: &mut Fitter) -> Result<Estimated> {
         let at_risk: Vec<u32> =
             rows.iter().copied().filter(|&row| usize::from(panel.state[row as usize]) == from).collect();
         *formula =
-            formula.estimable(&prepared.view, &at_risk, |row| Case::event(usize::from(panel.state[row + 1]) == to))?;
+            formula.estimable(&prepared.view, &at_risk, &|row| Case::event(usize::from(panel.state[row + 1]) == to))?;
     }
     // A move that is never seen directly can still be told from the steps that must have passed through it.
     let shows = |(from, to), (start, end)| can_reach(&states, start, from) && can_reach(&states, to, end);
     let events = fitter.count_moves(&states, rows.iter().map(|&row| row as usize + 1), shows)?;
     fitter.warn_of_held_behaviour(&prepared.view, &[]);
     let terms = prepared.all_terms();
-    let design = Design::new(&prepared.view, &terms, &rows, |row| group(panel.state[row], panel.state[row + 1]))?;
+    let design = Design::new(&prepared.view, &terms, &rows, &|row| group(panel.state[row], panel.state[row + 1]))?;
     let column_of = |text: &String| 1 + terms.iter().take_while(|term| term.text != *text).count();
     let columns: Vec<Vec<usize>> = prepared
         .formulas

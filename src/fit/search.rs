@@ -21,7 +21,7 @@ impl<'a> NamedSearch<'a> {
         Self { part, parameters, reach, largest_step: 5.0 }
     }
 
-    pub fn maximise(&self, likelihood: &impl Likelihood, start: DVector<f64>, progress: Progress) -> Result<Maximum> {
+    pub fn maximise(&self, likelihood: &dyn Likelihood, start: DVector<f64>, progress: Progress) -> Result<Maximum> {
         let progress = &|iteration, value: f64| {
             progress(&format!("{}: iteration {iteration}, log-likelihood {value:.3}", self.part))
         };

@@ -42,11 +42,11 @@ fn fit(own: &SurvivalSpec, fitter: &mut Fitter) -> Result<Estimated> {
     let prepared = fitter.prepare(&mut rows)?;
     let is_event = panel.state_set(spec.event())?;
     let formula = prepared.formulas[0]
-        .estimable(&prepared.view, &rows, |row| Case::event(is_event[usize::from(panel.state[row])]))?;
+        .estimable(&prepared.view, &rows, &|row| Case::event(is_event[usize::from(panel.state[row])]))?;
     fitter.warn_of_unlagged(&prepared.view, &formula.terms, &[]);
-    let design = Design::new(&prepared.view, &formula.terms, &rows, |_| 0)?;
+    let design = Design::new(&prepared.view, &formula.terms, &rows, &|_| 0)?;
     let response = |row: usize| f64::from(is_event[usize::from(panel.state[row])]);
-    let logit = Logit { name: "monthly hazard", design: &design, response, progress: fitter.progress };
+    let logit = Logit { name: "monthly hazard", design: &design, response: &response, progress: fitter.progress };
     let part = logit.fit(&rows, own.stepwise.map(|thresholds| (thresholds, &formula.origins[..])), false)?;
     let Predictor { intercept, coefficients, standard_errors } = part.predictor();
     let months = rows.iter().map(|&row| panel.month[row as usize]);
@@ -76,16 +76,16 @@ fn fit_closure(own: &SurvivalSpec, fitter: &mut Fitter, prepared: &Prepared, row
         return Ok(None);
     }
     let fit_with = |formula: &Formula| {
-        let design = Design::new(&prepared.view, &formula.terms, rows, |_| 0)?;
+        let design = Design::new(&prepared.view, &formula.terms, rows, &|_| 0)?;
         let logit = Logit {
             name: "monthly hazard of closure",
             design: &design,
-            response: |row| f64::from(panel.is_absorbed(row)),
+            response: &|row| f64::from(panel.is_absorbed(row)),
             progress: fitter.progress,
         };
         logit.fit(rows, own.stepwise.map(|thresholds| (thresholds, &formula.origins[..])), false)
     };
-    let formula = prepared.formulas[0].estimable(&prepared.view, rows, |row| Case::event(panel.is_absorbed(row)))?;
+    let formula = prepared.formulas[0].estimable(&prepared.view, rows, &|row| Case::event(panel.is_absorbed(row)))?;
     let cause = match fit_with(&formula) {
         Ok(part) => return Ok(Some(part)),
         Err(cause) => cause,

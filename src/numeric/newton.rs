@@ -54,7 +54,7 @@ pub struct Search<'a> {
 }
 
 impl Search<'_> {
-    pub fn maximise(&self, likelihood: &impl Likelihood, mut at: DVector<f64>) -> Result<Maximum, Failure> {
+    pub fn maximise(&self, likelihood: &dyn Likelihood, mut at: DVector<f64>) -> Result<Maximum, Failure> {
         let mut point = likelihood.point(&at);
         let mut moving = vec![];
         for iterations in 0..MOST_ITERATIONS {

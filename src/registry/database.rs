@@ -68,6 +68,12 @@ impl Database {
         within(OPERATION_TIMEOUT, async { Ok(self.options.connect().await?) }).await
     }
 
+    async fn begin(&self, statement: &'static str) -> Result<PgConnection> {
+        let mut connection = self.connect().await?;
+        sqlx::raw_sql(statement).execute(&mut connection).await?;
+        Ok(connection)
+    }
+
     async fn transaction<T>(
         &self,
         begin: &'static str,
@@ -76,14 +82,10 @@ impl Database {
     ) -> Result<T> {
         within(limit, async {
             let _turn = self.connections.acquire().await.map_err(Error::internal)?;
-            let mut connection = self.connect().await?;
-            sqlx::raw_sql(begin).execute(&mut connection).await?;
+            let mut connection = self.begin(begin).await?;
             let outcome = work(&mut connection).await;
-            let ended =
-                sqlx::raw_sql(if outcome.is_ok() { "COMMIT" } else { "ROLLBACK" }).execute(&mut connection).await;
-            // The transaction has ended, however the goodbye goes.
-            drop(connection.close().await);
-            outcome.and_then(|outcome| Ok(ended.map(|_| outcome)?))
+            let ended = end(connection, if outcome.is_ok() { "COMMIT" } else { "ROLLBACK" }).await;
+            outcome.and_then(|outcome| ended.map(|()| outcome))
         })
         .await
     }
@@ -139,6 +141,13 @@ impl Database {
         })
         .await
     }
+}
+
+async fn end(mut connection: PgConnection, statement: &'static str) -> Result<()> {
+    let ended = sqlx::raw_sql(statement).execute(&mut connection).await;
+    // The transaction has ended, however the goodbye goes.
+    drop(connection.close().await);
+    Ok(ended.map(drop)?)
 }
 
 pub async fn has_table(connection: &mut PgConnection, name: &str) -> Result<bool> {

@@ -110,7 +110,7 @@ fn analytic_derivatives_match_numeric_ones() {
     let rows: Vec<u32> = panel.histories().flat_map(|rows| rows.start as u32..rows.end as u32 - 1).collect();
 
     let design =
-        Design::new(&view, &terms, &rows, |row| markov::group(panel.state[row], panel.state[row + 1])).unwrap();
+        Design::new(&view, &terms, &rows, &|row| markov::group(panel.state[row], panel.state[row + 1])).unwrap();
     let columns = [vec![0, 1, 2], vec![0], vec![0, 2], vec![0, 1], vec![0, 1]];
     assert_derivatives(
         &markov::StepLikelihood {
@@ -121,7 +121,7 @@ fn analytic_derivatives_match_numeric_ones() {
         },
         10,
     );
-    let design = Design::new(&view, &terms, &rows, |row| {
+    let design = Design::new(&view, &terms, &rows, &|row| {
         intensity::group(0, panel.month[row] as u32, panel.state[row + 1] == 1)
     })
     .unwrap();
@@ -129,7 +129,7 @@ fn analytic_derivatives_match_numeric_ones() {
     let logit = Logit {
         name: "",
         design: &design,
-        response: |row: usize| f64::from(panel.state[row + 1]) / 3.0,
+        response: &|row: usize| f64::from(panel.state[row + 1]) / 3.0,
         progress: &|_| {},
     };
     assert_derivatives(&Within(&logit, &[0, 1, 2]), 3);
