@@ -18,6 +18,7 @@ const INITIALIZER: &str = r##"window.onload = () => {
 };
 "##;
 
+static DOCUMENT: LazyLock<String> = LazyLock::new(openapi::document);
 static SWAGGER_FILES: LazyLock<Result<HashMap<String, Vec<u8>>>> =
     LazyLock::new(|| unpack_swagger().map_err(Error::internal));
 
@@ -51,9 +52,8 @@ fn swagger_file(name: &str) -> Result<Response> {
 
 /// These hold no model or account data, and need no key: a browser must load them before it can ask for one.
 pub fn routes() -> Router<Arc<Service>> {
-    let document = bytes::Bytes::from(openapi::document());
     Router::new()
-        .route("/openapi.json", get(async move || reply::typed(reply::JSON, document)))
+        .route("/openapi.json", get(async || reply::typed(reply::JSON, DOCUMENT.as_str())))
         .route("/docs", get(async || Redirect::temporary("docs/")))
         .route("/docs/", get(async || swagger_file("index.html")))
         .route("/docs/{name}", get(async |InPath(name): InPath<String>| swagger_file(&name)))
