@@ -15,7 +15,6 @@ const CHARACTER_WIDTH = 8;
  * @typedef {{name: string, values: (number | null | undefined)[], observed?: number}} Curve
  * @typedef {Curve & {colour: string, isHidden: boolean}} Line
  * @typedef {{shares?: boolean, stacked?: boolean, axis?: string, named?: boolean}} Options
- * @typedef {{x: (place: number) => number, y: (value: number) => number}} Scales
  */
 
 /** @param {Line} line */
@@ -53,13 +52,13 @@ function stack(lines) {
 /**
  * Each month's point in SVG's notation. It is empty where there is no value.
  * @param {Curve["values"]} values
- * @param {number[]} places
- * @param {Scales} scales
+ * @param {number[]} monthPixels
+ * @param {(value: number) => number} y
  */
-function pointsOf(values, places, { x, y }) {
-  return places.map((place, month) => {
+function pointsOf(values, monthPixels, y) {
+  return monthPixels.map((x, month) => {
     const value = values[month];
-    return typeof value === "number" ? `${x(place).toFixed(1)} ${y(value).toFixed(1)}` : "";
+    return typeof value === "number" ? `${x.toFixed(1)} ${y(value).toFixed(1)}` : "";
   });
 }
 
@@ -84,7 +83,7 @@ function strokes({ colour, observed = Infinity }, points) {
 }
 
 /**
- * The grid and the lines, with the scales that place them.
+ * The grid and the lines, and how far along each month lies.
  * @param {HTMLElement} plot Gives the size.
  * @param {(number | string)[]} months
  * @param {Line[]} lines
@@ -97,24 +96,26 @@ function drawing(plot, months, lines, { shares = false, stacked = false }) {
   const right = plot.clientWidth - MARGIN.right;
   const bottom = plot.clientHeight - MARGIN.bottom;
   const places = months.map(placeOf);
-  const scales = { x: scale(places, left, right), y: scale(ticks.map(({ at }) => at), bottom, MARGIN.top) };
+  const x = scale(places, left, right);
+  const y = scale(ticks.map(({ at }) => at), bottom, MARGIN.top);
+  const monthPixels = places.map(x);
 
   const valueMarks = ticks.flatMap(({ at, text }) => [
-    shape("path", { class: "grid", d: `M${left} ${scales.y(at)}H${right}` }),
-    shape("text", { x: left - 6, y: scales.y(at) + 4, "text-anchor": "end" }, text),
+    shape("path", { class: "grid", d: `M${left} ${y(at)}H${right}` }),
+    shape("text", { x: left - 6, y: y(at) + 4, "text-anchor": "end" }, text),
   ]);
   const monthWidth = CHARACTER_WIDTH * (String(months.at(-1)).length + 3);
   const monthMarks = monthTicks(months, Math.max(1, (right - left) / monthWidth)).flatMap(({ at, text }) => [
-    shape("path", { class: "grid", d: `M${scales.x(at)} ${MARGIN.top}V${bottom}` }),
-    shape("text", { x: scales.x(at), y: bottom + 18, "text-anchor": "middle" }, text),
+    shape("path", { class: "grid", d: `M${x(at)} ${MARGIN.top}V${bottom}` }),
+    shape("text", { x: x(at), y: bottom + 18, "text-anchor": "middle" }, text),
   ]);
   const area = (/** @type {Line} */ line, /** @type {number} */ index) => {
-    const floor = drawn[index - 1]?.values ?? places.map(() => 0);
-    const outline = [...pointsOf(line.values, places, scales), ...pointsOf(floor, places, scales).toReversed()];
+    const floor = drawn[index - 1]?.values ?? months.map(() => 0);
+    const outline = [...pointsOf(line.values, monthPixels, y), ...pointsOf(floor, monthPixels, y).toReversed()];
     return shape("path", { class: "area", fill: line.colour, d: pathThrough(outline) });
   };
-  const curves = drawn.flatMap((line) => strokes(line, pointsOf(line.values, places, scales)));
-  return { shapes: [...valueMarks, ...monthMarks, ...(stacked ? drawn.map(area) : []), ...curves], scales };
+  const curves = drawn.flatMap((line) => strokes(line, pointsOf(line.values, monthPixels, y)));
+  return { shapes: [...valueMarks, ...monthMarks, ...(stacked ? drawn.map(area) : []), ...curves], monthPixels };
 }
 
 /**
@@ -164,9 +165,9 @@ export function chart(description, months, curves, options = {}) {
   let monthPixels = [];
 
   const draw = () => {
-    const { shapes, scales } = drawing(plot, months, shown(), options);
-    picture.replaceChildren(...shapes);
-    monthPixels = months.map(placeOf).map(scales.x);
+    const drawn = drawing(plot, months, shown(), options);
+    picture.replaceChildren(...drawn.shapes);
+    monthPixels = drawn.monthPixels;
   };
   const read = (/** @type {PointerEvent} */ event) => {
     const pointer = event.clientX - plot.getBoundingClientRect().left;

@@ -55,10 +55,10 @@ export function placeOf(month) {
  * @returns {Tick[]}
  */
 export function monthTicks(months, most) {
-  const places = months.map(placeOf);
+  const all = months.map((month) => ({ at: placeOf(month), text: String(month) }));
+  const places = all.map(({ at }) => at);
   const least = (Math.max(...places) - Math.min(...places)) / most;
   const step = [1, 3, 6, 12].find((length) => length >= least) ?? 12 * roundStep(least / 12);
-  const all = months.map((month) => ({ at: placeOf(month), text: String(month) }));
   const round = all.filter(({ at }) => at % step === 0);
   return round.length > 1 ? round : all.filter((_, index) => index === 0 || index === all.length - 1);
 }
