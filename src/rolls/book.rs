@@ -1,5 +1,6 @@
 //! A panel, with what each row means: its month, its state's standing, its balance and its segment.
 
+use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
 use crate::history::Rules;
 use crate::panel::{Column, Panel};
@@ -128,6 +129,6 @@ impl<'p> Book<'p> {
     /// The calendar quarter in which the account of this row opened, counted from year 0, and that month.
     pub fn opening(&self, row: usize) -> (i32, i32) {
         let opened = self.month(row) - self.panel.month[row] as i32;
-        (opened.div_euclid(3), opened)
+        (YearMonth(opened).quarter(), opened)
     }
 }

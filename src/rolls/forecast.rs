@@ -1,11 +1,9 @@
 //! A model's forecast of the open accounts, in the terms of what was observed.
-//!
-//! A model forecasts states, not balances. An account's balance k months on, in a state, is taken to be its balance now
-//! times the growth that the file's own accounts showed over k months, of those that were then in that state.
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::balances::Balances;
 use super::book::Book;
 use super::months::{Ledger, add};
 use super::vintages::Defaults;
@@ -18,11 +16,6 @@ use crate::score::read::{AccountFile, Accounts, RowKind, expected_headers};
 use crate::score::warning_counts::{CountedWarning, WarningCounts};
 use crate::score::{Plan, Question, Scored};
 use crate::table;
-
-/// Growth is measured up to each of so many last months.
-const GROWTH_MONTHS: i32 = 24;
-/// With fewer pairs of statements than this, the growth over a month less serves.
-const FEWEST_PAIRS: usize = 10;
 
 #[derive(Serialize, ToSchema)]
 pub struct ForecastSource {
@@ -59,8 +52,7 @@ struct Totals {
 struct Continuation<'a> {
     book: &'a Book<'a>,
     plan: &'a Plan,
-    /// For each month ahead from 0, and each state then.
-    growth: Vec<Vec<f64>>,
+    balances: Balances,
 }
 
 /// The book was read by the model's rules, so it has the model's states. The statements are read again, as scoring does.
@@ -99,7 +91,7 @@ pub fn run(
     let applications = files.applications.as_ref().map(open_applications).transpose()?;
     let file = AccountFile { content: opened.content, rows: Some(RowKind::Statements), applications };
     let accounts = Accounts::from_file(&plan, file, None, &opened.notices, watch)?;
-    let continuation = Continuation { book, plan: &plan, growth: growth(book, horizon) };
+    let continuation = Continuation { book, plan: &plan, balances: Balances::new(book, horizon) };
     let mut totals = continuation.no_totals();
     accounts.in_pieces(
         &plan,
@@ -126,28 +118,6 @@ pub fn run(
         warnings: totals.warnings.listed(plan.model()),
     };
     Ok((source, totals.segments))
-}
-
-/// Σ balance then / Σ balance k months before, for each k and each state then.
-fn growth(book: &Book, horizon: u32) -> Vec<Vec<f64>> {
-    let states = book.standings.len();
-    let mut sums = vec![vec![(0, [0.0; 2]); states]; horizon as usize];
-    for row in (0..book.panel.len()).filter(|&row| book.month(row) > book.last_month - GROWTH_MONTHS) {
-        let (state, owed) = (book.state(row), book.owed(row));
-        for (months, sums) in (1..).zip(&mut sums) {
-            let Some(earlier) = book.panel.earlier(row, months) else { continue };
-            sums[state].0 += 1;
-            add(&mut sums[state].1, [owed, book.owed(earlier)]);
-        }
-    }
-    let mut growth = vec![vec![1.0; states]];
-    for sums in sums {
-        let ratio = |(&(pairs, [then, before]), shorter): (&(usize, [f64; 2]), &f64)| {
-            if pairs >= FEWEST_PAIRS && before > 0.0 { then / before } else { *shorter }
-        };
-        growth.push(sums.iter().zip(&growth[growth.len() - 1]).map(ratio).collect());
-    }
-    growth
 }
 
 impl Continuation<'_> {
@@ -180,7 +150,7 @@ impl Continuation<'_> {
         let states = book.standings.len();
         let owed = book.owed(now);
         let (quarter, _) = book.opening(first);
-        for (step, growth) in self.growth.windows(2).enumerate() {
+        for (step, lines) in self.balances.lines(book, now).windows(2).enumerate() {
             let months = step as i32 + 1;
             let sums = segments[book.segment(now)].months.month(book.last_month + months, states);
             let flows = &scored.forecast.flows[self.plan.stop_of[step]];
@@ -188,8 +158,8 @@ impl Continuation<'_> {
             for from in (0..states).filter(|&from| !book.ends_history(from)) {
                 for to in 0..states {
                     let chance = flows[from * states + to][scored.lane];
-                    let arriving = [chance, chance * owed * growth[1][to]];
-                    add(&mut sums.moves[from * states + to], [chance, chance * owed * growth[0][from]]);
+                    let arriving = [chance, chance * lines[1][to].at(owed)];
+                    add(&mut sums.moves[from * states + to], [chance, chance * lines[0][from].at(owed)]);
                     add(&mut sums.in_state[to], arriving);
                     if book.is_default(to) {
                         add(&mut defaults, arriving);

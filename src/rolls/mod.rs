@@ -3,6 +3,7 @@
 //! `book.rs` says what a panel's rows mean, `months.rs` counts the moves between one month and the next, and
 //! `vintages.rs` follows each quarter's accounts. `forecast.rs` continues both with a model, and `report.rs` lays them out.
 
+mod balances;
 mod book;
 mod forecast;
 mod months;
