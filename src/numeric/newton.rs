@@ -1,6 +1,6 @@
 //! Maximises a log-likelihood by Newton's method under a line search.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
 const MOST_ITERATIONS: usize = 200;
 /// gᵀ H⁻¹ g: the squared distance to the maximum, in standard errors.
@@ -62,7 +62,7 @@ impl Search<'_> {
             if !is_finite(&point) {
                 break;
             }
-            let (step, covariance, flattest) = direction(&point);
+            let (step, factor, flattest) = direction(&point);
             let decrement = step.dot(&point.gradient);
             moving = self.prominent(&step, 0.01);
             if let Some(&parameter) =
@@ -72,30 +72,54 @@ impl Search<'_> {
             }
             if decrement < TOLERANCE {
                 // At a true maximum the step vanishes too. Under separation it stays near 1 while the gain dies away.
-                return match covariance {
-                    Some(covariance) if moving.is_empty() => {
-                        Ok(Maximum { at: at + step, value: point.value, covariance, iterations })
+                return match factor {
+                    Some(factor) if moving.is_empty() => {
+                        Ok(Maximum { at: at + step, value: point.value, covariance: factor.inverse(), iterations })
                     }
                     _ if moving.is_empty() => Err(Failure::Unbounded(self.prominent(&flattest, 0.0))),
                     _ => Err(Failure::Unbounded(moving)),
                 };
             }
-            let mut length = (self.largest_step / step.amax()).min(1.0);
-            let accepted = (0..40).find_map(|_| {
-                let trial = &at + &step * length;
-                // The last term forgives rounding in a sum over millions of rows.
-                let enough = point.value + 1e-4 * length * decrement - 1e-13 * (1.0 + point.value.abs());
-                length *= 0.5;
-                let promising = likelihood.quick_value(&trial).is_none_or(|value| value >= enough);
-                promising
-                    .then(|| likelihood.point(&trial))
-                    .filter(|next| next.value >= enough && is_finite(next))
-                    .map(|next| (trial, next))
-            });
-            let Some(next) = accepted else { break };
+            let Some(next) = self.along(likelihood, &at, &point, &step) else { break };
             (at, point) = next;
         }
         Err(Failure::Stalled(moving))
+    }
+
+    /// Climbs a concave likelihood until its maximum is within about `distance` standard errors, or no step gains.
+    pub fn approach(&self, likelihood: &dyn Likelihood, mut at: DVector<f64>, distance: f64) -> (DVector<f64>, Point) {
+        let mut point = likelihood.point(&at);
+        for iterations in 0..MOST_ITERATIONS {
+            (self.progress)(iterations, point.value);
+            let step = is_finite(&point).then(|| direction(&point).0);
+            let step = step.filter(|step| step.dot(&point.gradient) > distance * distance);
+            let Some(next) = step.and_then(|step| self.along(likelihood, &at, &point, &step)) else { break };
+            (at, point) = next;
+        }
+        (at, point)
+    }
+
+    /// The line search.
+    fn along(
+        &self,
+        likelihood: &dyn Likelihood,
+        at: &DVector<f64>,
+        point: &Point,
+        step: &DVector<f64>,
+    ) -> Option<(DVector<f64>, Point)> {
+        let decrement = step.dot(&point.gradient);
+        let mut length = (self.largest_step / step.amax()).min(1.0);
+        (0..40).find_map(|_| {
+            let trial = at + step * length;
+            // The last term forgives rounding in a sum over millions of rows.
+            let enough = point.value + 1e-4 * length * decrement - 1e-13 * (1.0 + point.value.abs());
+            length *= 0.5;
+            let promising = likelihood.quick_value(&trial).is_none_or(|value| value >= enough);
+            promising
+                .then(|| likelihood.point(&trial))
+                .filter(|next| next.value >= enough && is_finite(next))
+                .map(|next| (trial, next))
+        })
     }
 
     /// The parameters with a real share in `step`, if it moves some predictor by more than `least`.
@@ -110,9 +134,9 @@ fn is_finite(point: &Point) -> bool {
     point.value.is_finite() && point.gradient.iter().chain(&point.information).all(|number| number.is_finite())
 }
 
-/// The Newton step; the covariance, if the information is positive definite; and else its flattest direction.
-fn direction(point: &Point) -> (DVector<f64>, Option<DMatrix<f64>>, DVector<f64>) {
-    let is_sound = |factor: &nalgebra::Cholesky<f64, nalgebra::Dyn>| {
+/// The Newton step; the factor of the information, if that is positive definite; and else its flattest direction.
+fn direction(point: &Point) -> (DVector<f64>, Option<Cholesky<f64, Dyn>>, DVector<f64>) {
+    let is_sound = |factor: &Cholesky<f64, Dyn>| {
         factor
             .l_dirty()
             .diagonal()
@@ -121,7 +145,7 @@ fn direction(point: &Point) -> (DVector<f64>, Option<DMatrix<f64>>, DVector<f64>
             .all(|(pivot, whole)| pivot * pivot > 1e-13 * whole)
     };
     if let Some(factor) = point.information.clone().cholesky().filter(is_sound) {
-        return (factor.solve(&point.gradient), Some(factor.inverse()), DVector::zeros(0));
+        return (factor.solve(&point.gradient), Some(factor), DVector::zeros(0));
     }
     // Away from the maximum the surface may curve upwards. Taking each curvature's size still leads uphill.
     let eigen = point.information.clone().symmetric_eigen();
