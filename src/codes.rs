@@ -83,8 +83,10 @@ codes! {
         MissingState "missing_state" "The model needs the account's state",
         MissingValue "missing_value" "A cell that is needed is empty",
         NameTaken "name_taken" "A key of that name exists",
+        NoClimate "no_climate" "The model has no climate to recalibrate",
         NoDistributions "no_distributions" "The artefact records nothing to measure drift against",
         NoEvents "no_events" "The event happens in none of the rows, or in all",
+        NoRange "no_range" "The model cannot give an honest range",
         NoRows "no_rows" "Too few rows are left to work on",
         NoTemporarySpace "no_temporary_space" "A temporary file cannot be written",
         NotAMonth "not_a_month" "A value is not a month or a date",
@@ -130,6 +132,7 @@ codes! {
     /// What a caller should know about a score.
     WarningCode {
         AfterEnding "after_ending" "Statements show the account leaving a state that ends a history, and it was scored in that state",
+        AssumedMonth "assumed_month" "The account gives no `as_of`, so the climate was taken to be that of the model's last month",
         AssumedOpening "assumed_opening" "Nothing says when the account opened, so its first statement was taken as its first month",
         AssumedReference "assumed_reference" "The model states no reference value for an input, so reasons use an assumed one",
         BalanceUnknown "balance_unknown" "An account in default gives no balance, so its loss is taken from the exposure model",
@@ -146,10 +149,14 @@ codes! {
         NotConverged "not_converged" "The artefact says that its fit did not converge",
         OutOfRange "out_of_range" "An input is outside its declared `range`",
         PartialHistory "partial_history" "The model counts over more of the account's life than its statements cover",
+        PastTerm "past_term" "The account is up to date and open after its contract's end, and was taken to close next month",
         ReasonUnavailable "reason_unavailable" "The account cannot be scored with an input at its reference value",
         RefitAdvised "refit_advised" "The model was fitted by release 0.1, and has a fault that a new fit mends",
         ScenarioOverridden "scenario_overridden" "The account gave an input that the scenario also gives",
+        ShockFaded "shock_faded" "A series ends in a jump and says nothing of the future, so the jump was let fade",
+        StaleModel "stale_model" "The model last saw the book over six months before `as_of`",
         UnknownState "unknown_state" "The model does not know this state, and took the account to be open",
+        UnseenScenario "unseen_scenario" "A series, or its change, goes outside what the fit saw",
         UnusedInput "unused_input" "The model does not read an input that was sent",
         UnusedQuery "unused_query" "`POST /score` was sent a query string, which it does not read",
         YoungAccount "young_account" "A lag reaches back before the account's first month, whose value was used",
@@ -165,7 +172,7 @@ impl WarningCode {
             | NegativePayments | NotConverged | UnknownState | UnusedQuery => true,
             AssumedOpening | AssumedReference | DefaultUsed | ExitsCapped | Extrapolated | HeldConstant
             | MissingValue | OutOfRange | PartialHistory | ReasonUnavailable | RefitAdvised | ScenarioOverridden
-            | UnusedInput | YoungAccount => false,
+            | AssumedMonth | PastTerm | ShockFaded | StaleModel | UnseenScenario | UnusedInput | YoungAccount => false,
         }
     }
 }

@@ -190,6 +190,12 @@ fn show_diff(diff: &Diff) -> Result<()> {
     for line in diff.breaks.iter().map(|fault| format!("breaks callers: {fault}")).chain(diff.changes.iter().cloned()) {
         say!("{}", printable(&line));
     }
+    if let Some(line) = &diff.recalibration {
+        say!("{}", printable(line));
+        if diff.breaks.is_empty() && diff.numbers.is_empty() {
+            return Ok(());
+        }
+    }
     say!("{} changes break callers, and {} stored numbers differ", diff.breaks.len(), diff.numbers.len());
     let mut numbers: Vec<_> = diff.numbers.iter().collect();
     let size = |[old, new]: &[Option<f64>; 2]| (new.unwrap_or(0.0) - old.unwrap_or(0.0)).abs();

@@ -20,7 +20,7 @@ pub use holdout::{Holdout, When};
 pub use months::Months;
 pub use recipe::{Ingredient, Recipe};
 pub use rows::{History, filled_forward, find_month, on_book};
-pub use rules::{OnFault, Rules, Seen, StateRule};
+pub use rules::{MONTHS_LEFT, OnFault, Rules, Seen, StateRule};
 pub use states::{StateReader, minimum_payment};
 
 #[cfg(test)]

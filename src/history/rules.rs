@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Code, Error, Result, quoted};
 use crate::terms::Scalar;
 
+/// The input that counts the months to the end of a contract.
+pub const MONTHS_LEFT: &str = "months_left";
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct Rules {
@@ -29,6 +32,12 @@ pub struct Rules {
     /// From an input's name to its formula.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub derive: BTreeMap<String, String>,
+    /// The column with the months on book at which an account's contract ends.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub contract_term: Option<String>,
+    /// Or the column with that date. A formula reads it as months on book too.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub maturity: Option<String>,
     /// What a row without a month or a state does.
     pub missing: OnFault,
     /// A row holds until the next, as the file has one only when something changes.
@@ -87,6 +96,14 @@ pub enum StateRule {
 impl Rules {
     pub fn header<'a>(&'a self, name: &'a str) -> &'a str {
         self.columns.get(name).map_or(name, String::as_str)
+    }
+
+    pub fn has_term(&self) -> bool {
+        self.contract_term.is_some() || self.maturity.is_some()
+    }
+
+    pub fn is_maturity(&self, name: &str) -> bool {
+        self.maturity.as_deref() == Some(name)
     }
 
     /// Fills in what a spec leaves implied. `left` are the states that its transitions leave, and `event` those that a

@@ -1,5 +1,6 @@
 //! Eight accounts on their way through a model.
 
+use crate::calendar::YearMonth;
 use crate::codes::WarningCode;
 use crate::error::Error;
 use crate::numeric::{LANES, Lanes};
@@ -20,6 +21,11 @@ pub enum Warning {
     MissingValue(usize),
     ScenarioOverridden(usize),
     NoReason(usize),
+    UnseenScenario(usize),
+    ShockFaded(usize),
+    StaleModel,
+    AssumedMonth,
+    PastTerm,
     Extrapolated,
     MonthsHeld,
     StepsHeld,
@@ -64,6 +70,8 @@ impl Warning {
             | Self::HistoryGap(slot)
             | Self::MissingValue(slot)
             | Self::ScenarioOverridden(slot)
+            | Self::UnseenScenario(slot)
+            | Self::ShockFaded(slot)
             | Self::NoReason(slot) => Some(slot),
             _ => None,
         }
@@ -90,6 +98,11 @@ impl Warning {
             Self::YoungAccount => WarningCode::YoungAccount,
             Self::BalanceUnknown => WarningCode::BalanceUnknown,
             Self::Extrapolated | Self::MonthsHeld | Self::StepsHeld => WarningCode::Extrapolated,
+            Self::UnseenScenario(_) => WarningCode::UnseenScenario,
+            Self::ShockFaded(_) => WarningCode::ShockFaded,
+            Self::StaleModel => WarningCode::StaleModel,
+            Self::AssumedMonth => WarningCode::AssumedMonth,
+            Self::PastTerm => WarningCode::PastTerm,
             Self::ExitsCapped => WarningCode::ExitsCapped,
         }
     }
@@ -102,13 +115,22 @@ pub struct Block {
     pub frame: Frame,
     /// The state now. For a survival model, [`IN_DEFAULT`], [`CLOSED`] or else 0.
     pub state: [usize; LANES],
+    /// The calendar month now.
+    pub as_of: [Option<YearMonth>; LANES],
     pub faults: [Option<Error>; LANES],
     pub warnings: [Vec<Warning>; LANES],
 }
 
 impl Block {
     pub fn new(frame: Frame) -> Self {
-        Self { len: 0, frame, state: [0; LANES], faults: Default::default(), warnings: Default::default() }
+        Self {
+            len: 0,
+            frame,
+            state: [0; LANES],
+            as_of: [None; LANES],
+            faults: Default::default(),
+            warnings: Default::default(),
+        }
     }
 
     pub fn is_sound(&self, lane: usize) -> bool {

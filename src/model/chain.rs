@@ -4,6 +4,8 @@
 //! their work, a horizon's answer does not depend on which others were asked, and an absorbing state's probability
 //! cannot fall from one month to the next.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::baseline::Extended;
@@ -14,6 +16,7 @@ use super::outputs::{self, Output};
 use super::predictor::{Predictors, Values, read_terms};
 use super::states::{StateSet, States};
 use super::{Agenda, Block, Coefficients, Forecast, Requirements, Warning};
+use super::{climate, maturity};
 use crate::error::{Code, Error, Place, Result};
 use crate::numeric::chain::{self as kernel, Shape};
 use crate::numeric::{self, Lanes};
@@ -79,6 +82,7 @@ pub struct Chain {
     predictors: Predictors,
     baselines: Baselines,
     step: Step,
+    maturity: Option<maturity::Compiled>,
 }
 
 #[derive(Debug, Default)]
@@ -135,13 +139,20 @@ impl Chain {
                 .at(index)
                 .at("transitions")?;
         }
-        Ok(Self { order: states.kernel_order(), states, predictors, baselines, step })
+        Ok(Self { order: states.kernel_order(), states, predictors, baselines, step, maturity: None })
     }
 
     /// `log_odds` has a predictor for each of the states' moves.
-    pub(super) fn of_odds(states: States, log_odds: FadingPredictors) -> Self {
+    pub(super) fn of_odds(states: States, log_odds: FadingPredictors, maturity: Option<maturity::Compiled>) -> Self {
         let baselines = Baselines::Odds(log_odds.into());
-        Self { order: states.kernel_order(), states, predictors: Predictors::default(), baselines, step: Step::Product }
+        Self {
+            order: states.kernel_order(),
+            states,
+            predictors: Predictors::default(),
+            baselines,
+            step: Step::Product,
+            maturity,
+        }
     }
 
     fn is_monthly(&self) -> bool {
@@ -248,7 +259,15 @@ impl<'a> Walk<'a> {
         if let Baselines::Odds(log_odds) = &chain.baselines {
             let to_chances =
                 |log_odds: &mut [Lanes], chances: &mut [Lanes]| chances_from_odds(&chain.order, log_odds, chances);
+            if chain.maturity.is_some() {
+                // An earlier month may have closed accounts by a move that has no odds.
+                scratch.rates.fill(Lanes::ZERO);
+            }
             log_odds.evaluate(offset, self.block, &mut scratch.log_odds, to_chances, &mut scratch.rates);
+            chain
+                .maturity
+                .iter()
+                .for_each(|maturity| maturity.close(offset, &chain.order, self.block, &mut scratch.rates));
             return self.freeze();
         }
         let terms_changed = chain.predictors.evaluate(offset as i32, self.block, &mut scratch.values);
@@ -395,6 +414,10 @@ impl Forecaster for Chain {
         Some(&self.states)
     }
 
+    fn climate(&self) -> Option<&Arc<climate::Compiled>> {
+        if let Baselines::Odds(log_odds) = &self.baselines { log_odds.climate.as_ref() } else { None }
+    }
+
     fn fault_of_first_release(&self) -> Option<&'static str> {
         matches!(self.baselines, Baselines::ByMonth(_)).then_some(
             "this model's baselines do not pool thin months, so a PD can be 0 or 1 where few accounts were at risk",
@@ -409,6 +432,7 @@ impl Forecaster for Chain {
             Baselines::ByMonth(_) => requirements.month = true,
             Baselines::Odds(log_odds) => log_odds.note_requirements(1, months.last, first_slot, requirements),
         }
+        self.maturity.iter().for_each(|maturity| requirements.read(first_slot + maturity.slot(), 0, 0));
         let Shape { moving, states } = self.order.shape;
         let products = if self.step == Step::Exponential { moving + 20 } else { 1 };
         requirements.work += f64::from(months.last) * (products * moving * moving * states) as f64;
@@ -441,8 +465,9 @@ impl Forecaster for Chain {
             self.forecast_cure(cured, agenda, block, scratch, out);
         }
         if let (Baselines::Odds(log_odds), Some(&furthest)) = (&self.baselines, agenda.stops.last()) {
-            log_odds.warn_of_extrapolation(furthest, block);
+            log_odds.warn_of_extrapolation(furthest, 0, &scratch.log_odds, block);
         }
+        self.maturity.iter().for_each(|maturity| maturity.warn_of_overstay(block));
         if let (Baselines::ByMonth(baselines), Some(&furthest @ 1.0..)) = (&self.baselines, agenda.stops.last()) {
             for lane in 0..block.len {
                 let now = block.frame.month[lane] as usize;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::climate::Climate;
 use super::{Model, Requirements};
 use crate::error::{listed, quoted};
 use crate::terms::{Given, Input, Scenario};
@@ -15,6 +16,9 @@ pub struct Diff {
     pub breaks: Vec<String>,
     /// Other changes in what is read and given.
     pub changes: Vec<String>,
+    /// How the belief about the climate changes. Its numbers are not among the others.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recalibration: Option<String>,
     /// Each stored number that differs, by its place. None where a version lacks it.
     pub numbers: BTreeMap<String, [Option<f64>; 2]>,
 }
@@ -35,7 +39,23 @@ pub fn of_models(old: &Model, new: &Model) -> Diff {
         }
     }
     diff.numbers.retain(|_, [old, new]| old != new);
+    if let Some((before, after)) = old.climate().zip(new.climate()) {
+        diff.recalibration = describe_belief(&before.stored, &after.stored, diff.numbers.is_empty());
+    }
     diff
+}
+
+fn describe_belief(old: &Climate, new: &Climate, is_all: bool) -> Option<String> {
+    let lead = &new.factors[0];
+    let [before, after] = [old, new].map(|climate| climate.belief.paths[0].climate(0).exp());
+    let (opening, ending) =
+        if is_all { ("recalibrated", "; no coefficient changes") } else { ("the climate is learnt afresh", "") };
+    (old.belief != new.belief).then(|| {
+        format!(
+            "{opening} from {} to {}: the climate multiplies the odds of {} -> {} by {after:.2}, where it was {before:.2}{ending}",
+            old.belief.as_of, new.belief.as_of, lead.from, lead.to
+        )
+    })
 }
 
 impl Diff {
@@ -155,8 +175,10 @@ fn gather_numbers(value: &Value, place: String, found: &mut impl FnMut(String, f
         Value::Number(number) => found(place.clone(), number.as_f64().unwrap_or(f64::NAN)),
         Value::Object(fields) => {
             // A suite's parts are gathered by themselves.
-            let is_left_out =
-                |key: &str| (fields.contains_key("kind") && NOT_PARAMETERS.contains(&key)) || key == "standard_errors";
+            let is_left_out = |key: &str| {
+                (fields.contains_key("kind") && NOT_PARAMETERS.contains(&key))
+                    || ["standard_errors", "belief"].contains(&key)
+            };
             fields
                 .iter()
                 .filter(|(key, _)| !is_left_out(key))

@@ -3,11 +3,14 @@
 //! In step k a predictor is `lasting` + Σ exp(−(k − 1) / τ) · `fading[τ]`. Every input is read now, except that the
 //! series and the months on book are read in the month being predicted.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::block::{Block, Warning};
+use super::climate;
 use super::forecast::Requirements;
 use super::predictor::{Held, Predictor, Predictors, Values, check_month_range, read_terms};
 use crate::error::{Code, Error, Place, Result};
@@ -31,6 +34,9 @@ pub struct Timing {
     /// The inputs that are read in the month being predicted.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub series: Vec<String>,
+    /// For each term that reads only series: the lowest and highest value that the fit saw.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub series_ranges: BTreeMap<String, [f64; 2]>,
 }
 
 impl Timing {
@@ -64,6 +70,11 @@ pub struct FadingPredictors {
     is_series: Vec<bool>,
     /// For each step from 1 to the furthest.
     weights: Vec<Vec<f64>>,
+    /// It shifts the predictors, which are then those of the moves in their order.
+    pub climate: Option<Arc<climate::Compiled>>,
+    series_ranges: Vec<(Term, [f64; 2])>,
+    /// For each of those that a predictor has: its place among them, and among the terms of `ahead`.
+    watched: Vec<(usize, usize)>,
 }
 
 #[derive(Debug, Default)]
@@ -71,6 +82,9 @@ pub struct FadingValues {
     now: Values,
     ahead: Values,
     sums: Vec<Lanes>,
+    climate: climate::Now,
+    /// For each watched term, the first step at which it left its range.
+    first_unseen: Vec<Lanes>,
     /// A lone account would leave seven lanes idle, so they take its next seven steps.
     is_alone: bool,
     /// The steps that the lanes of `run` hold.
@@ -88,7 +102,19 @@ impl FadingPredictors {
         let held =
             Held { slots: is_series.iter().map(|is_series| !is_series).collect(), month_range: timing.month_range };
         let weights = (1..=timing.furthest_step).map(|step| timing.weights(step)).collect();
-        Ok(Self { now: Predictors::default(), ahead: Predictors::holding(held), is_series, weights })
+        let ranged = |(text, range): (&String, &[f64; 2])| Ok((Term::parse(text, inputs).at(text)?, *range));
+        let series_ranges =
+            timing.series_ranges.iter().map(ranged).collect::<Result<_>>().at("series_ranges").at("timing")?;
+        let ahead = Predictors::holding(held);
+        Ok(Self {
+            now: Predictors::default(),
+            ahead,
+            is_series,
+            weights,
+            climate: None,
+            series_ranges,
+            watched: vec![],
+        })
     }
 
     pub fn add(&mut self, lasting: &Predictor, fading: &[Predictor], inputs: &Inputs) -> Result<()> {
@@ -118,12 +144,15 @@ impl FadingPredictors {
             }
             self.now.add(part.intercept, now, inputs).at(index).at("fading")?;
         }
+        let ranged = self.series_ranges.iter().enumerate().filter(|(_, (term, _))| !term.reads.is_empty());
+        self.watched = ranged.filter_map(|(index, (term, _))| Some((index, self.ahead.position(term)?))).collect();
         Ok(())
     }
 
     pub fn note_requirements(&self, first: i32, last: i32, first_slot: usize, requirements: &mut Requirements) {
         self.now.note_requirements(0, 0, first_slot, requirements);
         self.ahead.note_requirements(first, last, first_slot, requirements);
+        self.climate.iter().for_each(|climate| climate.note_requirements(first, last, requirements));
     }
 
     pub fn start(&self, first_slot: usize, block: &mut Block, values: &mut FadingValues) {
@@ -131,6 +160,12 @@ impl FadingPredictors {
         self.now.evaluate(0, block, &mut values.now);
         self.ahead.start(first_slot, &block.frame, &mut values.ahead);
         values.sums.resize(values.ahead.sums.len(), Lanes::ZERO);
+        values.first_unseen.clear();
+        values.first_unseen.resize(self.watched.len(), Lanes::splat(f64::INFINITY));
+        if let Some(climate) = &self.climate {
+            let parts = self.weights[0].len();
+            climate.start(block, &mut values.climate, |index, vintage| values.now.sums[index * parts] += vintage);
+        }
         values.is_alone = block.len == 1;
         values.run_steps = 0..0;
         if values.is_alone {
@@ -159,11 +194,10 @@ impl FadingPredictors {
             );
         }
         self.ahead.evaluate(step as i32, block, &mut values.ahead);
-        let weights = self.weights_at(step);
         self.add_fading(
             values,
             #[inline(always)]
-            |part| Lanes::splat(weights[part]),
+            |_| step,
         );
         finish(&mut values.sums, out);
     }
@@ -185,7 +219,7 @@ impl FadingPredictors {
         self.add_fading(
             values,
             #[inline(always)]
-            |part| Lanes::from_fn(|lane| self.weights_at(step + lane)[part]),
+            |lane| step + lane,
         );
         values.run_steps = step..step + LANES;
         values.run.clear();
@@ -198,25 +232,49 @@ impl FadingPredictors {
         &self.weights[step.min(self.weights.len()) - 1]
     }
 
+    /// Sums each predictor's parts. `step` is of a lane.
     #[inline(always)]
-    fn add_fading(&self, values: &mut FadingValues, weight_of: impl Fn(usize) -> Lanes) {
+    fn add_fading(&self, values: &mut FadingValues, step: impl Fn(usize) -> usize) {
         let count = self.weights[0].len();
         in_vectors(
             #[inline(always)]
             || {
                 values.sums.copy_from_slice(&values.ahead.sums);
                 for part in 0..count {
-                    let weight = weight_of(part);
+                    let weight = Lanes::from_fn(|lane| self.weights_at(step(lane))[part]);
                     for (sum, parts) in values.sums.iter_mut().zip(values.now.sums.chunks_exact(count)) {
                         *sum += parts[part] * weight;
                     }
+                }
+                if let Some(climate) = &self.climate {
+                    climate.add(&values.climate, &step, &mut values.sums);
+                }
+                for (&(index, position), first) in self.watched.iter().zip(&mut values.first_unseen) {
+                    let [low, high] = self.series_ranges[index].1;
+                    let term = values.ahead.term(position);
+                    let is_seen = |lane| low <= term[lane] && term[lane] <= high;
+                    *first =
+                        Lanes::from_fn(
+                            |lane| if is_seen(lane) { first[lane] } else { first[lane].min(step(lane) as f64) },
+                        );
                 }
             },
         );
     }
 
-    /// Says where a forecast to `steps` months goes past what the fit saw.
-    pub fn warn_of_extrapolation(&self, steps: f64, block: &mut Block) {
+    /// Says where a forecast that has been evaluated to `steps` months went past what the fit saw.
+    pub fn warn_of_extrapolation(&self, steps: f64, first_slot: usize, values: &FadingValues, block: &mut Block) {
+        for (&(index, _), first) in self.watched.iter().zip(&values.first_unseen) {
+            let slot = first_slot + self.series_ranges[index].0.reads[0].slot;
+            for lane in 0..block.len {
+                let first =
+                    if block.len == 1 { first.0.into_iter().fold(f64::INFINITY, f64::min) } else { first[lane] };
+                if first <= steps {
+                    block.warn(lane, Warning::UnseenScenario(slot));
+                }
+            }
+        }
+        self.climate.iter().for_each(|climate| climate.warn_of_age(block));
         self.ahead.warn_outside_range(steps, block);
         if steps > self.weights.len() as f64
             && self.weights[self.weights.len() - 1][1..].iter().any(|weight| *weight > SETTLED)

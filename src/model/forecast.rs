@@ -17,6 +17,8 @@ pub struct Agenda {
     pub months_in_state: bool,
     /// Only for whole months.
     pub flows: bool,
+    /// What a range needs: [`super::Forecast::vantages`] and the series' terms.
+    pub range: bool,
     /// States whose chance of being reached before default is wanted.
     pub cure: Option<StateSet>,
     /// Replaces a regime model's `initial`.
@@ -38,6 +40,8 @@ pub struct Requirements {
     /// For each slot.
     pub windows: Vec<Option<Window>>,
     pub month: bool,
+    /// It reads `as_of`, where that is given.
+    pub calendar: bool,
     /// Vector operations for a block of accounts: an upper estimate, at ordinary rates.
     pub work: f64,
     /// Operations done once, however many accounts there are.

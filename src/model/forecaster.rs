@@ -1,9 +1,12 @@
 //! What every kind of model does once it is compiled.
 
 use std::any::Any;
+use std::sync::Arc;
 
 use super::block::Block;
+use super::climate;
 use super::forecast::{Agenda, Requirements, Window, Workspace};
+use super::landmark_exposure::ExposureError;
 use super::outputs::{Forecast, Output};
 use super::states::States;
 
@@ -56,6 +59,14 @@ pub trait Forecaster: Any + std::fmt::Debug + Send + Sync {
 
     /// What a fit by release 0.1 got wrong for this model, and a new fit mends.
     fn fault_of_first_release(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn climate(&self) -> Option<&Arc<climate::Compiled>> {
+        None
+    }
+
+    fn exposure_error(&self) -> Option<ExposureError> {
         None
     }
 

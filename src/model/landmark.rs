@@ -1,12 +1,16 @@
 //! `landmark`: a monthly chain whose step k depends on the account as it is now, on k, and on the economy then.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::block::Block;
 use super::chain::Chain;
+use super::climate::{self, Climate};
 use super::fading::{FadingPredictors, Timing};
 use super::forecast::{Agenda, Requirements, Window, Workspace};
 use super::forecaster::Forecaster;
+use super::maturity::Maturity;
 use super::outputs::{Forecast, Output};
 use super::predictor::Predictor;
 use super::states::{Cutoff, ScoreStates, States};
@@ -21,6 +25,10 @@ pub struct Landmark {
     pub scores: ScoreStates,
     pub timing: Timing,
     pub transitions: Vec<FadingTransition>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub climate: Option<Climate>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub maturity: Option<Maturity>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cutoffs: Vec<Cutoff>,
 }
@@ -59,7 +67,15 @@ impl Landmark {
             moving.map(level).collect::<Result<_>>().map(|levels| (slot, levels)).at("levels").at(slot).at("inputs")
         };
         let as_input = inputs.slots("state").first().map(levels).transpose()?;
-        Ok(Compiled { chain: Chain::of_odds(states, log_odds), as_input })
+        log_odds.climate = self
+            .climate
+            .as_ref()
+            .map(|climate| climate.compile(&states, inputs).map(Arc::new))
+            .transpose()
+            .at("climate")?;
+        let maturity =
+            self.maturity.as_ref().map(|maturity| maturity.compile(&states, inputs)).transpose().at("maturity")?;
+        Ok(Compiled { chain: Chain::of_odds(states, log_odds, maturity), as_input })
     }
 }
 
@@ -69,6 +85,7 @@ impl Compiled {
         let Some((slot, levels)) = &self.as_input else { return };
         let plain = Agenda { stops: agenda.stops.clone(), ..Agenda::default() };
         let own_states = block.state;
+        let own_warnings = block.warnings.clone();
         let count = self.chain.states.len();
         let mut supposed = Forecast::default();
         for &(state, level) in levels {
@@ -83,6 +100,7 @@ impl Compiled {
             }
         }
         block.state = own_states;
+        block.warnings = own_warnings;
     }
 }
 
@@ -93,6 +111,10 @@ impl Forecaster for Compiled {
 
     fn states(&self) -> Option<&States> {
         self.chain.states()
+    }
+
+    fn climate(&self) -> Option<&Arc<climate::Compiled>> {
+        self.chain.climate()
     }
 
     fn note_requirements(&self, months: Window, first_slot: usize, requirements: &mut Requirements) {
@@ -108,6 +130,9 @@ impl Forecaster for Compiled {
         out: &mut Forecast,
     ) {
         self.chain.forecast(first_slot, agenda, block, workspace, out);
+        if let Some(climate) = self.climate().filter(|_| agenda.range) {
+            climate.describe(agenda, block, out);
+        }
         if agenda.matrix {
             self.fill_other_rows(agenda, block, workspace, out);
         }

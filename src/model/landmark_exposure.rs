@@ -18,6 +18,11 @@ use crate::terms::{Inputs, Scalar};
 pub struct LandmarkExposure {
     pub timing: Timing,
     pub ceiling: f64,
+    /// The predictor is added to the share that is drawn now, so that 0 means today's balance.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub from_balance: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<ExposureError>,
     /// Levels of the input `state` in which the EAD is the balance now.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub in_default: Vec<String>,
@@ -29,8 +34,20 @@ pub struct LandmarkExposure {
     pub fading: Vec<Predictor>,
 }
 
+/// Standard deviations, as shares of the EAD.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ExposureError {
+    /// Of one balance at default about its forecast.
+    pub of_one: f64,
+    /// Of the forecasts' common level.
+    pub of_level: f64,
+}
+
 #[derive(Debug)]
 pub struct Compiled {
+    from_balance: bool,
+    error: Option<ExposureError>,
     share: FadingPredictors,
     ceiling: f64,
     balance: usize,
@@ -49,11 +66,19 @@ impl LandmarkExposure {
                 Error::invalid(Code::InvalidField, "the ceiling is a multiple of the limit, like 1.2").at("ceiling")
             );
         }
+        if self
+            .error
+            .is_some_and(|error| ![error.of_one, error.of_level].iter().all(|share| (0.0..=100.0).contains(share)))
+        {
+            return Err(Error::invalid(Code::InvalidField, "an error is a share of the EAD, like 0.3").at("error"));
+        }
         let mut share = FadingPredictors::new(&self.timing, inputs)?;
         share.add(&self.lasting, &self.fading, inputs)?;
         let level = |name: &String| inputs[inputs.slot("state")?].encode(&Scalar::Text(name.clone()));
         Ok(Compiled {
             share,
+            from_balance: self.from_balance,
+            error: self.error,
             ceiling: self.ceiling,
             balance: number_slot("balance", inputs).at("inputs")?,
             limit: number_slot("limit", inputs).at("inputs")?,
@@ -68,6 +93,10 @@ impl LandmarkExposure {
 impl Forecaster for Compiled {
     fn outputs(&self) -> Vec<&'static Output> {
         vec![&outputs::EAD]
+    }
+
+    fn exposure_error(&self) -> Option<ExposureError> {
+        self.error
     }
 
     fn nearest_horizon(&self) -> f64 {
@@ -102,16 +131,16 @@ impl Forecaster for Compiled {
         let settled = balance * is_in(&self.in_default);
         let base = (limit + (balance - limit).at_least(0.0))
             * (Lanes::ONE - is_in(&self.in_default) - is_in(&self.closed)).at_least(0.0);
+        let is_drawn = |lane| self.from_balance && base[lane] > 0.0;
+        let drawn = Lanes::from_fn(|lane| if is_drawn(lane) { balance[lane] / base[lane] } else { 0.0 });
         self.share.start(first_slot, block, values);
         out.ead.resize(agenda.stops.len(), 1);
         for (stop, &months) in agenda.stops.iter().enumerate() {
-            let keep_in_bounds =
-                |sums: &mut [Lanes], share: &mut [Lanes]| share[0] = sums[0].at_least(0.0).at_most(self.ceiling);
             let mut share = [Lanes::ZERO];
-            self.share.evaluate(months as usize, block, values, keep_in_bounds, &mut share);
-            out.ead[stop][0] = settled + base * share[0];
+            self.share.evaluate(months as usize, block, values, |sums, share| share[0] = sums[0], &mut share);
+            out.ead[stop][0] = settled + base * (drawn + share[0]).at_least(0.0).at_most(self.ceiling);
             block.require(&mut out.ead[stop][0], f64::is_finite, |_| overflow());
         }
-        self.share.warn_of_extrapolation(agenda.stops.last().copied().unwrap_or(0.0), block);
+        self.share.warn_of_extrapolation(agenda.stops.last().copied().unwrap_or(0.0), first_slot, values, block);
     }
 }

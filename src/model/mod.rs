@@ -8,6 +8,7 @@ pub mod artefact;
 pub mod baseline;
 mod block;
 mod chain;
+pub mod climate;
 pub mod diff;
 pub mod exposure;
 pub mod exposure_ratio;
@@ -19,6 +20,7 @@ pub mod landmark;
 pub mod landmark_exposure;
 pub mod logistic;
 pub mod markov;
+pub mod maturity;
 pub mod outputs;
 mod predictor;
 pub mod provenance;
@@ -206,6 +208,14 @@ impl Model {
 
     pub fn regime(&self) -> Option<&regime::Compiled> {
         self.pd_part().as_kind()
+    }
+
+    pub fn climate(&self) -> Option<&Arc<climate::Compiled>> {
+        self.pd_part().kind.climate()
+    }
+
+    pub fn exposure_error(&self) -> Option<landmark_exposure::ExposureError> {
+        self.ead_part().unwrap_or(self).kind.exposure_error()
     }
 
     pub fn score_index(&self, name: &str) -> Option<usize> {

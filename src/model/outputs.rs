@@ -6,8 +6,9 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::climate::Vantage;
 use crate::error::{Error, Result};
-use crate::numeric::{Grid, Lanes};
+use crate::numeric::{Grid, LANES, Lanes};
 
 /// An output that is given only on request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, ToSchema)]
@@ -60,6 +61,9 @@ pub struct Forecast {
     pub open_ead: Grid,
     /// The LGD times the discount: what a suite takes a default in that month to lose of each unit owed.
     pub loss_share: Grid,
+    /// For a range: the values of the climate's terms on the series, and where each account stands against its belief.
+    pub series: Grid,
+    pub vantages: [Vantage; LANES],
     /// The PD at month 0: 1 or 0.
     pub in_default: Lanes,
     /// `ead` and `exposure` already hold these accounts' values, so a suite leaves them.

@@ -127,6 +127,10 @@ pub struct Values {
 }
 
 impl Values {
+    pub fn term(&self, position: usize) -> Lanes {
+        self.terms[position]
+    }
+
     /// No later month will give other sums.
     pub fn is_steady(&self) -> bool {
         self.offset.is_some_and(|offset| offset >= self.last_change)
@@ -168,6 +172,11 @@ impl Predictors {
                 block.warn(lane, Warning::MonthsHeld);
             }
         }
+    }
+
+    /// Where a term stands among the [`Values`], if some predictor has it.
+    pub fn position(&self, term: &Term) -> Option<usize> {
+        self.positions.get(&term.text).copied()
     }
 
     pub fn uses_month(&self) -> bool {

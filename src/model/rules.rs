@@ -66,6 +66,7 @@ impl Model {
             let other = part.own_rules()?;
             merge(&mut rules.columns, other.columns, "take the column")?;
             merge(&mut rules.derive, other.derive, "derive")?;
+            rules.maturity = rules.maturity.or(other.maturity);
             if rules.arrears.is_empty() {
                 rules.arrears = other.arrears;
             }

@@ -119,6 +119,7 @@ impl StatementForm {
         };
         for ingredient in &recipe.ingredients {
             let content = match &ingredient.is {
+                None if rules.is_maturity(&ingredient.name) => Content::Date,
                 None => Content::Number,
                 Some(state) if ingredient.name == "state" => {
                     let position = state_names.iter().position(|name| name == state);

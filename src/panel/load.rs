@@ -198,6 +198,7 @@ pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &d
     if counts_from_opening {
         panel.count_from_opening().map_err(&in_data)?;
     }
+    rules.maturity.iter().try_for_each(|name| panel.put_maturity_on_book(name)).map_err(&in_data)?;
     panel.mark_end();
     panel.assign_states(rules, &states).map_err(&in_data)?;
     panel.raise_doubts(rules, !counts_from_opening);
@@ -234,7 +235,9 @@ fn take_wanted(
     let mut made = Vec::new();
     while let Some(request) = queue.pop() {
         let name = request.name.as_str();
-        let reading = |table: &Table, column| request.reading(table, column);
+        let reading = |table: &Table, column| {
+            if rules.is_maturity(name) { Reading::Months } else { request.reading(table, column) }
+        };
         if let Some(given) = series.0.get(name) {
             joined.push(series_column(name, given)?);
             continue;

@@ -108,6 +108,20 @@ impl Panel {
         self.check_months_on_book("opened")
     }
 
+    /// Turns a column of dates, if it was read, into months on book.
+    pub(super) fn put_maturity_on_book(&mut self, name: &str) -> Result<()> {
+        let Ok(dates) = self.column(name) else { return Ok(()) };
+        if self.calendar.len() < self.len() || self.seen.counts_backwards {
+            let detail = "a date of maturity needs dated statements; add a column `as_of`, or name a `term` in months";
+            return Err(Error::invalid(Code::MissingColumn, detail));
+        }
+        let on_book = |row: usize| self.value(dates, row, 0) - f64::from(self.calendar[row]) + self.month[row];
+        let values = Values::Numbers((0..self.len()).map(on_book).collect());
+        self.remove_column(name);
+        self.columns.push(Column { name: name.into(), grain: Grain::Row, values });
+        Ok(())
+    }
+
     /// Repeats each row until the account's next, and its last row until the calendar ends.
     pub(super) fn fill_forward(&mut self) {
         let end = self.calendar.iter().max().copied();

@@ -27,6 +27,8 @@ pub struct Question<'a> {
     pub as_of: Option<YearMonth>,
     /// The results are to be summed, so they have each month's flows between states, and no points.
     pub is_for_sums: bool,
+    /// The sums are to have a range.
+    pub is_for_range: bool,
     /// A grave warning fails its account, and a doubt about the file fails the run.
     pub is_strict: bool,
     /// CSV text is written as it is, for a program: no apostrophe keeps a spreadsheet from running it.
@@ -106,7 +108,8 @@ impl Plan {
             matrix: wants(Include::Matrix),
             ever: wants(Include::Ever),
             months_in_state: wants(Include::MonthsInState),
-            flows: question.is_for_sums,
+            flows: question.is_for_sums || question.is_for_range,
+            range: question.is_for_range,
             cure: question.standing.then(|| model.good_states()),
             belief: question.regime.map(|belief| read_belief(model, belief)).transpose().at("regime")?,
             ..Agenda::default()

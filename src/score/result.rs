@@ -7,7 +7,9 @@ use super::Id;
 use crate::codes::WarningCode;
 use crate::error::Code;
 use crate::error::{Error, quoted};
+use crate::model::climate::FRESH_MONTHS;
 use crate::model::{Model, Warning};
+use crate::terms::SHOCK_HALF_LIFE;
 
 #[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
 #[schema(as = Warning)]
@@ -46,6 +48,14 @@ impl Notice {
             Warning::HistoryGap(slot) => format!("the history of {} has an empty cell, so the value before it was held", name(slot)),
             Warning::MissingValue(slot) => format!("{} is missing, so the model's effect for a missing value was used", name(slot)),
             Warning::NoReason(slot) => format!("the account cannot be scored with {} at its reference value, so that input is not ranked", name(slot)),
+            Warning::UnseenScenario(slot) => format!("{} goes outside what the fit saw, in its level or its change, so its effect there is a guess", name(slot)),
+            Warning::ShockFaded(slot) => format!("{} ends in a jump, which was let fade by half every {SHOCK_HALF_LIFE} months; to hold it, give its value for a later month", name(slot)),
+            Warning::StaleModel => {
+                let month = model.climate().map_or(String::new(), |climate| climate.stored.belief.as_of.to_string());
+                format!("the model last saw the book in {month}, over {FRESH_MONTHS} months ago, and its view of the climate has faded; run `rollrate recalibrate` on newer statements")
+            }
+            Warning::AssumedMonth => "the account gives no `as_of`, so the climate is taken to be that of the model's last month; send `as_of`".into(),
+            Warning::PastTerm => "the account is up to date and open after its contract's end, and is taken to close next month; check its term".into(),
             Warning::Extrapolated => "some months lie outside the fitted baseline: its first step serves before it, and the mean of its last months after".into(),
             Warning::MonthsHeld => "the months on book go outside those that the model was fitted on, and are held at the nearest of them".into(),
             Warning::StepsHeld => "the horizon is further than the fitted histories reach, so the later months repeat the last that they show".into(),

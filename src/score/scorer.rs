@@ -14,7 +14,7 @@ use crate::limits;
 use crate::model::{Block, Forecast, Warning, Workspace};
 use crate::names::are_near;
 use crate::numeric::{LANES, Lanes};
-use crate::terms::{Frame, Keys, Path};
+use crate::terms::{Frame, Keys, Path, Shock};
 
 /// `P` is the plan, or a reference to it.
 pub struct Scorer<P> {
@@ -189,6 +189,7 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
         }
         (state, _) => state.unwrap_or(0),
     };
+    block.as_of[lane] = account.as_of;
     if plan.requirements.month {
         let missing = || {
             Error::invalid(Code::MissingMonth, "this model needs `month`, the account's months on book now; add it")
@@ -300,13 +301,13 @@ fn load_series(
     if block.frame.points[range.clone()][used.clone()].iter().any(|point| point.1.is_nan()) {
         block.warn(lane, Warning::MissingValue(slot));
     }
+    let path = Path { start: (range.start + used.start) as u32, end: (range.start + used.end) as u32, now };
+    let shock =
+        input.usual_change.filter(|_| is_held).and_then(|usual| Shock::ending(&block.frame.points[range], now, usual));
+    let path = shock.map_or(path, |shock| shock.continue_path(path, last, &mut block.frame.points));
     if is_held {
-        block.warn(lane, Warning::HeldConstant(slot));
+        block.warn(lane, if shock.is_some() { Warning::ShockFaded(slot) } else { Warning::HeldConstant(slot) });
     }
-    block.frame.set_path(
-        slot,
-        lane,
-        Path { start: (range.start + used.start) as u32, end: (range.start + used.end) as u32, now },
-    );
+    block.frame.set_path(slot, lane, path);
     Ok(())
 }

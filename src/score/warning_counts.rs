@@ -14,7 +14,7 @@ use crate::model::{Model, Warning};
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct WarningCounts(Vec<(Warning, u64)>);
 
-#[derive(Serialize, ToSchema)]
+#[derive(Clone, Serialize, ToSchema)]
 pub struct CountedWarning {
     #[schema(value_type = String)]
     pub code: WarningCode,

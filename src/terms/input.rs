@@ -70,6 +70,9 @@ pub struct Input {
     /// Lowest and highest expected value. A value outside is scored, with a warning.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub range: Option<[f64; 2]>,
+    /// For a series: the most that it usually moves in a month. A far larger jump at its end is not held.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub usual_change: Option<f64>,
     /// The value of the reference account, which reasons are measured against.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reference: Option<Scalar>,
@@ -96,6 +99,7 @@ impl Input {
             if_missing: None,
             default: None,
             range: None,
+            usual_change: None,
             reference: None,
             description: None,
             unit: None,

@@ -8,6 +8,7 @@ mod frame;
 mod input;
 mod parser;
 mod scenario;
+mod shock;
 mod transform;
 
 pub use expression::{Read, Term, TermValues};
@@ -15,7 +16,7 @@ pub use frame::{Frame, Path};
 pub use input::{Input, InputType, Inputs, POOLED_LEVEL, Scalar, Unit, check_name, check_names};
 pub use parser::{Syntax, written_level, written_name};
 pub use scenario::{Given, Keys, Scenario, read_series};
-
+pub use shock::{SHOCK_HALF_LIFE, SHOCK_MONTHS, Shock};
 pub use transform::{Cuts, Transform};
 
 #[cfg(test)]

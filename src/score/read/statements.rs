@@ -5,7 +5,7 @@ use serde_json::json;
 use super::past::Past;
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
-use crate::history::{self, History, OnFault};
+use crate::history::{self, History, Ingredient, OnFault};
 use crate::limits;
 use crate::model::Warning;
 use crate::model::statements::{Content, StatementForm};
@@ -83,6 +83,7 @@ impl Statements {
         let needed = reading.choose(has_states, account)?;
         reading.check_coverage(&needed, opened.is_some(), has_states, &history, account)?;
         reading.gather(&picks, &needed, &mut history);
+        reading.put_maturity_on_book(&picks, &mut history, account)?;
         form.recipe.make(&needed, |field| !plan.lagged_fields.contains(&field), &mut history);
 
         let last = history.len() - 1;
@@ -103,6 +104,36 @@ impl Statements {
         let outcome = reading.read_inputs(&history, account);
         account.history = history;
         outcome.map_err(|error| reading.explain(error, picks[last].row))
+    }
+}
+
+/// How much of an account's life its statements show.
+pub struct Coverage {
+    /// The first and the last, on book.
+    pub months: [f64; 2],
+    pub has_states: bool,
+    pub knows_opening: bool,
+}
+
+impl Coverage {
+    /// `made` are the inputs that are worked out from the statements.
+    pub fn warning<'i>(
+        &self,
+        plan: &Plan,
+        form: &StatementForm,
+        made: impl Iterator<Item = &'i Ingredient> + Clone,
+    ) -> Option<Warning> {
+        let [first, last] = self.months;
+        let reads_month = || plan.requirements.month || made.clone().any(Ingredient::reads_month);
+        let is_cut_short = (self.has_states && form.states.counts_over_life())
+            || made
+                .clone()
+                .map(Ingredient::reach)
+                .any(|reach| reach.is_none_or(|reach| f64::from(reach) > last - first));
+        if !self.knows_opening && (is_cut_short || reads_month()) {
+            return Some(Warning::AssumedOpening);
+        }
+        (is_cut_short && first > 1.0).then_some(Warning::PartialHistory)
     }
 }
 
@@ -366,14 +397,8 @@ impl Reading<'_> {
             );
             return Err(Error::invalid(Code::MissingMonth, detail).at("opened"));
         }
-        let span = history.month[history.len() - 1] - history.month[0];
-        let is_cut_short = (has_states && form.states.counts_over_life())
-            || made.map(|ingredient| ingredient.reach()).any(|reach| reach.is_none_or(|reach| f64::from(reach) > span));
-        if !knows_opening && (reads_month || is_cut_short) {
-            account.warnings.push(Warning::AssumedOpening);
-        } else if is_cut_short && history.month[0] > 1.0 {
-            account.warnings.push(Warning::PartialHistory);
-        }
+        let months = [history.month[0], history.month[history.len() - 1]];
+        account.warnings.extend(Coverage { months, has_states, knows_opening }.warning(self.plan, form, made));
         Ok(())
     }
 
@@ -386,6 +411,21 @@ impl Reading<'_> {
                 _ => self.statements.constants[field].into_iter().for_each(|value| column.resize(picks.len(), value)),
             }
         }
+    }
+
+    /// Turns the date of maturity into months on book.
+    fn put_maturity_on_book(&self, picks: &[Pick], history: &mut History, account: &Account) -> Result<()> {
+        let field = self.form.rules.maturity.as_ref().and_then(|name| self.form.recipe.position(name, None));
+        let Some(field) = field.filter(|&field| !history.columns[field].is_empty()) else { return Ok(()) };
+        let last = picks[picks.len() - 1];
+        let date =
+            self.calendar(last.row).map(|month| month + last.later).or(account.as_of.map(|month| month.0.into()));
+        let Some(date) = date.filter(|date| *date > 0.0) else {
+            return Err(self.lacks(self.form.as_of, "the months to maturity"));
+        };
+        let opened = date - history.month[history.len() - 1];
+        history.columns[field].iter_mut().for_each(|maturity| *maturity -= opened);
+        Ok(())
     }
 
     fn read_inputs(&self, history: &History, account: &mut Account) -> Result<()> {

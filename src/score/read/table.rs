@@ -115,7 +115,9 @@ impl Columns {
         }
         let month = plan.requirements.month.then(|| table.require("month")).transpose()?;
         let own_dates = inputs.iter().any(|columns| columns.keys == Keys::Calendar);
-        let as_of = table.find("as_of")?.filter(|_| own_dates || plan.has_calendar_scenario() || plan.is_stamped);
+        let as_of = table
+            .find("as_of")?
+            .filter(|_| own_dates || plan.requirements.calendar || plan.has_calendar_scenario() || plan.is_stamped);
         let numbers = inputs.iter().zip(model.inputs.iter()).filter(|(_, input)| input.kind == InputType::Number);
         let balance =
             if plan.reads_standing && model.inputs.slots("balance").is_empty() { table.find("balance")? } else { None };
