@@ -31,6 +31,7 @@ mod survival;
 
 use serde_json::{Map, Value};
 
+pub use landmark::recalibrate;
 pub use part::Part;
 pub use spec::{KindSpec, Spec};
 pub use suite::AnySpec;

@@ -114,6 +114,15 @@ impl Spec {
         keys.check_known(name)?;
         let mut common = CommonSpec { rules: keys.read()?, ..keys.read()? };
         kind.estimator().declare(&mut common)?;
+        let outlives_contracts = !matches!(
+            kind,
+            KindSpec::Landmark(_) | KindSpec::LandmarkExposure(_) | KindSpec::Exposure(_) | KindSpec::ExposureRatio(_)
+        );
+        if common.rules.has_term() && outlives_contracts {
+            return Err(invalid(format!(
+                "a {name} model cannot end accounts at their `contract_term` or `maturity`; choose kind = \"landmark\""
+            )));
+        }
         Ok(Self { common, kind, written: written.into() })
     }
 }

@@ -6,13 +6,13 @@ use serde_json::json;
 use super::effects;
 use super::features::Extended;
 use super::pairs::{self, Pair, PairDesign};
-use super::regression::{Regression, Response};
+use super::regression::{Regression, Response, Solution};
 use super::settings::LandmarkSettings;
 use crate::error::{Code, Error, Result};
 use crate::fit::common::CommonSpec;
 use crate::fit::{Estimated, Estimator, Fitter};
 use crate::model::Stored;
-use crate::model::landmark_exposure::LandmarkExposure;
+use crate::model::landmark_exposure::{ExposureError, LandmarkExposure};
 use crate::numeric::statistics::{mean, quantile};
 
 /// Where no term says how much of the line is drawn, this does.
@@ -37,7 +37,7 @@ impl Estimator for LandmarkExposureSpec {
             spec.term_lists[0].push(DRAWN.0.into());
         }
         spec.implied_inputs.extend(["balance", "limit"]);
-        self.settings.check()
+        self.settings.declare(spec)
     }
 
     fn estimate(&self, fitter: &mut Fitter) -> Result<Estimated> {
@@ -76,9 +76,20 @@ impl Estimator for LandmarkExposureSpec {
         if 2 * owing_nothing > defaults.len() {
             own.warnings.push(format!("{owing_nothing} of the {} defaults have no balance in their month, so the EAD is far too low if it was written off by then; give the balance before the write-off", defaults.len()));
         }
-        let design = PairDesign::new(&features, shards, share);
-        let regression = Regression::new(&features, &design, Response::Amount, settings.ridge);
-        let (estimates, log_likelihood) = regression.fit("exposure", &[quantile(&shares, 0.5)], own.progress)?;
+        let total_weight: f64 = shards.iter().flatten().map(|pair| pair.weight).sum();
+        let usual_share = shards.iter().flatten().map(|pair| pair.weight * share(pair)).sum::<f64>() / total_weight;
+        let drawn = |pair: &Pair| panel.value(balance, pair.origin as usize, 0).max(0.0) / base(pair.origin);
+        // Fitting the change makes the ridge shrink towards today's balance, and not towards one share for all.
+        let design = PairDesign::new(&features, shards, |pair| share(pair) - drawn(pair));
+        let regression = Regression::new(&features, &design, Response::Amount, settings.ridge, &[]);
+        let start = regression.start(&[0.0]);
+        let Solution { estimates, log_likelihood, ridges, level_errors } =
+            regression.fit("exposure", start, own.progress)?;
+        let of_usual_share = |spread: f64| (spread / usual_share).min(10.0);
+        let error = ExposureError {
+            of_one: of_usual_share((-2.0 * log_likelihood / total_weight).max(0.0).sqrt()),
+            of_level: of_usual_share(level_errors[0]),
+        };
 
         let (table, effects) =
             effects::describe(&features, &effects::contrasts(&features, &extended.parents), &estimates[0], |share| {
@@ -93,7 +104,9 @@ impl Estimator for LandmarkExposureSpec {
         let closed =
             extended.spec.rules.absorbing.iter().filter(|state| !in_default.contains(state)).cloned().collect();
         let stored = LandmarkExposure {
-            timing: features.timing,
+            timing: features.timing.clone(),
+            from_balance: true,
+            error: Some(error),
             ceiling: quantile(&shares, 0.99).clamp(1.0, 1.5),
             in_default,
             closed,
@@ -104,11 +117,11 @@ impl Estimator for LandmarkExposureSpec {
             log_likelihood,
             rows: defaults.len(),
             summary,
-            ..Estimated::new(Stored::LandmarkExposure(stored), features.view.inputs.to_vec(), vec![], features.origins)
+            ..Estimated::new(Stored::LandmarkExposure(stored), features.inputs(), vec![], features.origins)
         };
         estimated.details.insert(
             "parts".into(),
-            json!([{"name": "exposure", "events": defaults.len(), "pairs": design.pairs(), "effects": effects}]),
+            json!([{"name": "exposure", "events": defaults.len(), "pairs": design.pairs(), "ridge": ridges[0], "effects": effects}]),
         );
         fitter.left_out = own.left_out;
         fitter.warnings.extend(own.warnings);

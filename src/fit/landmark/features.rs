@@ -9,14 +9,16 @@ use crate::error::{Result, listed};
 use crate::fit::common::CommonSpec;
 use crate::fit::formula::{cuts_at, sorted_values, spline_terms};
 use crate::fit::{Estimated, Fitter};
-use crate::history::OnFault;
+use crate::history::{MONTHS_LEFT, OnFault};
 use crate::model::fading::Timing;
 use crate::numeric::statistics::{golden_fraction, quantile};
 use crate::panel::{Grain, Panel, View, count_left_out};
-use crate::terms::{Scalar, Syntax, Term, Transform, Unit, written_name};
+use crate::terms::{Input, Scalar, Syntax, Term, Transform, Unit, written_name};
 
 /// A larger panel is thinned to about so many rows, which hold far more pairs than are drawn.
 const MOST_ROWS: usize = 4_000_000;
+/// The months over which a series' usual change is measured.
+const USUAL_CHANGE_MONTHS: i32 = 120;
 const MONTHS_SEEN: &str = "months_seen";
 
 /// A panel and a spec with the added inputs.
@@ -27,6 +29,8 @@ pub struct Extended {
     pub parents: BTreeMap<String, String>,
     /// Terms that are left straight.
     straight: Vec<String>,
+    /// The inputs that tell of the earlier states.
+    history: Vec<String>,
 }
 
 /// The terms of every predictor, and the rows in which they can be read.
@@ -35,22 +39,36 @@ pub struct Features<'p> {
     /// Those read now, then those on the series and the months on book.
     pub terms: Vec<Term>,
     pub read_now: usize,
+    /// The positions of the terms that read only series.
+    pub series_terms: Vec<usize>,
     /// For each slot.
     pub is_series: Vec<bool>,
+    pub is_history: Vec<bool>,
     /// The open months that a pair can start from, in order.
     pub origins: Vec<u32>,
     pub timing: Timing,
+    /// One that ends a step in each calendar month, in order.
+    monthly_rows: Vec<u32>,
 }
 
 impl Extended {
     pub fn new(settings: &LandmarkSettings, fitter: &mut Fitter) -> Result<Self> {
         fitter.require_whole_months()?;
         (fitter.progress)("working out each account's history");
-        let mut extended =
-            Self { spec: fitter.spec.clone(), panel: thinned(fitter)?, parents: BTreeMap::new(), straight: vec![] };
+        let mut extended = Self {
+            spec: fitter.spec.clone(),
+            panel: thinned(fitter)?,
+            parents: BTreeMap::new(),
+            straight: vec![],
+            history: vec![],
+        };
         extended.absorb(&fitter.undeclared_endings(), &mut fitter.warnings);
         extended.list_states();
         extended.add_means(&settings.means)?;
+        if extended.spec.rules.has_term() {
+            extended.spec.descriptions.entry(MONTHS_LEFT.into()).or_insert("Months to the end of the contract".into());
+            extended.add_term(MONTHS_LEFT.into());
+        }
         if settings.state_history {
             extended.add_state_history();
         }
@@ -165,12 +183,16 @@ impl Extended {
                 self.add_input(&input, formula, description, Some(unit));
                 self.add_term(written_name(&input));
                 self.straight.push(written_name(&input));
+                // The first month counts for more than each later one.
+                self.add_term(format!("between({},-inf,0)", written_name(&input)));
+                self.history.push(input);
             }
         }
         // A count of spells means little without the months that it was counted over.
         if !groups.is_empty() {
             self.add_input(MONTHS_SEEN, "sum(1)".into(), "Months of account history".into(), None);
             self.add_term(format!("log({MONTHS_SEEN})"));
+            self.history.push(MONTHS_SEEN.into());
         }
     }
 
@@ -247,15 +269,56 @@ impl Extended {
                 .filter(|(_, is_series)| **is_series)
                 .map(|(input, _)| input.name.clone())
                 .collect(),
+            series_ranges: BTreeMap::new(),
         };
         let read_now = terms.len();
         terms.extend(ahead);
-        Ok(Features { view, terms, read_now, is_series, origins, timing })
+        let reads_only_series = |term: &Term| !term.uses_month && term.reads.iter().all(|read| is_series[read.slot]);
+        let series_terms = (read_now..terms.len()).filter(|&term| reads_only_series(&terms[term])).collect();
+        let by_month: BTreeMap<i32, u32> =
+            steps.iter().filter_map(|&row| Some((*panel.calendar.get(row as usize)?, row))).collect();
+        let monthly_rows = by_month.into_values().collect();
+        let is_history = view.inputs.iter().map(|input| self.history.contains(&input.name)).collect();
+        let mut features =
+            Features { view, terms, read_now, series_terms, is_series, is_history, origins, timing, monthly_rows };
+        features.timing.series_ranges = features.series_ranges();
+        Ok(features)
     }
 
     /// The estimate, with the panel and the rules that its inputs come from.
     pub fn attach(self, estimated: Estimated) -> Estimated {
         Estimated { extension: Some((self.spec.rules, self.panel)), ..estimated }
+    }
+}
+
+impl Features<'_> {
+    /// The values, in each month of the fit, of a term that reads only series.
+    pub fn by_month(&self, term: usize) -> impl Iterator<Item = f64> {
+        let values = self.monthly_rows.iter().map(move |&row| self.terms[term].evaluate(&self.view.at(&[row]))[0]);
+        values.filter(|value| value.is_finite())
+    }
+
+    fn series_ranges(&self) -> BTreeMap<String, [f64; 2]> {
+        let range = |&term: &usize| {
+            let range = [self.by_month(term).reduce(f64::min)?, self.by_month(term).reduce(f64::max)?];
+            Some((self.terms[term].text.clone(), range))
+        };
+        self.series_terms.iter().filter_map(range).collect()
+    }
+
+    /// The model's inputs. Each series has its usual change: the 90th percentile of those months in which it moved.
+    pub fn inputs(&self) -> Vec<Input> {
+        let mut inputs = self.view.inputs.to_vec();
+        for (slot, input) in inputs.iter_mut().enumerate().filter(|(slot, _)| self.is_series[*slot]) {
+            // The months before the statements count too, so that a short file's last jump is not its usual one.
+            let value =
+                |lag| self.monthly_rows.last().map_or(f64::NAN, |&row| self.view.value(slot, row as usize, lag));
+            let changes = (1..=USUAL_CHANGE_MONTHS).map(|lag| (value(lag) - value(lag + 1)).abs());
+            let mut changes: Vec<f64> = changes.filter(|change| *change > 0.0).collect();
+            changes.sort_by(f64::total_cmp);
+            input.usual_change = (!changes.is_empty()).then(|| quantile(&changes, 0.9));
+        }
+        inputs
     }
 }
 
@@ -269,7 +332,7 @@ fn add_new(terms: &mut Vec<Term>, more: &[Syntax], view: &View) -> Result<()> {
     Ok(())
 }
 
-fn in_formula(name: &str) -> String {
+pub fn in_formula(name: &str) -> String {
     if name.starts_with(char::is_alphabetic) { written_name(name) } else { format!("`{name}`") }
 }
 

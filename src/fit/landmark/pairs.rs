@@ -7,6 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::features::Features;
+use super::regression::Known;
 use crate::fit::design::TILE_BLOCKS;
 use crate::numeric::products::{self, COLUMN_GROUP};
 use crate::numeric::{LANES, Lanes};
@@ -85,6 +86,8 @@ pub struct PairTile {
     pub x: Vec<Lanes>,
     pub weights: Vec<Lanes>,
     pub outcomes: Vec<Lanes>,
+    /// For each predictor, if there are any.
+    pub offsets: Vec<Vec<Lanes>>,
 }
 
 pub struct PairDesign {
@@ -96,20 +99,22 @@ pub struct PairDesign {
 }
 
 /// Eight pairs, as a term sees them.
-struct PairBlock<'a> {
-    features: &'a Features<'a>,
-    origins: RowBlock<'a>,
-    targets: RowBlock<'a>,
+pub struct PairBlock<'a> {
+    /// For each slot.
+    pub is_series: &'a [bool],
+    pub month_range: Option<[f64; 2]>,
+    pub origins: RowBlock<'a>,
+    pub targets: RowBlock<'a>,
 }
 
 impl TermValues for PairBlock<'_> {
     fn input(&self, slot: usize, lag: i32) -> Lanes {
-        if self.features.is_series[slot] { &self.targets } else { &self.origins }.input(slot, lag)
+        if self.is_series[slot] { &self.targets } else { &self.origins }.input(slot, lag)
     }
 
     fn month(&self) -> Lanes {
         let month = self.targets.month();
-        self.features.timing.month_range.map_or(month, |[low, high]| month.at_least(low).at_most(high))
+        self.month_range.map_or(month, |[low, high]| month.at_least(low).at_most(high))
     }
 }
 
@@ -130,7 +135,7 @@ impl PairDesign {
             match variance.sqrt() {
                 _ if column == 0 => (0.0, 1.0),
                 spread if spread > 1e-9 * mean.abs() => (mean, spread),
-                _ => (0.0, f64::INFINITY),
+                _ => (mean, f64::INFINITY),
             }
         };
         let (centre, scale): (Vec<f64>, Vec<f64>) =
@@ -139,6 +144,24 @@ impl PairDesign {
             tiles.iter_mut().for_each(|tile| products::standardise(&mut tile.x, tile.weights.len(), &centre, &scale))
         });
         Self { shards, centre, scale }
+    }
+
+    /// Gives each predictor the offset `hidden`, plus its `known` coefficients times their centred terms.
+    pub fn set_offsets(&mut self, features: &Features, known: &[Known], hidden: impl Fn(usize, &Pair) -> f64 + Sync) {
+        let scale = &self.scale;
+        let offsets = |tile: &PairTile, index: usize| {
+            let mut sums = by_pair(&tile.pairs, |pair| hidden(index, pair));
+            let columns = features.series_terms.iter().map(|term| term + 1).zip(&known[index].values);
+            for (column, value) in columns.filter(|(column, _)| scale[*column].is_finite()) {
+                sums.iter_mut().zip(tile.column(column)).for_each(|(sum, x)| *sum += *x * (value * scale[column]));
+            }
+            sums
+        };
+        parallel::map(&mut self.shards, |tiles| {
+            tiles
+                .iter_mut()
+                .for_each(|tile| tile.offsets = (0..known.len()).map(|index| offsets(tile, index)).collect())
+        });
     }
 
     pub fn pairs(&self) -> usize {
@@ -154,25 +177,32 @@ impl PairTile {
             let rows = |row: fn(&Pair) -> u32| {
                 features.view.at(&std::array::from_fn::<_, LANES, _>(|lane| row(&pairs[lane.min(pairs.len() - 1)])))
             };
-            let values = PairBlock { features, origins: rows(|pair| pair.origin), targets: rows(|pair| pair.target) };
+            let values = PairBlock {
+                is_series: &features.is_series,
+                month_range: features.timing.month_range,
+                origins: rows(|pair| pair.origin),
+                targets: rows(|pair| pair.target),
+            };
             x[block] = Lanes::indicator(|lane| lane < pairs.len());
             for (column, term) in (1..).zip(&features.terms) {
                 x[column * blocks + block] = term.evaluate(&values);
             }
         }
-        let by_pair = |value: &dyn Fn(&Pair) -> f64| {
-            pairs.chunks(LANES).map(|pairs| Lanes::from_fn(|lane| pairs.get(lane).map_or(0.0, value))).collect()
-        };
         Self {
             step: pairs[0].step,
             pairs: pairs.to_vec(),
             x,
-            weights: by_pair(&|pair| pair.weight),
-            outcomes: by_pair(outcome),
+            weights: by_pair(pairs, |pair| pair.weight),
+            outcomes: by_pair(pairs, outcome),
+            offsets: vec![],
         }
     }
 
     pub fn column(&self, column: usize) -> &[Lanes] {
         &self.x[column * self.weights.len()..][..self.weights.len()]
     }
+}
+
+fn by_pair(pairs: &[Pair], value: impl Fn(&Pair) -> f64) -> Vec<Lanes> {
+    pairs.chunks(LANES).map(|pairs| Lanes::from_fn(|lane| pairs.get(lane).map_or(0.0, &value))).collect()
 }

@@ -1,4 +1,5 @@
 mod by_hand;
+mod climate;
 mod faults;
 mod landmark;
 mod mended;
