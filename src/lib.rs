@@ -23,6 +23,7 @@ mod panel;
 mod parallel;
 mod portfolio;
 mod postgres;
+mod range;
 mod registry;
 mod report;
 mod rolls;

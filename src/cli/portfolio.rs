@@ -29,6 +29,9 @@ pub struct Arguments {
     /// For a suite: the months of lifetime loss [default: 60]
     #[arg(long, value_name = "MONTHS")]
     lifetime: Option<u32>,
+    /// Also give the interval that has this chance, like 0.9, of holding the defaults and the loss
+    #[arg(long, value_name = "CHANCE")]
+    range: Option<f64>,
     /// How many accounts to list
     #[arg(long, default_value_t = 10)]
     top: usize,
@@ -82,6 +85,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         &scenarios,
         PortfolioOptions {
             lifetime: arguments.lifetime,
+            range: arguments.range,
             top: Some(arguments.top),
             rank_by: arguments.rank_by.as_deref(),
         },

@@ -49,6 +49,8 @@ pub struct PortfolioRequest<'a> {
     segment: Option<String>,
     /// For a suite: the months of lifetime loss. The default is 60.
     lifetime: Option<u32>,
+    /// Also give the interval that has this chance, from 0.5 to 0.99, of holding the defaults and the loss.
+    range: Option<f64>,
     /// How many accounts to list. The default is 20.
     top: Option<usize>,
     /// `ecl`, `pd`, `ead` or a score's name. The default is the first of these that the model gives.
@@ -75,7 +77,7 @@ struct WeightedScenario<'a> {
     params(FileQuery, ReadingQuery,
     ("horizons" = Option<String>, Query, description = "Comma-separated, like `6,12`"), ("include" = Option<String>, Query, description = "Comma-separated, like `matrix,reasons`"),
         ("scenarios" = Option<String>, Query, description = "A JSON list"),
-        ("segment" = Option<String>, Query), ("lifetime" = Option<u32>, Query), ("top" = Option<u32>, Query), ("rank_by" = Option<String>, Query)),
+        ("segment" = Option<String>, Query), ("lifetime" = Option<u32>, Query), ("range" = Option<f64>, Query, description = "The chance that each month's range holds, like 0.9"), ("top" = Option<u32>, Query), ("rank_by" = Option<String>, Query)),
     request_body(content((PortfolioRequest = "application/json"), (String = "text/csv"), (String = "application/x-ndjson"),
         (String = "application/vnd.apache.parquet"), (String = "application/vnd.apache.arrow.stream"))),
     responses((status = 200, description = "The totals", body = PortfolioResult)))]
@@ -84,7 +86,7 @@ pub async fn score_portfolio(
     Reader(catalog, key): Reader,
     request: Request,
 ) -> Result<Response> {
-    let fields = [&super::batch::FIELDS[..], &["scenarios", "segment", "lifetime", "top", "rank_by"]].concat();
+    let fields = [&super::batch::FIELDS[..], &["scenarios", "segment", "lifetime", "range", "top", "rank_by"]].concat();
     let submission = Submission::receive(&service, request, &fields).await?;
     let request: PortfolioRequest = submission.question()?;
     let version = request::find_model(&service, &catalog, &request.model).await?;
@@ -129,7 +131,12 @@ pub async fn score_portfolio(
         &version,
         question,
         &scenarios,
-        PortfolioOptions { lifetime: request.lifetime, top: request.top, rank_by: request.rank_by.as_deref() },
+        PortfolioOptions {
+            lifetime: request.lifetime,
+            range: request.range,
+            top: request.top,
+            rank_by: request.rank_by.as_deref(),
+        },
     )?;
     let stated = StatedAccounts { count: request.accounts.len(), segment: request.segment.clone() };
     let log = submission.log_entry(&service, &key, "/score/portfolio")?;

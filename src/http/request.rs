@@ -140,7 +140,7 @@ pub fn query_as_json(query: &str, fields: &[&str]) -> Result<(Map<String, Value>
             "strict" | "verbatim" | "stamp" => {
                 text.parse::<bool>().map_err(|_| invalid(format!("{} is true or false", quoted(&name))))?.into()
             }
-            "top" | "lifetime" | "horizon" => number(&text)?,
+            "top" | "lifetime" | "horizon" | "range" => number(&text)?,
             "scenario" | "scenarios" | "regime" | "reference" if text.starts_with(['{', '[']) => {
                 Json::parse(&text).and_then(Json::into_value).at(&name)?
             }

@@ -6,11 +6,13 @@
 mod amounts;
 mod output;
 mod piece;
+mod ranges;
 pub mod regimes;
 mod report;
 mod sums;
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 pub use output::PortfolioResult;
 
@@ -18,6 +20,7 @@ use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::limits;
 use crate::model::outputs;
 use crate::model::{Identity, Model, Version};
+use crate::range::{RangeSums, Ranger};
 use crate::score::batch::Watch;
 use crate::score::failures::Failures;
 use crate::score::read::Accounts;
@@ -57,6 +60,8 @@ pub struct PortfolioOptions<'a> {
     pub lifetime: Option<u32>,
     pub top: Option<usize>,
     pub rank_by: Option<&'a str>,
+    /// The chance that the ranges are to hold, if there are to be any.
+    pub range: Option<f64>,
 }
 
 pub struct Portfolio {
@@ -72,6 +77,7 @@ pub struct Portfolio {
     rank_by: (String, usize),
     watchlist: Watchlist,
     standings: Standings,
+    ranger: Option<Ranger>,
 }
 
 /// All that is kept of the accounts seen so far.
@@ -81,6 +87,8 @@ struct Totals {
     sums: Vec<Vec<f64>>,
     /// Weighted over the scenarios, and only at the months asked.
     segments: BTreeMap<String, Vec<f64>>,
+    /// For a range: each segment's sums under each scenario. Accounts with no segment have the empty name.
+    for_ranges: BTreeMap<String, Vec<RangeSums>>,
     failures: Failures,
     warnings: WarningCounts,
     tallies: Tallies,
@@ -142,8 +150,15 @@ impl Portfolio {
                 }
             })
         };
-        let monthly =
-            Question { horizons: Some(&months), include: &[], reference: None, is_for_sums: true, ..question };
+        let ranger = options.range.map(|level| Ranger::new(model, level)).transpose().at("range")?;
+        let monthly = Question {
+            horizons: Some(&months),
+            include: &[],
+            reference: None,
+            is_for_sums: true,
+            is_for_range: ranger.is_some(),
+            ..question
+        };
         let plans: Vec<_> = scenarios
             .iter()
             .enumerate()
@@ -176,6 +191,7 @@ impl Portfolio {
             rank_by: rank_column(model, horizons[0], options.rank_by).at("rank_by")?,
             watchlist: Watchlist::new(&plans[0].2),
             scenarios: plans,
+            ranger,
             lifetime,
             columns,
             top,
@@ -191,8 +207,9 @@ impl Portfolio {
     }
 
     pub fn estimated_seconds(&self, accounts: u64) -> f64 {
+        let passes = if self.ranger.is_some() { 2.0 } else { 1.0 };
         // Summing a number costs a tenth of printing it.
-        let summing = |plan: &Plan| plan.computing_seconds(accounts) + 0.1 * plan.printing_seconds(accounts);
+        let summing = |plan: &Plan| plan.computing_seconds(accounts) + passes * 0.1 * plan.printing_seconds(accounts);
         self.plans().chain([&self.describing]).map(summing).sum()
     }
 
@@ -245,6 +262,14 @@ impl Totals {
                 limits::SEGMENTS
             ))
             .at("segment"));
+        }
+        for (name, more) in more.for_ranges {
+            match self.for_ranges.entry(name) {
+                Entry::Vacant(entry) => drop(entry.insert(more)),
+                Entry::Occupied(sums) => {
+                    sums.into_mut().iter_mut().zip(&more).for_each(|(sums, more)| sums.merge(more))
+                }
+            }
         }
         self.failures.merge(more.failures);
         self.warnings.merge(&more.warnings);

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use super::amounts::{Amounts, Sums};
 use super::{Portfolio, Totals};
 use crate::codes::WarningCode;
+use crate::range::Range;
 use crate::score::result::Notice;
 use crate::score::warning_counts::CountedWarning;
 
@@ -31,6 +32,9 @@ pub struct PortfolioResult {
     pub notices: Vec<String>,
     /// Those of the notices that are signs of bad data.
     pub doubts: Vec<String>,
+    /// The chance that each month's `range` is to hold, where that was asked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub range: Option<f64>,
     /// The scenarios' results, weighted, for every month.
     pub total: Outlook,
     pub scenarios: Vec<ScenarioOutlook>,
@@ -83,6 +87,9 @@ pub struct MonthOutlook {
     #[serde(flatten)]
     #[schema(inline)]
     pub sums: Sums,
+    /// On request: the central interval for what will really happen by this month.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub range: Option<Range>,
     /// The sum of each score's probabilities.
     pub scores: IndexMap<String, f64>,
     /// The expected accounts in each state.
@@ -158,7 +165,8 @@ impl Portfolio {
         let mut warnings = totals.warnings.listed(plan.model());
         warnings
             .extend(of_model.first().map(|notice| CountedWarning::new((*notice).clone(), None, weighted[0] as u64)));
-        PortfolioResult {
+        let mut result = PortfolioResult {
+            range: None,
             model: (&plan.version).into(),
             states: self.state_names().to_vec(),
             scored: weighted[0] as u64,
@@ -177,7 +185,9 @@ impl Portfolio {
             top,
             top_open,
             drift: self.watchlist.drifts(&totals.tallies),
-        }
+        };
+        self.add_ranges(&totals.for_ranges, &mut result);
+        result
     }
 
     fn state_names(&self) -> &[String] {
@@ -212,6 +222,7 @@ impl Portfolio {
                 months: self.scenarios[0].2.horizons[month] as u32,
                 defaults: scores.get("default").copied(),
                 new_defaults: scores.get("default").map(|defaults| (defaults - sums[1]).max(0.0)),
+                range: None,
                 sums: Sums::of(self.scenarios[0].2.model(), values),
                 states: names.iter().cloned().zip(states.iter().copied()).collect(),
                 roll_rates: flows.chunks(names.len().max(1)).map(shares).collect(),

@@ -8,7 +8,7 @@ use super::output::TopAccount;
 use super::{Portfolio, Totals, add};
 use crate::error::Result;
 use crate::model::Warning;
-
+use crate::range::RangeSums;
 use crate::score::batch::Piece;
 use crate::score::failures::FailedRow;
 use crate::score::shortlist::{Contenders, Shortlist};
@@ -21,6 +21,8 @@ struct Pass {
     /// For each account, its place among `segments`, and whether it is open.
     groups: Vec<(usize, bool)>,
     segments: IndexSet<String>,
+    /// For each segment and each scenario.
+    for_ranges: Vec<Vec<RangeSums>>,
     failures: BTreeMap<usize, FailedRow>,
     warnings: Vec<(usize, Warning)>,
     /// An account failed in one scenario after it was summed in another.
@@ -39,9 +41,10 @@ impl Portfolio {
         if pass.has_counted_a_failure {
             pass = self.pass(piece, pass.failures)?;
         }
-        let Pass { mut totals, weighted, groups, segments, failures, mut warnings, .. } = pass;
+        let Pass { mut totals, weighted, groups, segments, for_ranges, failures, mut warnings, .. } = pass;
         let rows: Vec<&[f64]> = weighted.chunks(self.columns.width(self.segment_months.len())).collect();
         let scored = || (0..piece.len()).filter(|position| !failures.contains_key(position));
+        totals.for_ranges = segments.iter().cloned().zip(for_ranges).collect();
         if piece.has_segments {
             let mut sums = vec![None; segments.len()];
             for position in scored() {
@@ -87,6 +90,7 @@ impl Portfolio {
             weighted: vec![0.0; piece.len() * width],
             groups: vec![(0, false); piece.len()],
             segments: IndexSet::new(),
+            for_ranges: vec![],
             failures,
             warnings: vec![],
             has_counted_a_failure: false,
@@ -122,6 +126,11 @@ impl Portfolio {
                 let place =
                     pass.segments.get_index_of(segment).unwrap_or_else(|| pass.segments.insert_full(segment.clone()).0);
                 pass.groups[position] = (place, self.standings.of(&scored).is_open());
+            }
+            if let Some(ranger) = &self.ranger {
+                let no_sums = || vec![ranger.no_sums(scored.plan.horizons.len()); self.scenarios.len()];
+                pass.for_ranges.resize_with(pass.segments.len(), no_sums);
+                ranger.add(&scored, &mut pass.for_ranges[pass.groups[position].0][scenario]);
             }
         })?;
         Ok(pass)

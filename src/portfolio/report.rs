@@ -95,6 +95,8 @@ impl PortfolioResult {
             self.segments.iter().map(|(name, outlook)| line(name, outlook.accounts.to_string(), outlook)),
         ));
 
+        report.headline_table(self.ranges(horizons));
+
         let top = self.top_open.iter().map(|account| {
             let id = account.id.clone().unwrap_or_else(|| format!("row {}", account.row));
             let state = account.state.clone().unwrap_or_default();
@@ -115,5 +117,32 @@ impl PortfolioResult {
         report.headline_table(drift::table("Drift".into(), &self.drift));
         report.headline_table(self.failures.table());
         report
+    }
+
+    /// At the horizons asked and the last month. It is empty unless a range was asked.
+    fn ranges(&self, horizons: &[f64]) -> Exhibit {
+        let scenarios =
+            self.scenarios.iter().filter(|_| self.scenarios.len() > 1).map(|own| (&own.name[..], &own.outlook));
+        let segments = self.segments.iter().map(|(name, outlook)| (&name[..], outlook));
+        let mut rows = Vec::new();
+        for (name, outlook) in [("total", &self.total)].into_iter().chain(scenarios).chain(segments) {
+            let last = self.total.months.last().map(|month| month.months);
+            let is_shown =
+                |month: &&MonthOutlook| horizons.contains(&month.months.into()) || Some(month.months) == last;
+            for month in outlook.months.iter().filter(is_shown) {
+                let Some(range) = month.range else { continue };
+                let ends = |[low, high]: [f64; 2]| format!("{low:.0} to {high:.0}");
+                rows.push(vec![
+                    name.to_owned(),
+                    month.months.to_string(),
+                    fixed(month.new_defaults, 1),
+                    ends(range.new_defaults),
+                    fixed(month.sums.get(&outputs::ECL), 0),
+                    range.loss.map_or("-".into(), ends),
+                ]);
+            }
+        }
+        let caption = format!("Ranges, each with a {:.0}% chance of holding", 100.0 * self.range.unwrap_or_default());
+        Exhibit::new(caption, ["", "months", "new defaults", "range", "loss", "range"], rows)
     }
 }
