@@ -61,14 +61,17 @@ impl Data {
 }
 
 pub fn read_spec(path: &Path) -> Result<AnySpec> {
-    let text = read_text(path)?;
+    parse_spec(path, &read_text(path)?)
+}
+
+pub fn parse_spec(path: &Path, text: &str) -> Result<AnySpec> {
     if let open @ 1.. = text.matches(QUESTION).count() {
         eprintln!(
             "warning: {} has {open} questions left, and rests on guesses; settle each and delete its line",
             path.display()
         );
     }
-    AnySpec::parse(&text).map_err(|error| error.about(path.display()))
+    AnySpec::parse(text).map_err(|error| error.about(path.display()))
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -80,7 +83,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         let (fitted, artefact) = files::with_status(|progress| spec.fit(&files, progress))?;
         Ok(out.write_all(files::readable_json(&artefact).as_bytes()).map(|()| fitted)?)
     })?;
-    print_warnings(&fitted);
+    print_warnings(fitted.iter().flat_map(|part| &part.warnings));
     super::note(
         spec.unused_protected().into_iter().map(|name| format!("the protected input {} is not used", quoted(name))),
     );
@@ -93,8 +96,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-/// A suite's parts often have the same.
-pub fn print_warnings(parts: &[Fitted]) {
-    let warnings: indexmap::IndexSet<&String> = parts.iter().flat_map(|fitted| &fitted.warnings).collect();
+/// Each once, as a suite's parts often have the same.
+pub fn print_warnings<'a>(warnings: impl Iterator<Item = &'a String>) {
+    let warnings: indexmap::IndexSet<&String> = warnings.collect();
     warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
 }

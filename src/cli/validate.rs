@@ -1,5 +1,6 @@
 //! `rollrate validate` and `rollrate backtest`.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -7,16 +8,16 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::files;
-use super::fit::{Data, print_warnings, read_spec};
+use super::fit::{Data, parse_spec, print_warnings, read_spec};
 use super::sources;
 use crate::error::{Code, Error, Result};
 use crate::fit::AnySpec;
-use crate::history::{Holdout, Months, When};
-use crate::model::{Document, Model, Version};
-use crate::panel::Files;
+use crate::history::{Months, When};
 use crate::report::Report;
 use crate::score::read::panel::Economy;
-use crate::validate::{Leavers, Settings, Study, Validation};
+use crate::table::read_text;
+use crate::validate::origins::Design;
+use crate::validate::{Leavers, Settings, Study};
 
 #[derive(Args)]
 pub struct Output {
@@ -68,15 +69,11 @@ impl Measures {
         }
     }
 
-    fn take(&self, models: Vec<(String, Version)>, data: &Files, settings: Settings) -> Result<(Study, Validation)> {
-        files::with_status(|progress| {
-            let study = Study::new(models, data, settings, progress)?;
-            let validation = match &self.forecasts {
-                Some(path) => files::write_to(Some(path), |out| study.validate(Some(out))),
-                None => study.validate(None),
-            }?;
-            Ok((study, validation))
-        })
+    fn with_forecasts<T>(&self, work: impl FnOnce(Option<&mut dyn Write>) -> Result<T>) -> Result<T> {
+        match &self.forecasts {
+            Some(path) => files::write_to(Some(path), |out| work(Some(out))),
+            None => work(None),
+        }
     }
 }
 
@@ -120,7 +117,11 @@ pub fn validate(arguments: &Validate) -> Result<()> {
     let spec = arguments.spec.as_deref().map(read_spec).transpose()?.map(AnySpec::into_first);
     let settings =
         Settings { all_accounts: arguments.all_accounts, spec, ..arguments.measures.settings(arguments.observe) };
-    let (study, validation) = arguments.measures.take(models, &arguments.data.files()?, settings)?;
+    let data = arguments.data.files()?;
+    let (study, validation) = files::with_status(|progress| {
+        let study = Study::new(models, &data, settings, progress)?;
+        arguments.measures.with_forecasts(|forecasts| study.validate(forecasts)).map(|validation| (study, validation))
+    })?;
     if let Some(path) = &arguments.calibrate {
         files::write_text(path, &files::readable_json(&study.calibrated()?))?;
         eprintln!("wrote {}", path.display());
@@ -132,10 +133,11 @@ pub fn validate(arguments: &Validate) -> Result<()> {
 pub struct Backtest {
     /// What to fit, as TOML
     spec: PathBuf,
-    /// The last calendar month that the fit sees, like 2023-12
-    #[arg(long, value_name = "MONTH", allow_negative_numbers = true)]
-    until: When,
-    /// The months to forecast from, like 2023-12..2024-06 [default: that of --until]
+    /// The last calendar month that the fit sees, like 2023-12. With several, like 2022-12,2023-06,2023-12, the
+    /// spec is fitted up to each
+    #[arg(long, required = true, value_name = "MONTHS", value_delimiter = ',', allow_hyphen_values = true)]
+    until: Vec<When>,
+    /// With one origin: the months to forecast from, like 2023-12..2024-06 [default: that of --until]
     #[arg(long, value_name = "MONTHS", allow_hyphen_values = true)]
     observe: Option<Months>,
     #[command(flatten)]
@@ -147,25 +149,41 @@ pub struct Backtest {
 }
 
 pub fn run_backtest(arguments: &Backtest) -> Result<()> {
-    let Backtest { until, measures, .. } = arguments;
+    let Backtest { observe, measures, .. } = arguments;
     for output in [&arguments.output.report, &measures.forecasts] {
         files::check_distinct(output.as_deref(), arguments.data.paths().chain([arguments.spec.as_path()]))?;
     }
-    let observe = arguments.observe.unwrap_or((*until).into());
-    if !observe.first.months_after(*until).is_some_and(|months| months >= 0.0) {
-        let detail = format!(
-            "the fit sees up to {until}, so an earlier forecast would know its own outcome; observe from {until} on"
-        );
-        return Err(Error::invalid(Code::InvalidOption, detail));
+    let invalid = |detail: &str| Err(Error::invalid(Code::InvalidOption, detail));
+    let mut origins = arguments.until.clone();
+    let first = origins[0];
+    if origins.iter().any(|origin| origin.months_after(first).is_none()) {
+        return invalid("--until mixes calendar months with months on book; use one kind");
     }
-    let mut spec = read_spec(&arguments.spec)?;
-    spec.set_holdout(&Holdout { from: Some(until.later(1)), ..Holdout::default() });
-    let data = arguments.data.files()?;
-    let (fitted, artefact) = files::with_status(|progress| spec.fit(&data, progress))?;
-    print_warnings(&fitted);
-    let name = arguments.spec.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-    let version =
-        Version { name: name.clone(), number: 0, model: Model::alone(Document::from_value(&artefact)?)?.into() };
-    let (study, validation) = measures.take(vec![(name, version)], &data, measures.settings(Some(observe)))?;
-    arguments.output.deliver("backtest.html", &validation.report(&study)?, &validation)
+    origins.sort_by_key(|origin| origin.months_after(first).map(|months| months as i32));
+    origins.dedup();
+    let (earlier_origins, until) = (&origins[..origins.len() - 1], origins[origins.len() - 1]);
+    if observe.is_some() && !earlier_origins.is_empty() {
+        return invalid("with several origins each is observed in its own month; leave out --observe");
+    }
+    if observe.is_some_and(|observe| !observe.first.months_after(until).is_some_and(|months| months >= 0.0)) {
+        return invalid(&format!(
+            "the fit sees up to {until}, so an earlier forecast would know its own outcome; observe from {until} on"
+        ));
+    }
+    let spec_text = read_text(&arguments.spec)?;
+    let design = Design {
+        name: arguments.spec.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+        spec: parse_spec(&arguments.spec, &spec_text)?,
+        spec_text: &spec_text,
+        files: &arguments.data.files()?,
+        earlier_origins,
+        last_origin: until,
+        settings: measures.settings(*observe),
+    };
+    let (figures, report) =
+        files::with_status(|progress| measures.with_forecasts(|forecasts| design.run(forecasts, progress)))?;
+    if arguments.output.json {
+        print_warnings(figures.fit_warnings());
+    }
+    arguments.output.deliver("backtest.html", &report, &figures)
 }

@@ -31,6 +31,8 @@ enum Block {
     Heading { text: String },
     Text { text: String, is_headline: bool },
     Table { table: Exhibit, is_headline: bool },
+    FoldedTable { table: Exhibit },
+    Listing { text: String },
     Charts { charts: Vec<chart::Drawn> },
     Bars { charts: Vec<Bars> },
 }
@@ -91,6 +93,16 @@ impl Report {
     /// Also shown in the terminal.
     pub fn headline_table(&mut self, table: Exhibit) {
         self.blocks.extend((!table.rows.is_empty()).then_some(Block::Table { table, is_headline: true }));
+    }
+
+    /// A long one, which opens on a click.
+    pub fn folded_table(&mut self, table: Exhibit) {
+        self.blocks.push(Block::FoldedTable { table });
+    }
+
+    /// Text whose lines and spaces are kept.
+    pub fn listing(&mut self, text: impl Into<String>) {
+        self.blocks.push(Block::Listing { text: text.into() });
     }
 
     pub fn charts(&mut self, charts: impl IntoIterator<Item = Chart>) -> Result<()> {

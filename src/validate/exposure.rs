@@ -11,7 +11,7 @@ use crate::score::read::panel::score_rows;
 
 const BINS: usize = 20;
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct ExposureCheck {
     /// Each balance is predicted from so many months before it, or from an observation month at most so far back.
     pub horizon: f64,
@@ -20,9 +20,11 @@ pub struct ExposureCheck {
     /// The share of balances at default in each bin; the last takes all above.
     pub observed: Vec<f64>,
     pub models: Vec<ModelErrors>,
+    /// The benchmark: the balance in the month of the prediction.
+    pub todays_balance: Option<ModelErrors>,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct ModelErrors {
     pub model: String,
     pub all_months: Errors,
@@ -30,11 +32,12 @@ pub struct ModelErrors {
     pub distribution: Vec<f64>,
 }
 
-#[derive(Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Errors {
     pub rows: usize,
     /// Null when all balances are the same.
     pub r_squared: Option<f64>,
+    pub rmse: f64,
     pub mae: f64,
     /// Observed less predicted.
     pub mean_error: f64,
@@ -52,6 +55,7 @@ impl Errors {
         Some(Self {
             rows: pairs.len(),
             r_squared: (spread > 0.0).then(|| 1.0 - error / spread),
+            rmse: error.sqrt(),
             mae: average(&|observed, predicted| (observed - predicted).abs())?,
             mean_error: average(&|observed, predicted| observed - predicted)?,
             smape: mean(
@@ -126,7 +130,7 @@ pub fn check(study: &Study, notes: &mut Vec<String>) -> Result<Vec<ExposureCheck
                 })
                 .collect()
         };
-        let errors = |((name, _), predicted): (&&(String, _), &Vec<Result<f64>>)| {
+        let errors = |name: &str, predicted: &[Result<f64>]| {
             let pairs = |cases: &[usize]| {
                 cases
                     .iter()
@@ -135,18 +139,22 @@ pub fn check(study: &Study, notes: &mut Vec<String>) -> Result<Vec<ExposureCheck
             };
             let distribution = shares(&pairs(&defaults).iter().map(|pair| pair.1).collect::<Vec<_>>());
             Some(ModelErrors {
-                model: name.clone(),
+                model: name.to_owned(),
                 all_months: Errors::of(&pairs(&cases))?,
                 at_default: Errors::of(&pairs(&defaults))?,
                 distribution,
             })
         };
-        let models = models.iter().zip(&predictions).filter_map(errors).collect();
+        let models =
+            models.iter().zip(&predictions).filter_map(|((name, _), predicted)| errors(name, predicted)).collect();
+        let origins = pairs.iter().flat_map(|(_, origins)| origins);
+        let owed: Vec<Result<f64>> = origins.map(|&row| Ok(panel.value(balance, row as usize, 0).max(0.0))).collect();
         checks.push(ExposureCheck {
             horizon,
             bins: (0..BINS).map(|bin| (bin as f64 + 0.5) * width).collect(),
             observed: shares(&balances),
             models,
+            todays_balance: errors("today's balance", &owed),
         });
     }
     Ok(checks)

@@ -10,12 +10,15 @@ mod cutoffs;
 pub mod drift;
 mod exposure;
 mod observation;
+pub mod origins;
 mod outcomes;
 mod predicted_states;
 mod ranking;
 mod report;
 mod study;
 mod term_structure;
+
+use std::io::Write;
 
 use serde::Serialize;
 
@@ -37,7 +40,13 @@ pub struct Validation {
 
 impl Study {
     /// Each account's forecast and outcome go to `forecasts`.
-    pub fn validate(&self, forecasts: Option<&mut dyn std::io::Write>) -> Result<Validation> {
+    pub fn validate(&self, mut forecasts: Option<&mut dyn Write>) -> Result<Validation> {
+        backtest::start_forecasts(forecasts.as_deref_mut().filter(|_| self.settings.observe.is_some()))?;
+        self.measure(forecasts)
+    }
+
+    /// The same, with no header before the forecasts.
+    fn measure(&self, forecasts: Option<&mut (dyn Write + '_)>) -> Result<Validation> {
         let mut notes = self.notes.clone();
         let mut outcomes = None;
         let mut backtests = Vec::new();

@@ -15,6 +15,19 @@ impl Validation {
     pub fn report(&self, study: &Study) -> Result<Report> {
         let mut report =
             Report::new(format!("Validation of {}", self.models.keys().cloned().collect::<Vec<_>>().join(", ")));
+        self.add_to(&mut report, study)?;
+        for own in &self.backtests {
+            report.headline_table(backtest::trials_table(
+                &own.model,
+                own.horizon,
+                &own.trials.iter().collect::<Vec<_>>(),
+            ));
+            own.warnings.iter().for_each(|warning| report.text(warning.to_string()));
+        }
+        Ok(report)
+    }
+
+    pub(super) fn add_to(&self, report: &mut Report, study: &Study) -> Result<()> {
         if let Some(outcomes) = &self.outcomes {
             report.headline(format!(
                 "{} open accounts are scored in {}, from what was known then{}.",
@@ -29,11 +42,11 @@ impl Validation {
             ));
         }
         self.notes.iter().for_each(|note| report.headline(note));
-        backtest::report(&mut report, &self.backtests)?;
+        backtest::report(report, &self.backtests)?;
         if let Some(outcomes) = &self.outcomes {
-            report_outcomes(&mut report, outcomes, study)?;
+            report_outcomes(report, outcomes, study)?;
         }
-        self.exposure.iter().try_for_each(|check| report_exposure(&mut report, check))?;
+        self.exposure.iter().try_for_each(|check| report_exposure(report, check))?;
         for (name, version) in &study.models {
             let Stored::Intensity(intensity) = &version.model.pd_part().document.artefact.stored else { continue };
             report.heading(format!("Baseline intensities: {name}"));
@@ -51,14 +64,14 @@ impl Validation {
         }
         for (name, drifts) in self.outcomes.iter().flat_map(|outcomes| &outcomes.drift) {
             drift::report(
-                &mut report,
+                report,
                 name,
                 drifts,
                 self.outcomes.as_ref().is_some_and(|outcomes| outcomes.scores.is_empty()),
             );
         }
         self.models.iter().for_each(|(name, digest)| report.cite(name, digest));
-        Ok(report)
+        Ok(())
     }
 }
 
@@ -239,19 +252,19 @@ fn report_exposure(report: &mut Report, check: &ExposureCheck) -> Result<()> {
             when.into(),
             errors.rows.to_string(),
             fixed(errors.r_squared, 3),
+            fixed(errors.rmse, 1),
             fixed(errors.mae, 1),
             fixed(errors.mean_error, 1),
             fixed(errors.smape, 3),
         ]
     };
-    let rows = check
-        .models
-        .iter()
+    let entrants = || check.models.iter().chain(&check.todays_balance);
+    let rows = entrants()
         .map(|model| row(&model.model, "all", &model.all_months))
-        .chain(check.models.iter().map(|model| row(&model.model, "at default", &model.at_default)));
+        .chain(entrants().map(|model| row(&model.model, "at default", &model.at_default)));
     report.headline_table(Exhibit::new(
         format!("Exposure, {} months ahead", check.horizon),
-        ["model", "months", "rows", "R²", "MAE", "mean error", "sMAPE"],
+        ["model", "months", "rows", "R²", "RMSE", "MAE", "mean error", "sMAPE"],
         rows,
     ));
     let over_bins = |shares: &[f64]| check.bins.iter().copied().zip(shares.iter().copied()).collect::<Vec<_>>();

@@ -120,6 +120,7 @@ impl Study {
                     return Err(Error::invalid(Code::InvalidOption, detail));
                 }
             }
+            rules.maturity = rules.maturity.or(own.maturity.clone());
             if rules.arrears.is_empty() {
                 rules.arrears.clone_from(&own.arrears);
             }

@@ -2,19 +2,20 @@
 
 use std::io::Write;
 
+use super::trials::RANGE_LEVEL;
 use crate::error::{Error, Result};
 use crate::history::Months;
 use crate::model::{Version, outputs};
-use crate::panel::Fate;
-use crate::score::Scored;
-use crate::score::read::panel::score_rows;
+use crate::panel::{Column, Fate};
+use crate::range::{Prospect, Range, RangeSums, Ranger};
+use crate::score::read::panel::fold_rows;
+use crate::score::warning_counts::{CountedWarning, WarningCounts};
+use crate::score::{Plan, Question, Scored};
 use crate::table::write as csv;
-use crate::validate::study::{Study, plan};
+use crate::validate::study::Study;
 
 pub const HEADER: &str =
     "id,observed_in,model,horizon,state,weight,pd,defaulted,p_closed,closed,ead,balance_at_default,ecl,loss";
-/// Accounts whose monthly curves are held at once.
-const CHUNK: usize = 1 << 14;
 
 #[derive(Clone, Copy)]
 pub struct Paired {
@@ -74,79 +75,145 @@ impl Said {
     }
 }
 
-/// The tested accounts that were open in each month, in the panel's order.
+/// What a model said of the tested accounts that were open in each month, and what followed.
+pub struct Collected {
+    /// In the panel's order.
+    pub cases: Vec<Case>,
+    /// For each month.
+    pub ranges: Vec<Option<Range>>,
+    pub warnings: Vec<CountedWarning>,
+}
+
+/// The same, of some accounts in one month.
+#[derive(Default)]
+struct Gathered {
+    cases: Vec<Result<Case>>,
+    range_sums: Option<RangeSums>,
+    warnings: WarningCounts,
+    /// Defaults.
+    without_balance: usize,
+}
+
+/// Pairs one model's forecasts at one horizon with their outcomes.
+struct Follower<'a> {
+    study: &'a Study,
+    horizon: f64,
+    /// None where the model gives no loss.
+    balance: Option<&'a Column>,
+}
+
 pub fn collect(
     study: &Study,
     version: &Version,
     months: Months,
     horizon: f64,
     notes: &mut Vec<String>,
-) -> Result<Vec<Case>> {
-    let panel = &study.panel;
-    let is_default = &study.events["default"];
-    let in_default = |row: usize| is_default[usize::from(panel.state[row])];
-    let has_closed = |row: usize| match study.events.get("attrition") {
-        Some(is_closed) => is_closed[usize::from(panel.state[row])],
-        None => panel.is_absorbed(row) && !in_default(row),
-    };
-    let has_loss = version.model.gives(&outputs::ECL) && horizon.fract() == 0.0;
-    let balance = has_loss.then(|| panel.column("balance")).transpose()?;
-    let earlier = (1..horizon as u32).map(f64::from).filter(|_| has_loss);
-    let plan = plan(version, &earlier.chain([horizon]).collect::<Vec<_>>())?;
+) -> Result<Collected> {
+    let (panel, model) = (&study.panel, &version.model);
+    let has_loss = model.gives(&outputs::ECL) && horizon.fract() == 0.0;
+    let follower = Follower { study, horizon, balance: has_loss.then(|| panel.column("balance")).transpose()? };
+    let ranger = Ranger::new(model, RANGE_LEVEL).ok();
+    let earlier = (1..horizon as u32).map(f64::from).filter(|_| has_loss || ranger.is_some());
+    let horizons: Vec<f64> = earlier.chain([horizon]).collect();
+    let question = Question { horizons: Some(&horizons), is_for_range: ranger.is_some(), ..Question::default() };
+    let plan = Plan::new(version.clone(), &question).map_err(|error| error.without_pointer().about(&version.name))?;
 
-    let mut cases = Vec::new();
-    let mut failures: Vec<Error> = Vec::new();
-    let mut without_balance = 0;
+    let mut all = Gathered::default();
+    let mut ranges = Vec::new();
     for (month, when) in months.each().enumerate() {
         let mut rows = when.rows(panel)?;
-        let is_open = |row: usize| !panel.is_absorbed(row) && !in_default(row);
-        rows.retain(|&row| {
-            study.is_tested_row(row) && is_open(row as usize) && panel.fate(row as usize, horizon) != Fate::TooRecent
-        });
+        rows.retain(|&row| study.is_tested_row(row) && follower.can_follow(row as usize));
         let weights = panel.outcome_weights(&rows, horizon);
-        for (rows, weights) in rows.chunks(CHUNK).zip(weights.chunks(CHUNK)) {
-            for ((&row, &weight), said) in
-                rows.iter().zip(weights).zip(score_rows(&plan, panel, rows, study.settings.economy, Said::new)?)
-            {
-                let Ok(said) = said.map_err(|error| failures.push(error)) else { continue };
-                let end = panel.follow_up(row as usize, horizon).row;
-                let default_row = (row as usize..=end).find(|&later| in_default(later)).filter(|_| in_default(end));
-                let mut exposure = None;
-                let mut loss = said.ecl.map(|forecast| Paired { forecast, outcome: 0.0 }).filter(|_| has_loss);
-                if let (Some(at), Some(balance), Some(loss)) = (default_row, balance, &mut loss) {
-                    let elapsed = (panel.month[at] - panel.month[row as usize]).ceil() as usize;
-                    let [ead, share] = said.monthly[elapsed - 1];
-                    let owed =
-                        Some(panel.value(balance, at, 0)).filter(|owed| !owed.is_nan()).map(|owed| owed.max(0.0));
-                    without_balance += usize::from(owed.is_none());
-                    exposure = owed.map(|outcome| Paired { forecast: ead, outcome });
-                    loss.outcome = owed.unwrap_or(ead) * share;
-                }
-                let defaults = Paired { forecast: said.pd, outcome: f64::from(in_default(end)) };
-                let closures = said.closure.map(|forecast| Paired { forecast, outcome: f64::from(has_closed(end)) });
-                cases.push(Case {
-                    row,
-                    account: panel.account[row as usize],
-                    month,
-                    band: said.band,
-                    weight,
-                    defaults,
-                    closures,
-                    exposure,
-                    loss,
-                });
-            }
+        let empty = || Gathered {
+            range_sums: ranger.as_ref().map(|ranger| ranger.no_sums(horizons.len())),
+            ..Gathered::default()
+        };
+        let add = |piece: &mut Gathered, index: usize, scored: Result<&Scored>| {
+            let case = scored.map(|scored| {
+                scored.own_warnings().for_each(|warning| piece.warnings.add(warning, 1));
+                ranger.iter().zip(&mut piece.range_sums).for_each(|(ranger, sums)| ranger.add(scored, sums));
+                follower.case(&Said::new(scored), rows[index], month, weights[index])
+            });
+            piece.without_balance += usize::from(has_loss && case.as_ref().is_ok_and(Case::lacks_balance));
+            piece.cases.push(case);
+        };
+        let mut range_sums = empty().range_sums;
+        for piece in fold_rows(&plan, panel, &rows, study.settings.economy, empty, add)? {
+            range_sums.iter_mut().zip(&piece.range_sums).for_each(|(sums, more)| sums.merge(more));
+            all.cases.extend(piece.cases);
+            all.warnings.merge(&piece.warnings);
+            all.without_balance += piece.without_balance;
         }
+        let range = |(ranger, sums): (&Ranger, &RangeSums)| {
+            ranger.range(&[Prospect { weight: 1.0, sums, whole: None }], horizons.len(), 0.0)
+        };
+        ranges.push(ranger.as_ref().zip(range_sums.as_ref()).map(range));
     }
     let about = format!("The back-test of {} at {horizon} months", version.name);
+    let failures: Vec<&Error> = all.cases.iter().filter_map(|case| case.as_ref().err()).collect();
     notes.extend(failures.first().map(|first| {
         format!("{about} leaves out {} account-months that cannot be scored. The first: {first}.", failures.len())
     }));
-    notes.extend((without_balance > 0).then(|| {
-        format!("{about} has {without_balance} defaults with no balance, whose loss is taken from their forecast EAD.")
+    notes.extend((all.without_balance > 0).then(|| {
+        format!(
+            "{about} has {} defaults with no balance, whose loss is taken from their forecast EAD.",
+            all.without_balance
+        )
     }));
+    let mut cases: Vec<Case> = all.cases.into_iter().flatten().collect();
     cases.sort_by_key(|case| case.row);
-    Ok(cases)
+    let mut warnings = all.warnings.listed(model);
+    warnings.extend(plan.notices.iter().map(|notice| CountedWarning::new(notice.clone(), None, cases.len() as u64)));
+    Ok(Collected { cases, ranges, warnings })
+}
+
+impl Case {
+    fn lacks_balance(&self) -> bool {
+        self.defaults.outcome > 0.0 && self.exposure.is_none()
+    }
+}
+
+impl Follower<'_> {
+    fn is_in(&self, score: &str, row: usize) -> Option<bool> {
+        Some(self.study.events.get(score)?[usize::from(self.study.panel.state[row])])
+    }
+
+    fn in_default(&self, row: usize) -> bool {
+        self.is_in("default", row) == Some(true)
+    }
+
+    /// The account is open, and the data reach the horizon.
+    fn can_follow(&self, row: usize) -> bool {
+        let panel = &self.study.panel;
+        !panel.is_absorbed(row) && !self.in_default(row) && panel.fate(row, self.horizon) != Fate::TooRecent
+    }
+
+    fn case(&self, said: &Said, row: u32, month: usize, weight: f64) -> Case {
+        let panel = &self.study.panel;
+        let end = panel.follow_up(row as usize, self.horizon).row;
+        let default_row = (row as usize..=end).find(|&later| self.in_default(later)).filter(|_| self.in_default(end));
+        let mut exposure = None;
+        let mut loss = said.ecl.map(|forecast| Paired { forecast, outcome: 0.0 }).filter(|_| self.balance.is_some());
+        if let (Some(at), Some(balance), Some(loss)) = (default_row, self.balance, &mut loss) {
+            let elapsed = (panel.month[at] - panel.month[row as usize]).ceil() as usize;
+            let [ead, share] = said.monthly[elapsed - 1];
+            let owed = Some(panel.value(balance, at, 0)).filter(|owed| !owed.is_nan()).map(|owed| owed.max(0.0));
+            exposure = owed.map(|outcome| Paired { forecast: ead, outcome });
+            loss.outcome = owed.unwrap_or(ead) * share;
+        }
+        let has_closed = self.is_in("attrition", end).unwrap_or(panel.is_absorbed(end) && !self.in_default(end));
+        Case {
+            row,
+            account: panel.account[row as usize],
+            month,
+            band: said.band,
+            weight,
+            defaults: Paired { forecast: said.pd, outcome: f64::from(self.in_default(end)) },
+            closures: said.closure.map(|forecast| Paired { forecast, outcome: f64::from(has_closed) }),
+            exposure,
+            loss,
+        }
+    }
 }
 
 /// An outcome that is not known is left empty.

@@ -11,7 +11,7 @@ const SIGNIFICANT: f64 = 0.01;
 /// Fewer accounts than this cannot show that a figure is off.
 const FEWEST_ACCOUNTS: usize = 10;
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Group {
     pub name: String,
     /// An account counts once for each month that it is observed in.

@@ -1,10 +1,13 @@
 //! Forecasts from a range of months, against the defaults, closures, exposures and losses that followed.
 //!
 //! `cases.rs` pairs each forecast with its outcome, `groups.rs` sums and tests them, and `report.rs` says where a model is off.
+//! `trials.rs` sets each month's forecast and range beside those of `benchmarks.rs`.
 
+mod benchmarks;
 mod cases;
 mod groups;
 mod report;
+mod trials;
 
 use std::io::Write;
 
@@ -13,11 +16,13 @@ use serde::Serialize;
 use super::Study;
 use crate::error::Result;
 use crate::history::Months;
-use cases::Case;
+use crate::score::warning_counts::CountedWarning;
+use cases::{Case, Collected};
 use groups::Group;
 pub use report::report;
+pub use trials::{Entry, RANGE_LEVEL, Trial, table as trials_table};
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Backtest {
     pub model: String,
     pub horizon: f64,
@@ -29,18 +34,24 @@ pub struct Backtest {
     pub by_band: Vec<Group>,
     /// Each figure that is off by more than a tenth, and by more than chance explains.
     pub findings: Vec<String>,
+    /// For each month that was observed.
+    pub trials: Vec<Trial>,
+    /// Those that scoring these accounts gives.
+    pub warnings: Vec<CountedWarning>,
+}
+
+/// Writes the header of the CSV that [`run`] adds to.
+pub fn start_forecasts(forecasts: Option<&mut (dyn Write + '_)>) -> Result<()> {
+    forecasts.map_or(Ok(()), |out| Ok(writeln!(out, "{}", cases::HEADER)?))
 }
 
 /// Every forecast and its outcome go to `forecasts` as CSV.
 pub fn run(
     study: &Study,
     months: Months,
-    mut forecasts: Option<&mut dyn Write>,
+    mut forecasts: Option<&mut (dyn Write + '_)>,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Backtest>> {
-    if let Some(out) = &mut forecasts {
-        writeln!(out, "{}", cases::HEADER)?;
-    }
     let mut backtests = Vec::new();
     for (name, version) in &study.models {
         let model = &version.model;
@@ -48,7 +59,7 @@ pub fn run(
         for &horizon in
             study.settings.horizons.iter().filter(|months| **months > 0.0 && model.has_score(score, **months))
         {
-            let cases = cases::collect(study, version, months, horizon, notes)?;
+            let Collected { cases, ranges, warnings } = cases::collect(study, version, months, horizon, notes)?;
             if let Some(out) = &mut forecasts {
                 cases::write(out, study, name, horizon, months, &cases)?;
             }
@@ -58,7 +69,16 @@ pub fn run(
                 continue;
             }
             let bands: Vec<String> = model.scale.bands(score, horizon).map(|band| band.name.clone()).collect();
-            backtests.push(Backtest::new(study, name, horizon, months, &bands, &known));
+            let mut trials = Vec::new();
+            for ((month, when), range) in months.each().enumerate().zip(ranges) {
+                let own: Vec<&Case> = known.iter().copied().filter(|case| case.month == month).collect();
+                trials.extend((!own.is_empty()).then(|| Trial::new(study, when, horizon, &own, range)).transpose()?);
+            }
+            backtests.push(Backtest {
+                trials,
+                warnings,
+                ..Backtest::new(study, name, horizon, months, &bands, &known)
+            });
         }
     }
     Ok(backtests)
@@ -90,6 +110,17 @@ impl Backtest {
                 .filter(|_| by_state.len() > 1)
                 .flat_map(|group| group.findings(&format!("from the state {}", group.name))),
         );
-        Self { model: model.to_owned(), horizon, all, by_fifth, by_state, by_month, by_band, findings }
+        Self {
+            model: model.to_owned(),
+            horizon,
+            all,
+            by_fifth,
+            by_state,
+            by_month,
+            by_band,
+            findings,
+            trials: vec![],
+            warnings: vec![],
+        }
     }
 }

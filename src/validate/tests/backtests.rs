@@ -75,3 +75,16 @@ fn exposure_is_measured_only_where_it_was_asked_and_held_out() {
         [360, 200, 160]
     );
 }
+
+#[test]
+fn the_benchmarks_are_those_of_a_spreadsheet() {
+    let result = backtested(json!({}), "1..2", 1.0, &mut vec![]);
+    let [first, second] = [0, 1].map(|month| &result["backtests"][0]["trials"][month]);
+    assert!(first["roll_matrix"].is_null() && second["range"].is_null());
+    // A fifth defaulted in the one month before, and 800 are left.
+    for benchmark in ["roll_matrix", "default_rate"] {
+        assert_close(second[benchmark]["defaults"].as_f64().unwrap(), 160.0, 1e-12);
+    }
+    let missed = &result["exposure"][0]["todays_balance"]["at_default"]["mae"];
+    assert_close(missed.as_f64().unwrap(), (200.0 * 500.0 + 160.0 * 700.0) / 360.0, 1e-12);
+}

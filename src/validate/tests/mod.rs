@@ -55,6 +55,7 @@ fn exposure_errors_by_hand() {
     // The errors are 0, 50 and −150, about an observed mean of 100.
     let errors = Errors::of(&[(0.0, 0.0), (150.0, 100.0), (150.0, 300.0)]).unwrap();
     assert_eq!((errors.mae, errors.mean_error), (200.0 / 3.0, -100.0 / 3.0));
+    assert_close(errors.rmse, (25_000.0f64 / 3.0).sqrt(), 1e-14);
     assert_close(errors.r_squared.unwrap(), 1.0 - 25_000.0 / 15_000.0, 1e-14);
     assert_close(errors.smape.unwrap(), (50.0 / 125.0 + 150.0 / 225.0) / 2.0, 1e-14);
 }
