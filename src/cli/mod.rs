@@ -18,6 +18,7 @@ mod init;
 mod keys;
 mod models;
 mod portfolio;
+mod recalibrate;
 mod regimes;
 mod rolls;
 mod scenarios;
@@ -71,11 +72,13 @@ enum Command {
     Regimes(regimes::Arguments),
     /// Fit a model to a file of account-months
     Fit(fit::Arguments),
+    /// Update a landmark model's climate from newer statements, and keep its other coefficients
+    Recalibrate(recalibrate::Arguments),
     /// Look at a file of statements, and write a spec to start from
     Init(init::Arguments),
     /// Measure models against what happened, and calibrate cut-offs
     Validate(validate::Validate),
-    /// Fit up to a month, forecast from it, and compare with what followed
+    /// Fit up to each of some months, and judge its forecasts beside simple benchmarks
     Backtest(validate::Backtest),
     /// Test whether a spec's coefficients differ between two periods or cohorts
     Compare(stability::Compare),
@@ -139,6 +142,7 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
         Command::Serve(arguments) => serve::run(arguments)?,
         Command::Init(arguments) => init::run(&arguments)?,
         Command::Fit(arguments) => fit::run(&arguments)?,
+        Command::Recalibrate(arguments) => recalibrate::run(&arguments)?,
         Command::Simulate(arguments) => simulate::run(&arguments)?,
         Command::Models(command) => block_on(models::run(command))?,
         Command::Scenarios(command) => block_on(scenarios::run(command))?,
