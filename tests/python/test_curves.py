@@ -73,3 +73,10 @@ def test_flat_empty_and_extreme_curves_stay_within_distinct_marks(page: Page, se
     drawn = points(page.locator(".curve"))
     assert len(drawn) == sum(value is not None for value in values)
     assert all(0 <= y <= page.locator(".plot").evaluate("plot => plot.clientHeight") for _, _, y in drawn)
+
+
+def test_a_fan_spans_its_range_and_the_readout_gives_its_ends(page: Page, service: str) -> None:
+    draw(page, service, [1, 2], [{"name": "a", "values": [1000, 2000], "range": [[800, 1300], [1400, 3900]]}])
+    assert heights(page, page.locator(".fan"), "2K", 2000) == pytest.approx([1300, 3900, 1400, 800], abs=3)
+    page.locator(".plot").hover(position={"x": marks(page, "middle", "x")["2"] - 20, "y": 50})
+    expect(page.locator(".readout > *")).to_have_text(["Month 2", "a: 2,000 (1,400 to 3,900)"])

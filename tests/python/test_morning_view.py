@@ -78,6 +78,7 @@ def test_signs_of_bad_data_stand_above_short_totals(page: Page, service: str, tm
     changes = """REPLACE (if("Account No" = 'C-1', 'lots', (1000 * balance)::text) AS balance)"""
     page.goto(f"{service}/#portfolio/simulated-landmark?column=id%3DAccount+No&column=limit%3DCredit+line")
     expect(card(page, "Scenarios").locator("tbody th")).to_have_text(["base", "recession", "weighted"])
+    expect(card(page, "Loss, with the 90% range").locator(".fan")).to_have_count(2)
     drop(page, "march.csv", own_file(tmp_path, changes).read_text())
     first = page.locator(".results > *").first
     expect(first).to_contain_text("check its units")
@@ -87,7 +88,7 @@ def test_signs_of_bad_data_stand_above_short_totals(page: Page, service: str, tm
 
 def test_scenarios_come_from_fields_and_files_and_a_template_scores(page: Page, service: str, tmp_path: Path) -> None:
     page.goto(f"{service}/#portfolio/simulated-suite")
-    expect(card(page, "Forecast")).to_be_visible()
+    expect(card(page, "Forecast")).to_contain_text("no honest range")
     page.get_by_label("Drop or choose").set_input_files(SAMPLE / "accounts.csv")
     expect(page.get_by_text("steady (unemployment stays at")).to_be_visible()
     page.locator("summary", has_text="Scenarios").click()

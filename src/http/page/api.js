@@ -12,6 +12,7 @@ export class Refusal extends Error {
     super(place.length ? `${place.join(", ")}: ${problem.detail}` : problem.detail);
     this.pointer = problem.pointer ?? "";
     this.status = problem.status;
+    this.code = problem.code;
   }
 }
 

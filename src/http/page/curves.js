@@ -11,8 +11,8 @@ const MARGIN = { top: 10, right: 28, bottom: 24 };
 const CHARACTER_WIDTH = 8;
 
 /**
- * The values after the first `observed` are a forecast, and are drawn dashed.
- * @typedef {{name: string, values: (number | null | undefined)[], observed?: number}} Curve
+ * The values after the first `observed` are a forecast, and are drawn dashed. A `range` has each month's low and high end.
+ * @typedef {{name: string, values: (number | null | undefined)[], observed?: number, range?: number[][]}} Curve
  * @typedef {Curve & {colour: string, isHidden: boolean}} Line
  * @typedef {{shares?: boolean, stacked?: boolean, axis?: string, named?: boolean}} Options
  */
@@ -91,7 +91,8 @@ function strokes({ colour, observed = Infinity }, points) {
  */
 function drawing(plot, months, lines, { shares = false, stacked = false }) {
   const drawn = stacked ? stack(lines) : lines;
-  const ticks = valueTicks(drawn.flatMap(({ values }) => values.filter((value) => typeof value === "number")), shares);
+  const heights = drawn.flatMap(({ values, range = [] }) => [...values, ...range.flat()]);
+  const ticks = valueTicks(heights.filter((value) => typeof value === "number"), shares);
   const left = Math.max(MARGIN.right, CHARACTER_WIDTH * Math.max(...ticks.map(({ text }) => text.length + 1)));
   const right = plot.clientWidth - MARGIN.right;
   const bottom = plot.clientHeight - MARGIN.bottom;
@@ -109,13 +110,16 @@ function drawing(plot, months, lines, { shares = false, stacked = false }) {
     shape("path", { class: "grid", d: `M${x(at)} ${MARGIN.top}V${bottom}` }),
     shape("text", { x: x(at), y: bottom + 18, "text-anchor": "middle" }, text),
   ]);
+  const outline = (/** @type {Curve["values"]} */ floor, /** @type {Curve["values"]} */ top) =>
+    pathThrough([...pointsOf(top, monthPixels, y), ...pointsOf(floor, monthPixels, y).toReversed()]);
   const area = (/** @type {Line} */ line, /** @type {number} */ index) => {
     const floor = drawn[index - 1]?.values ?? months.map(() => 0);
-    const outline = [...pointsOf(line.values, monthPixels, y), ...pointsOf(floor, monthPixels, y).toReversed()];
-    return shape("path", { class: "area", fill: line.colour, d: pathThrough(outline) });
+    return shape("path", { class: "area", fill: line.colour, d: outline(floor, line.values) });
   };
+  const fan = (/** @type {Line} */ { colour, range }) =>
+    range ? [shape("path", { class: "fan", fill: colour, d: outline(range.map(([low]) => low), range.map(([, high]) => high)) })] : [];
   const curves = drawn.flatMap((line) => strokes(line, pointsOf(line.values, monthPixels, y)));
-  return { shapes: [...valueMarks, ...monthMarks, ...(stacked ? drawn.map(area) : []), ...curves], monthPixels };
+  return { shapes: [...valueMarks, ...monthMarks, ...(stacked ? drawn.map(area) : drawn.flatMap(fan)), ...curves], monthPixels };
 }
 
 /**
@@ -142,8 +146,9 @@ function readings(lines, month, shares) {
     if (typeof value !== "number") return [];
     const name = month < (line.observed ?? Infinity) ? line.name : `${line.name}, forecast`;
     const decimals = Math.abs(value) < 100 && !Number.isInteger(value) ? 1 : 0;
-    const figure = shares ? percent(value) : amount(value, decimals);
-    return [element("div", {}, swatch(line), `${name}: ${figure}`)];
+    const figure = (/** @type {number} */ own) => (shares ? percent(own) : amount(own, decimals));
+    const ends = line.range?.[month]?.map(figure).join(" to ");
+    return [element("div", {}, swatch(line), `${name}: ${figure(value)}`, ends && ` (${ends})`)];
   });
 }
 
