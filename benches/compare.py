@@ -5,6 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import accuracy
 import fitting
 import landmarks
 import scoring
@@ -21,6 +22,7 @@ EACH = [kernel, scoring.file, scoring.http, scoring.suite, scoring.memory]
 EACH += [scoring.score_log, statements.statements, statements.landmark]
 EACH += [whole_jobs.jobs, landmarks.landmark_http, landmarks.landmark_fit]
 EACH += [fitting.markov, fitting.regressions, fitting.scale]
+EACH += [accuracy.accuracy, accuracy.ranking]
 COMPARISONS = {comparison.__name__: comparison for comparison in EACH}
 
 if __name__ == "__main__":

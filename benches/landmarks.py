@@ -23,6 +23,7 @@ states = ["paid", "revolving", "one_month", "two_months", "closed", "default"]
 scores = { default = ["default"], attrition = ["closed"], delay = ["one_month", "two_months"] }
 derive = { limit_used = "balance / limit", repaid = "payment / limit" }
 terms = ["limit_used", "repaid"]
+climate = false
 """
 
 
