@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use unicode_width::UnicodeWidthStr;
+
 /// A column of numbers is aligned to the right. Control characters are escaped, so a cell cannot move the cursor.
 pub struct TextTable(Vec<Vec<String>>);
 
@@ -31,16 +33,16 @@ impl fmt::Display for TextTable {
         let layout: Vec<_> = columns
             .map(|column| {
                 (
-                    cells(column).map(|cell| cell.chars().count()).max().unwrap_or(0),
+                    cells(column).map(|cell| cell.width()).max().unwrap_or(0),
                     cells(column).skip(1).all(is_number),
                 )
             })
             .collect();
         for row in &self.0 {
-            let padded =
-                row.iter().zip(&layout).map(
-                    |(cell, &(width, right))| if right { format!("{cell:>width$}") } else { format!("{cell:<width$}") },
-                );
+            let padded = row.iter().zip(&layout).map(|(cell, &(width, right))| {
+                let padding = " ".repeat(width - cell.width());
+                if right { padding + cell } else { format!("{cell}{padding}") }
+            });
             writeln!(f, "{}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
         }
         Ok(())

@@ -22,9 +22,7 @@ pub fn base() -> utoipa::openapi::OpenApi {
 
 /// The routes' own entries, with what holds for all of them: keys, and problem documents.
 pub fn document() -> String {
-    // Going through text uses the serialiser that utoipa has compiled, and spares a second one.
-    let text = super::api().into_openapi().to_json().expect("maps with text keys always serialise into memory");
-    let mut document: Value = serde_json::from_str(&text).expect("what was just written is JSON");
+    let mut document = json!(super::api().into_openapi());
     document["components"]["securitySchemes"] = json!({"key": {"type": "http", "scheme": "bearer", "description": "From `rollrate keys create`. Not needed on loopback while no key exists."}});
     let problem = json!({"description": "A problem document (RFC 9457)", "content": {reply::PROBLEM: {"schema": {"$ref": "#/components/schemas/Problem"}}}});
     for (path, item) in document["paths"].as_object_mut().into_iter().flatten() {

@@ -5,21 +5,14 @@
 
 use std::time::Duration;
 
-use sha2::{Digest, Sha384};
-use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
+use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::postgres::{PgArguments, PgConnectOptions};
 use sqlx::query::Query;
-use sqlx::{ConnectOptions, Connection, PgConnection, Postgres, Row, SqlSafeStr};
+use sqlx::{ConnectOptions, Connection, PgConnection, Postgres, Row};
 use tokio::sync::Semaphore;
 
 use crate::error::{Class, Code, Error, Result};
 use crate::postgres;
-
-/// Each file of `migrations/`, from version 1. Listing them spares the build a second copy of sqlx, for its macros.
-const MIGRATIONS: [(&str, &str); 2] = [
-    ("registry", include_str!("../../migrations/0001_registry.sql")),
-    ("releases", include_str!("../../migrations/0002_releases.sql")),
-];
 
 const OPERATION_TIMEOUT: Duration = Duration::from_secs(5);
 const MIGRATION_TIMEOUT: Duration = Duration::from_secs(120);
@@ -119,8 +112,9 @@ impl Database {
     /// belongs to a session.
     pub async fn migrate(&self) -> Result<()> {
         let applied = self.read(applied_migrations).await?;
-        let due = (1..).zip(MIGRATIONS).filter(|(version, _)| !applied.contains(version));
-        let mut migrator = Migrator::with_migrations(due.map(migration).collect());
+        let all = sqlx::migrate!();
+        let due = all.iter().filter(|migration| !applied.contains(&migration.version));
+        let mut migrator = Migrator::with_migrations(due.cloned().collect());
         if migrator.migrations.is_empty() {
             return Ok(());
         }
@@ -174,20 +168,12 @@ macro_rules! utc {
 }
 pub(super) use utc;
 
-fn migration((version, (name, sql)): (i64, (&'static str, &'static str))) -> Migration {
-    // Checksums are those of Unix line ends, whatever a checkout did to the files. Applied ones are not compared.
-    let checksum = Sha384::digest(sql.replace("\r\n", "\n")).to_vec().into();
-    Migration { checksum, ..Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false) }
-}
-
 #[cfg(test)]
 mod tests {
+    /// Cargo does not notice a new file by itself. Touch this one to build it in.
     #[test]
-    fn every_migration_file_is_listed_in_order() {
+    fn every_migration_file_is_built_in() {
         let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/migrations")).unwrap();
-        let mut files: Vec<String> = folder.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
-        files.sort();
-        let listed = (1..).zip(super::MIGRATIONS).map(|(version, (name, _))| format!("{version:04}_{name}.sql"));
-        assert_eq!(files, listed.collect::<Vec<_>>());
+        assert_eq!(folder.count(), sqlx::migrate!().iter().count());
     }
 }

@@ -4,53 +4,36 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::http::{HeaderValue, header};
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+use rust_embed::Embed;
 
 use super::Service;
-use super::reply::{self, InPath};
+use super::reply::InPath;
 use crate::error::{Class, Code, Error, Result};
 
-const SCRIPT: &str = "text/javascript; charset=utf-8";
-const CSV: &str = "text/csv; charset=utf-8";
-const LICENCES: &str =
-    concat!(include_str!("../../../licences/NOTICE.txt"), "\n", include_str!("../../../licences/Apache-2.0.txt"));
+#[derive(Embed)]
+#[folder = "src/http/page"]
+#[exclude = "*.rs"]
+struct Page;
+
+#[derive(Embed)]
+#[folder = "examples/sample"]
+struct Sample;
+
+#[derive(Embed)]
+#[folder = "examples/scenarios"]
+struct Scenarios;
+
 /// Nothing may come from, or go to, another origin.
 const POLICY: &str = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; form-action 'none'";
 
 fn file(name: &str) -> Result<Response> {
-    let (content_type, text) = match name {
-        "index.html" => ("text/html; charset=utf-8", include_str!("index.html")),
-        "style.css" => ("text/css; charset=utf-8", include_str!("style.css")),
-        "account.js" => (SCRIPT, include_str!("account.js")),
-        "api.js" => (SCRIPT, include_str!("api.js")),
-        "app.js" => (SCRIPT, include_str!("app.js")),
-        "charts.js" => (SCRIPT, include_str!("charts.js")),
-        "dom.js" => (SCRIPT, include_str!("dom.js")),
-        "models.js" => (SCRIPT, include_str!("models.js")),
-        "portfolio.js" => (SCRIPT, include_str!("portfolio.js")),
-        "forms.js" => (SCRIPT, include_str!("forms.js")),
-        "worklist.js" => (SCRIPT, include_str!("worklist.js")),
-        "address.js" => (SCRIPT, include_str!("address.js")),
-        "answer.js" => (SCRIPT, include_str!("answer.js")),
-        "book.js" => (SCRIPT, include_str!("book.js")),
-        "columns.js" => (SCRIPT, include_str!("columns.js")),
-        "format.js" => (SCRIPT, include_str!("format.js")),
-        "rolls.js" => (SCRIPT, include_str!("rolls.js")),
-        "scenarios.js" => (SCRIPT, include_str!("scenarios.js")),
-        "signs.js" => (SCRIPT, include_str!("signs.js")),
-        "source.js" => (SCRIPT, include_str!("source.js")),
-        "curves.js" => (SCRIPT, include_str!("curves.js")),
-        "ticks.js" => (SCRIPT, include_str!("ticks.js")),
-        "accounts.csv" => (CSV, include_str!("../../../examples/sample/accounts.csv")),
-        "panel.csv" => (CSV, include_str!("../../../examples/sample/panel.csv")),
-        "applications.csv" => (CSV, include_str!("../../../examples/sample/applications.csv")),
-        "licences.txt" => ("text/plain; charset=utf-8", LICENCES),
-        "base.json" => (reply::JSON, include_str!("../../../examples/scenarios/base.json")),
-        "recession.json" => (reply::JSON, include_str!("../../../examples/scenarios/recession.json")),
-        _ => return Err(Error::new(Class::NotFound, Code::UnknownRoute, "there is no such file; the page is at /")),
+    let Some(file) = [Page::get, Sample::get, Scenarios::get].iter().find_map(|get| get(name)) else {
+        return Err(Error::new(Class::NotFound, Code::UnknownRoute, "there is no such file; the page is at /"));
     };
-    let mut response = reply::typed(content_type, text);
+    let content_type = format!("{}; charset=utf-8", file.metadata.mimetype());
+    let mut response = ([(header::CONTENT_TYPE, content_type)], file.data).into_response();
     let headers = [
         (header::CONTENT_SECURITY_POLICY, POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
