@@ -32,10 +32,7 @@ impl fmt::Display for TextTable {
         let columns = 0..self.0.iter().map(Vec::len).max().unwrap_or(0);
         let layout: Vec<_> = columns
             .map(|column| {
-                (
-                    cells(column).map(|cell| cell.width()).max().unwrap_or(0),
-                    cells(column).skip(1).all(is_number),
-                )
+                (cells(column).map(|cell| cell.width()).max().unwrap_or(0), cells(column).skip(1).all(is_number))
             })
             .collect();
         for row in &self.0 {

@@ -5,8 +5,9 @@
 
 use super::{Prospect, RangeSums, Ranger};
 
-/// The model's form is never quite right. On simulated books that stand still, its totals err by about this share.
-const FORM_ERROR: f64 = 0.03;
+/// For what has no variance of its own: the model's form is never quite right, and the dynamics are only estimated. It is
+/// set so that 90% ranges hold about that share of outcomes on simulated books that drift.
+const FORM_ERROR: f64 = 0.06;
 /// The most that a segment's own coefficients are taken to err.
 const SEGMENT_ERROR: f64 = 0.25;
 

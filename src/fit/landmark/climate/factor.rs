@@ -27,7 +27,7 @@ const SERIES_SPREAD: f64 = 0.2;
 const CYCLE_MONTHS: f64 = 60.0;
 /// The curve in months on book is straight in their log between each two of these, with this prior spread for a doubling.
 /// No data can tell a steady trend in it from one in the climate less one in the vintages. What settles that is the
-/// last entry: among old accounts the curve is near to one power law.
+/// last entry: among old accounts the curve is near to one power law, and a gentle one.
 const AGE_SPANS: [([f64; 2], f64); 8] = [
     ([1.0, 3.0], 0.7),
     ([3.0, 6.0], 0.7),
@@ -36,11 +36,14 @@ const AGE_SPANS: [([f64; 2], f64); 8] = [
     ([24.0, 48.0], 0.05),
     ([48.0, 96.0], 0.04),
     ([96.0, f64::MAX], 0.04),
-    ([12.0, f64::MAX], 0.15),
+    ([12.0, f64::MAX], 0.08),
 ];
 /// The prior odds that a series moves the lead, and that it moves another outcome other than through the lead.
 const LEADING_ODDS: f64 = 3.0;
 const FOLLOWING_ODDS: f64 = 0.2;
+
+/// Among the fixed terms, the series come after the level.
+const FIRST_SERIES: usize = 1;
 
 /// What is fitted beside the hidden effects. The cells' means are of the terms on the series.
 pub struct Layout {
@@ -93,8 +96,7 @@ impl Layout {
         let level = latent.first_fixed();
         let level_error = posterior.covariance[(level, level)].sqrt();
 
-        let first_series = 1;
-        let places: Vec<usize> = (0..self.series_terms()).map(|term| level + first_series + term).collect();
+        let places: Vec<usize> = (0..self.series_terms()).map(|term| level + FIRST_SERIES + term).collect();
         let found = posterior.effects.select_rows(&places);
         let mut covariance = submatrix(&posterior.covariance, &places);
         let prior_odds = if lead.is_some() { FOLLOWING_ODDS } else { LEADING_ODDS };
@@ -105,7 +107,7 @@ impl Layout {
             let chance = chance_of_mattering(
                 &own,
                 submatrix(&covariance, terms),
-                latent.fixed[first_series].spread,
+                latent.fixed[FIRST_SERIES].spread,
                 prior_odds,
             )?;
             terms.iter().for_each(|&term| kept[term] *= chance);
@@ -116,7 +118,7 @@ impl Layout {
             }
         }
         if !self.series.is_empty() {
-            (first_series..).zip(&kept).for_each(|(term, &mean)| latent.fixed[term] = Normal { mean, spread: 1e-6 });
+            (FIRST_SERIES..).zip(&kept).for_each(|(term, &mean)| latent.fixed[term] = Normal { mean, spread: 1e-6 });
             posterior = latent.solve(dynamics)?;
         }
         let to_raw = DMatrix::from_diagonal(&DVector::from_column_slice(&scales));

@@ -13,7 +13,7 @@ use crate::parallel;
 const CENTRING: f64 = 0.01;
 /// Each persistence that is tried, and its prior chance. A few years of data say little of it.
 const PERSISTENCES: [(f64, f64); 7] =
-    [(0.7, 0.03), (0.85, 0.07), (0.92, 0.15), (0.95, 0.25), (0.97, 0.25), (0.985, 0.17), (0.995, 0.08)];
+    [(0.7, 0.03), (0.85, 0.07), (0.92, 0.15), (0.95, 0.3), (0.97, 0.3), (0.985, 0.12), (0.995, 0.03)];
 /// The prior standard deviation of the log of each of the other dynamics.
 const LOG_SPREAD: f64 = 1.2;
 
