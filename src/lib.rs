@@ -28,6 +28,7 @@ mod registry;
 mod report;
 mod rolls;
 mod score;
+mod statements;
 mod survey;
 mod table;
 mod terms;

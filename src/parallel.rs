@@ -7,6 +7,9 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 
+/// Called between pieces of work; an error stops it.
+pub type Watch<'a> = &'a (dyn Fn() -> Result<()> + Sync);
+
 /// Runs `work` on a thread that may block, away from those that serve requests.
 pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
     tokio::task::spawn_blocking(work).await.map_err(Error::internal)

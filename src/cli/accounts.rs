@@ -12,10 +12,11 @@ use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
 use crate::json::Json;
 use crate::model::Identity;
-use crate::score::batch::Watch;
-use crate::score::read::{AccountFile, Accounts, RowKind, expected_headers};
+use crate::parallel::Watch;
+use crate::score::read::{Accounts, RowKind, expected_headers};
 use crate::score::warning_counts::CountedWarning;
 use crate::score::{Plan, Question};
+use crate::statements::Files;
 use crate::table::{self, Options};
 use crate::terms::Scenario;
 use crate::text_table::printable;
@@ -89,14 +90,13 @@ impl Common {
         if self.data.is_empty() && self.query.is_none() { std::slice::from_ref(&self.accounts) } else { &self.data }
     }
 
-    /// How to name the accounts to a person.
-    pub fn name(&self) -> String {
-        if self.query.is_some() {
-            return "the query".into();
-        }
-        let name =
-            |path: &PathBuf| if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
-        self.sources().iter().map(name).collect::<Vec<_>>().join(", ")
+    pub fn files(&self, options: &Options) -> Files {
+        let (data, applications) = (self.sources().to_vec(), self.applications.clone());
+        let files = Files { data, applications, options: options.clone(), ..Files::default() };
+        let Some(query) = self.query.clone() else { return files };
+        files.with_opener("the query", move |options, expected| {
+            warehouse::open_query(&data_url()?, &query, options, expected)
+        })
     }
 
     /// Every file that is read.
@@ -125,37 +125,22 @@ impl Common {
                 "name a file of accounts, or of statements with --data, or pipe one in",
             ));
         }
-        let expected = expected_headers(plan.model())?;
-        let in_file = table::in_file(&self.name());
-        let opened = match &self.query {
-            Some(query) => warehouse::open_query(&data_url()?, query, options, &expected),
-            None => table::open_all(paths, options, &expected),
-        }
-        .map_err(&in_file)?;
-        let open_applications = |path: &PathBuf| {
-            let opened = table::open(path, &options.for_joined_file(), &expected);
-            opened
-                .and_then(|opened| Ok((opened.content.into_table()?, opened.notices)))
-                .map_err(table::in_file(&path.display().to_string()))
-        };
-        let (applications, more_notices) = self.applications.as_ref().map(open_applications).transpose()?.unzip();
-        let file = AccountFile {
-            content: opened.content,
-            rows: (!self.data.is_empty() || self.query.is_some()).then_some(RowKind::Statements),
-            applications,
-        };
-        let bar = files::progress(opened.size);
+        let data = self.files(options);
+        let tables = data.open(&expected_headers(plan.model())?)?;
+        let rows = (!self.data.is_empty() || self.query.is_some()).then_some(RowKind::Statements);
+        let (notices, bytes_read) = (tables.data.notices.clone(), tables.data.bytes_read.clone());
+        let bar = files::progress(tables.data.size);
         let watch = || {
-            bar.set_position(opened.bytes_read.load(Ordering::Relaxed));
+            bar.set_position(bytes_read.load(Ordering::Relaxed));
             Ok(())
         };
-        let outcome = Accounts::from_file(plan, file, segment, &opened.notices, &watch)
-            .and_then(|accounts| work(accounts, &watch));
+        let outcome =
+            Accounts::from_tables(plan, tables, rows, segment, &watch).and_then(|accounts| work(accounts, &watch));
         bar.finish_and_clear();
-        let doubts = opened.notices.take_doubts();
-        note(more_notices.unwrap_or_default().take().into_iter().chain(opened.notices.take()));
+        let doubts = notices.take_doubts();
+        note(notices.take());
         doubts.iter().for_each(|doubt| eprintln!("warning: {}", printable(doubt)));
-        outcome.map_err(in_file)
+        outcome.map_err(table::in_file(&data.data_name()))
     }
 }
 

@@ -120,7 +120,7 @@ pub fn challenge(arguments: &ChallengeArguments) -> Result<()> {
         )?;
         let mut out = BufWriter::new(temporary::file()?);
         common.with_accounts(&plan, &options, None, |accounts, watch| {
-            batch::write_results(&plan, accounts, Format::Ndjson, watch, &mut out)
+            batch::write_results(&plan, accounts, Format::Ndjson, None, watch, &mut out)
         })?;
         let mut file = out.into_inner().map_err(temporary::failure)?;
         file.rewind()?;

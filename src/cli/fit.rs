@@ -8,7 +8,7 @@ use super::files::{self, ReadingFlags};
 use super::sources::SeriesFiles;
 use crate::error::{Result, quoted};
 use crate::fit::{AnySpec, Fitted};
-use crate::panel::Files;
+use crate::statements::Files;
 use crate::survey::QUESTION;
 use crate::table::read_text;
 use crate::terms::Scenario;

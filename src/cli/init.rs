@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::files::{self, ReadingFlags};
 use crate::error::{Error, Result};
-use crate::panel::Files;
+use crate::statements::Files;
 use crate::survey::{QUESTION, Survey};
 
 #[derive(Args)]

@@ -12,9 +12,9 @@ use crate::error::Code;
 use crate::error::Result;
 use crate::history::Rules;
 use crate::json::Json;
-use crate::panel::Files;
 use crate::panel::counts::Counts;
 use crate::portfolio::regimes::{Regimes, Simulation};
+use crate::statements::Files;
 
 #[derive(Args)]
 pub struct Arguments {

@@ -84,7 +84,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     }
     let tally = common.with_accounts(&plan, &options, None, |accounts, watch| {
         let month = accounts.month.or(common.as_of);
-        let write = |out: &mut dyn Write| batch::write_results(&plan, accounts, format, watch, out);
+        let write = |out: &mut dyn Write| batch::write_results(&plan, accounts, format, None, watch, out);
         let no_month = || {
             Error::invalid(
                 Code::MissingAsOf,

@@ -100,7 +100,7 @@ pub fn run_drift(arguments: &Drift) -> Result<ExitCode> {
     })?;
     let name = sources::label(&plan.version);
     let drifts = watchlist.drifts(&tallies);
-    let mut report = Report::new(format!("Drift of {} from {name}", common.name()));
+    let mut report = Report::new(format!("Drift of {} from {name}", common.files(&options).data_name()));
     report.headline(format!(
         "{} accounts scored, {} failed.{}",
         tally.scored,

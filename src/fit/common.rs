@@ -10,7 +10,7 @@ use crate::history::{Holdout, Recipe, Rules};
 use crate::limits;
 use crate::model::States;
 use crate::model::scale::Points;
-use crate::panel::ColumnRequest;
+use crate::statements::ColumnRequest;
 use crate::terms::{Scalar, Syntax, Unit, check_names};
 
 /// Names that [`Rules::columns`] may map although no term reads them.

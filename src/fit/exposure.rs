@@ -12,7 +12,8 @@ use crate::error::{Code, Error, Result};
 use crate::history::{OnFault, SINCE_OVERSTRETCHED, TIMES_OVERSTRETCHED};
 use crate::model::Stored;
 use crate::model::exposure::{Clock, Exposure};
-use crate::panel::{Column, Faults, Grain, MISSING_CURE, Panel, Values};
+use crate::panel::{Column, Grain, Panel, Values};
+use crate::statements::{Faults, MISSING_CURE};
 
 /// Balances and limits by row. A balance in credit counts as 0.
 #[derive(Clone, Copy)]

@@ -6,7 +6,8 @@ use super::Fitter;
 use super::common::{CommonSpec, invalid};
 use crate::error::{Result, quoted};
 use crate::numeric::statistics::{evenly_drawn, quantile};
-use crate::panel::{Column, ColumnRequest, View};
+use crate::panel::{Column, View};
+use crate::statements::ColumnRequest;
 use crate::terms::{Input, POOLED_LEVEL, Scalar, Term};
 
 impl Fitter<'_> {

@@ -66,7 +66,7 @@ fn fit(own: &LogisticSpec, fitter: &mut Fitter) -> Result<Estimated> {
             .map(|rows| rows.clone().find(|&row| has_history(row)).unwrap_or(rows.start) as u32)
             .collect(),
     };
-    crate::panel::count_left_out(&mut fitter.left_out, "not_the_observation_month", panel.len() - observed.len());
+    crate::statements::count_left_out(&mut fitter.left_out, "not_the_observation_month", panel.len() - observed.len());
     fitter.retain(&mut observed, "other_group", |row| scope(row).is_some());
     fitter.retain(&mut observed, "already_absorbed", |row| !panel.is_absorbed(row));
     let prepared = fitter.prepare(&mut observed)?;

@@ -9,8 +9,9 @@ use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, listed, quoted};
 use crate::history::OnFault;
 use crate::numeric::{LANES, Lanes};
-use crate::panel::{Column, Faults, Grain, MISSING_CURE, View, count_left_out};
+use crate::panel::{Column, Grain, View};
 use crate::parallel;
+use crate::statements::{Faults, MISSING_CURE, count_left_out};
 use crate::terms::{Input, Inputs, Read, Syntax, Term};
 
 pub struct Prepared<'p> {

@@ -14,9 +14,10 @@ use crate::model::artefact::{Common, canonical_form};
 use crate::model::provenance::Distribution;
 use crate::model::{Artefact, Document, Model, Version};
 use crate::numeric::statistics::{golden_fraction, quantile};
-use crate::panel::{Column, Files, Grain, Panel, Values, View};
+use crate::panel::{Column, Grain, Panel, Values, View};
 use crate::score::read::panel::{Economy, score_rows};
 use crate::score::{Plan, Question};
+use crate::statements::Files;
 use crate::table::files_under;
 use crate::terms::{Input, Inputs, Scalar};
 

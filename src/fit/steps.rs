@@ -5,7 +5,7 @@ use super::common::invalid;
 use crate::error::{Code, Error, Result, quoted};
 use crate::history::OnFault;
 use crate::model::States;
-use crate::panel::{Faults, count_left_out};
+use crate::statements::{Faults, count_left_out};
 
 pub fn move_name(states: &States, (from, to): (usize, usize)) -> String {
     format!("{} -> {}", states.names[from], states.names[to])

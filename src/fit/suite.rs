@@ -15,7 +15,7 @@ use crate::model::artefact::Common;
 use crate::model::scale::Band;
 use crate::model::suite::Suite;
 use crate::model::{Artefact, Document, Model, Stored};
-use crate::panel::Files;
+use crate::statements::Files;
 use crate::terms::{Input, Scalar};
 
 const PARTS: [&str; 2] = ["pd", "ead"];

@@ -15,7 +15,8 @@ use super::{Shared, results};
 use crate::error::Result;
 use crate::json::Json;
 use crate::model::Identity;
-use crate::score::batch::{Watch, write_results};
+use crate::parallel::Watch;
+use crate::score::batch::{Witness, write_results};
 use crate::score::result::Failure;
 use crate::score::write::schema::AccountResult;
 use crate::score::{Include, Plan, Question};
@@ -166,12 +167,14 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
     drop(request);
     let log = submission.log_entry(&service, &key, "/score/batch")?;
     let serving = service.clone();
-    let work = move |plan: &Plan, mut opened: Opened, watch: Watch| {
-        opened.accounts.witness = log.map(|log| Box::new(log.for_batch(plan)) as _);
+    let work = move |plan: &Plan, opened: Opened, watch: Watch| {
+        let log = log.map(|log| log.for_batch(plan));
+        let witness = log.as_ref().map(|log| log as &dyn Witness);
         let format = accepted.choose(opened.format)?;
         let notices = opened.accounts.notices.clone();
-        let (mut response, tally) =
-            results::gather(&serving, format, gzip, |out| write_results(plan, opened.accounts, format, watch, out))?;
+        let (mut response, tally) = results::gather(&serving, format, gzip, |out| {
+            write_results(plan, opened.accounts, format, witness, watch, out)
+        })?;
         serving.telemetry.count_accounts(tally.scored, tally.failed);
         results::describe(
             &mut response,

@@ -12,7 +12,7 @@ use super::body::Upload;
 use super::jobs::{Allowance, Job};
 use super::request::query_as_json;
 use crate::error::{Class, Code, Error, Result};
-use crate::score::batch::Watch;
+use crate::parallel::Watch;
 use crate::score::write::Format;
 use crate::table::{self, Container, Content, Expected, Notices, Opened, Options, temporary};
 

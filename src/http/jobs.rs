@@ -8,8 +8,8 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::Service;
 use crate::error::{Class, Code, Error, Result};
+use crate::parallel::Watch;
 use crate::parallel::blocking;
-use crate::score::batch::Watch;
 
 /// Work estimated below this runs where it is, in seconds.
 pub const LIGHT_SECONDS: f64 = 0.001;

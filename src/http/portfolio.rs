@@ -16,8 +16,8 @@ use super::{Shared, reply};
 
 use crate::error::{Code, Error, Place, Result};
 use crate::json::Json;
+use crate::parallel::Watch;
 use crate::portfolio::{Portfolio, PortfolioOptions, PortfolioResult, Weighted};
-use crate::score::batch::Watch;
 use crate::score::{Include, Question};
 use crate::terms::Scalar;
 

@@ -17,7 +17,7 @@ use crate::model::Version;
 use crate::panel::counts::Counts;
 use crate::portfolio::regimes::{Creditworthiness, DefaultCount, MOST_RUNS, RegimeHistory, Regimes, Simulation};
 
-use crate::score::batch::Watch;
+use crate::parallel::Watch;
 use crate::terms::Scalar;
 
 #[derive(Deserialize, ToSchema)]

@@ -1,7 +1,5 @@
 //! `POST /rolls`.
 
-use std::sync::Arc;
-
 use axum::extract::{Request, State};
 use axum::response::Response;
 use serde::Deserialize;
@@ -12,15 +10,10 @@ use super::batch::ReadingQuery;
 use super::file_body::FileBody;
 use super::submission::FILE_MEMORY_BYTES;
 use super::{Shared, reply, request};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::json::{self, Json};
-use crate::panel::Files;
 use crate::rolls::{Rolls, RollsQuestion};
-use crate::table::{Content, Expected};
-
-/// The statements are held in memory.
-const MOST_ROWS: u64 = 20_000_000;
-const ROW_BYTES: u64 = 80;
+use crate::statements::Files;
 
 #[derive(Deserialize)]
 struct Asked<'a> {
@@ -53,27 +46,12 @@ pub async fn rolls(State(service): Shared, Reader(catalog, _): Reader, request: 
     };
     let (scenario, _) = request::find_any_scenario(&service, &catalog, asked.scenario.as_ref()).await?;
     let Asked { horizon, segment, .. } = asked;
-    // A row takes at least four bytes, however well it is packed.
-    let job = file.job(&service, FILE_MEMORY_BYTES + ROW_BYTES * (file.upload.sent_bytes / 4).min(MOST_ROWS)).await?;
+    let job = file.job(&service, FILE_MEMORY_BYTES).await?;
     job.run_until(file.allowance, move |deadline| {
-        let until = deadline.clone();
         let watch = || deadline.check();
         file.check_size(&watch, |_| 0.0)?;
-        let options = file.options.clone();
-        let opener = move |expected: Expected| {
-            let mut opened = file.open(expected)?.0;
-            let until = until.clone();
-            let too_many =
-                || Error::too_large(format!("this route takes at most {MOST_ROWS} rows; use `rollrate rolls`"));
-            opened.content = Content::Table(
-                opened
-                    .content
-                    .into_table()?
-                    .watched(move |rows| if rows > MOST_ROWS { Err(too_many()) } else { until.check() }),
-            );
-            Ok(opened)
-        };
-        let files = Files { opener: Some(Arc::new(opener)), series: (*scenario).clone(), options, ..Files::default() };
+        let files = Files { series: (*scenario).clone(), options: file.options.clone(), ..Files::default() };
+        let files = files.with_opener("the file", move |_, expected| Ok(file.open(expected)?.0));
         let question = RollsQuestion { rules: None, model: version.as_ref(), horizon, segment: segment.as_deref() };
         Ok(reply::json(&Rolls::new(&files, question, &|_| {}, &watch)?))
     })

@@ -18,9 +18,9 @@ use super::{Service, telemetry};
 use crate::audit::log::{BatchLog, Heading, ScoreLog};
 use crate::error::{Code, Error, Place, Result};
 use crate::json;
+use crate::parallel::Watch;
 use crate::score::Plan;
-use crate::score::batch::Watch;
-use crate::score::read::{AccountFile, Accounts, RowKind, expected_headers};
+use crate::score::read::{Accounts, RowKind, expected_headers};
 use crate::score::result::write_json;
 use crate::score::write::Format;
 
@@ -183,7 +183,6 @@ impl Submission {
         };
         file.check_size(watch, seconds)?;
         let (opened, format) = file.open(&expected_headers(plan.model())?)?;
-        let file = AccountFile { content: opened.content, rows: self.rows, applications: None };
-        Ok(Opened { accounts: Accounts::from_file(plan, file, segment, &opened.notices, watch)?, format })
+        Ok(Opened { accounts: Accounts::from_tables(plan, opened.into(), self.rows, segment, watch)?, format })
     }
 }

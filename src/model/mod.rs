@@ -28,7 +28,7 @@ mod reference;
 pub mod regime;
 mod rules;
 pub mod scale;
-pub mod statements;
+mod statements;
 pub mod states;
 pub mod suite;
 pub mod survival;
@@ -69,7 +69,7 @@ pub struct Model {
     /// Those of its panel, where they are recorded.
     fitted_states: std::sync::OnceLock<Vocabulary>,
     /// As the model needs it, and with the balance too.
-    statement_forms: [std::sync::OnceLock<Result<statements::StatementForm>>; 2],
+    statement_forms: [std::sync::OnceLock<Result<crate::statements::Form>>; 2],
     kind: Box<dyn Forecaster>,
 }
 

@@ -71,6 +71,7 @@ impl Model {
                 rules.arrears = other.arrears;
             }
         }
+        rules.reads_days = self.pd_part().is_continuous();
         rules.absorbing.extend(self.kind.closed_states().iter().cloned());
         if self.states().is_none() && !self.event_states().is_empty() {
             rules.complete(&[], self.event_states());

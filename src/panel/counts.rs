@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 
 use nalgebra::DMatrix;
 
-use super::read::{self, Reading};
-use super::{Faults, Files, Panel, Values};
+use super::Panel;
 use crate::calendar::YearMonth;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, choices, quoted};
 use crate::history::Rules;
-use crate::names::fold;
+use crate::names::{Vocabulary, fold};
+use crate::statements::{Faults, Files};
+use crate::table::{RowSource, Table, in_file};
 
 const MOST_MONTHS: i32 = 2400;
 
@@ -65,10 +66,8 @@ impl Counts {
 
     /// A file with the columns month, from, to and count.
     pub fn read_moves(files: &Files, rules: &Rules) -> Result<Self> {
-        let states = Reading::Levels { known: rules.states.clone(), is_closed: true };
         let n = rules.states.len();
-        let (is_calendar, rows) =
-            read_rows(files, rules, &[("from", states.clone()), ("to", states), ("count", Reading::Numbers)])?;
+        let (is_calendar, rows) = read_rows(files, rules, &["from", "to"], &["count"])?;
         Self::from_cells(
             (n, n),
             is_calendar,
@@ -78,8 +77,8 @@ impl Counts {
 
     /// A file with a month column and a column for each state.
     pub fn read_heads(files: &Files, rules: &Rules) -> Result<Self> {
-        let columns: Vec<_> = rules.states.iter().map(|state| (state.as_str(), Reading::Numbers)).collect();
-        let (is_calendar, rows) = read_rows(files, rules, &columns)?;
+        let columns: Vec<&str> = rules.states.iter().map(String::as_str).collect();
+        let (is_calendar, rows) = read_rows(files, rules, &[], &columns)?;
         let cells = rows
             .iter()
             .flat_map(|row| row[1..].iter().enumerate().map(|(state, count)| (row[0] as i32, 0, state, *count)));
@@ -105,36 +104,51 @@ impl Counts {
     }
 }
 
-/// Whether the months are dates, and each row's month and other values.
-fn read_rows(files: &Files, rules: &Rules, columns: &[(&str, Reading)]) -> Result<(bool, Vec<Vec<f64>>)> {
-    let read = || {
-        let names: Vec<&str> =
-            ["month"].into_iter().chain(columns.iter().map(|column| column.0)).map(|name| rules.header(name)).collect();
-        let table = files.open(&|header| names.iter().any(|name| fold(name) == header))?.content.into_table()?;
-        let positions: Vec<usize> = names.iter().map(|name| table.require(name)).collect::<Result<_>>()?;
-        let months = Reading::months_or_numbers(&table, positions[0]);
-        let is_calendar = matches!(months, Reading::Months);
-        let wanted: Vec<_> = positions
-            .into_iter()
-            .zip([months].into_iter().chain(columns.iter().map(|column| column.1.clone())))
-            .collect();
-        let parsed = read::parse(table, read::Keys::default(), &wanted, &|_| {})?;
-        let mut rows = Vec::new();
-        let mut faults = Faults::default();
-        for (row, number) in parsed.source_row.iter().enumerate() {
-            let values: Vec<f64> = parsed.columns.iter().map(|values: &Values| values.get(row)).collect();
-            if let Some(column) =
-                values.iter().position(|value| !(0.0..1e15).contains(value)).or((values[0].fract() != 0.0).then_some(0))
-            {
-                faults.add(|| {
-                    Error::invalid(Code::MissingValue, "this is missing, negative or not a whole month")
-                        .in_row((*number).into())
-                        .in_column(names[column])
-                });
-            }
-            rows.push(values);
-        }
-        faults.check("correct them in the file").map(|()| (is_calendar, rows))
+/// Whether the months are dates, and each row's month, states and counts.
+fn read_rows(files: &Files, rules: &Rules, states: &[&str], counts: &[&str]) -> Result<(bool, Vec<Vec<f64>>)> {
+    let headers: Vec<&str> = [&["month"], states, counts].concat().into_iter().map(|name| rules.header(name)).collect();
+    let opened = files.open(&|header| headers.iter().any(|name| fold(name) == header))?.data;
+    let read = || read_table(opened.content.into_table()?, &headers, states.len(), &Vocabulary::new(&rules.states));
+    read().map_err(in_file(&files.data_name()))
+}
+
+/// `headers` are of the month, so many `state_columns`, and the counts.
+fn read_table(
+    mut table: Table,
+    headers: &[&str],
+    state_columns: usize,
+    states: &Vocabulary,
+) -> Result<(bool, Vec<Vec<f64>>)> {
+    let columns: Vec<usize> = headers.iter().map(|name| table.require(name)).collect::<Result<_>>()?;
+    let dates = table.holds_dates(columns[0]).then(|| table.month_format(columns[0]));
+    let numbers = table.number_formats(&columns);
+    let read_state = |text: &str| {
+        let detail = || format!("{} is not listed; {}", quoted(text), choices(text, states.names()));
+        states.find(text).map(|state| Some(state as f64)).ok_or_else(|| Error::invalid(Code::UnknownLevel, detail()))
     };
-    read().map_err(|error| error.about(files.data_name()))
+    let mut all = Vec::new();
+    let mut faults = Faults::default();
+    while let Some(rows) = table.next_rows()? {
+        for row in 0..rows.len() {
+            let read = |position: usize| {
+                let cell = rows.cell(row, columns[position]);
+                let value = match dates {
+                    Some(dates) if position == 0 => dates.read(cell)?.map(|month| month.0.into()),
+                    _ if (1..=state_columns).contains(&position) => read_state(cell.text)?,
+                    _ => numbers[position].read(cell)?,
+                };
+                let usable =
+                    value.filter(|value| (0.0..1e15).contains(value) && (position > 0 || value.fract() == 0.0));
+                usable
+                    .ok_or_else(|| Error::invalid(Code::MissingValue, "this is missing, negative or not a whole month"))
+            };
+            let values =
+                (0..columns.len()).map(|position| read(position).map_err(|error| error.in_column(headers[position])));
+            match rows.check(row, table.width()).and_then(|()| values.collect()) {
+                Ok(values) => all.push(values),
+                Err(error) => faults.add(|| table.origins.place(rows.number(row), error)),
+            }
+        }
+    }
+    faults.check("correct them in the file").map(|()| (dates.is_some(), all))
 }

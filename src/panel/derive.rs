@@ -1,10 +1,9 @@
-//! States and derived inputs for a whole panel, an account at a time.
+//! The inputs that a fit adds to a panel by its own formulas.
 
 use super::{Column, Grain, Panel, Values};
 use crate::error::{Code, Error, Result, quoted};
-use crate::history::{History, Ingredient, Recipe, Rules, StateReader};
-use crate::names::Vocabulary;
-use crate::{limits, parallel};
+use crate::history::{History, Ingredient, Recipe, Rules};
+use crate::parallel;
 
 /// Accounts in one thread's share of the work.
 const ACCOUNTS_AT_A_TIME: usize = 2048;
@@ -12,39 +11,10 @@ const ACCOUNTS_AT_A_TIME: usize = 2048;
 /// Where an ingredient's values come from.
 enum Supply<'p> {
     Numbers(&'p Column),
-    /// Whether a category has the level at this position.
-    Level(&'p Column, Option<usize>),
     State(u8),
 }
 
 impl Panel {
-    pub(super) fn assign_states(&mut self, rules: &Rules, reader: &StateReader) -> Result<()> {
-        for name in reader.sources() {
-            let position = self.columns.iter().take_while(|column| column.name != *name).count();
-            self.settle_missing(rules, name, |panel, row| panel.columns[position].values.get(row).is_nan())?;
-        }
-        let sources = reader.sources().iter().map(|name| Ok(&self.column(name)?.values)).collect::<Result<Vec<_>>>()?;
-        let names = if reader.names.is_empty() { sources[0].levels().unwrap_or_default() } else { &reader.names };
-        if names.len() > limits::STATES {
-            let detail = format!(
-                "the state column has over {} different values; map them to states with [state_rule]",
-                limits::STATES
-            );
-            return Err(Error::invalid(Code::InvalidSpec, detail));
-        }
-        let mut all = Vec::with_capacity(self.len());
-        let mut own = Vec::new();
-        for rows in self.histories() {
-            reader.read(&self.month[rows.clone()], |source, row| sources[source].get(rows.start + row), &mut own);
-            all.extend(own.drain(..).map(|state| state as u8));
-        }
-        self.state_names = names.to_vec();
-        self.state = all;
-        self.remove_column("state");
-        self.absorbing = self.state_set(&rules.absorbing)?;
-        Ok(())
-    }
-
     /// Lets the state be read as an input.
     pub fn add_state_column(&mut self) {
         if self.column("state").is_err() {
@@ -75,20 +45,6 @@ impl Panel {
         let supplies =
             given.map(|(position, ingredient)| Ok((position, self.supply(ingredient)?))).collect::<Result<Vec<_>>>()?;
 
-        let absent = supplies
-            .iter()
-            .filter(|(_, supply)| matches!(supply, Supply::Level(_, None)))
-            .map(|(position, _)| &recipe.ingredients[*position]);
-        let doubts: Vec<String> = absent
-            .map(|test| {
-                format!(
-                    "a formula tests whether {} is {}, and in no row is it; check the spelling",
-                    quoted(&test.name),
-                    quoted(test.is.as_deref().unwrap_or_default())
-                )
-            })
-            .collect();
-
         let work = |first: usize| {
             let mut history = History::default();
             let mut made = vec![Vec::new(); wanted.len()];
@@ -116,7 +72,6 @@ impl Panel {
                 Ok(())
             },
         )?;
-        self.notices.extend(doubts);
         for (position, values) in wanted.into_iter().zip(columns) {
             let name = recipe.ingredients[position].name.clone();
             self.columns.push(Column { name, grain: Grain::Row, values: Values::Numbers(values) });
@@ -131,7 +86,6 @@ impl Panel {
         let column = self.column(&ingredient.name)?;
         match (&ingredient.is, column.values.levels()) {
             (None, None) => Ok(Supply::Numbers(column)),
-            (Some(level), Some(levels)) => Ok(Supply::Level(column, Vocabulary::new(levels).find(level))),
             _ => Err(Error::invalid(
                 Code::WrongType,
                 format!("{} is used both as a number and as a category; choose one", quoted(&column.name)),
@@ -142,10 +96,6 @@ impl Panel {
     fn supplied(&self, supply: &Supply, row: usize) -> f64 {
         match *supply {
             Supply::Numbers(column) => self.value(column, row, 0),
-            Supply::Level(column, level) => match self.value(column, row, 0) {
-                own if own.is_nan() => own,
-                own => f64::from(Some(own as usize) == level),
-            },
             Supply::State(state) => f64::from(self.state[row] == state),
         }
     }

@@ -1,320 +1,234 @@
-//! From files to a panel: finding each wanted column, and taking the steps in order.
+//! From files to a panel: every account's history, collected.
 
-use std::path::PathBuf;
-use std::sync::Arc;
-
-use super::joins::series_column;
-use super::months::EXACT_TIME;
-use super::read::{self, Keys, Parsed, Reading};
-use super::shape::{expected_headers, in_long_shape};
-use super::{Column, Faults, Grain, Panel, Values};
+use super::series::series_column;
+use super::{Column, Grain, NO_LEVEL, Panel, Values};
 use crate::error::{Code, Error, Result, quoted};
-use crate::history::{OnFault, Recipe, Rules, StateReader};
-use crate::table::{self, Expected, Notices, Opened, Options, Table, in_file};
-use crate::terms::Scenario;
+use crate::history::{Rules, Seen};
+use crate::statements::{
+    Clock, ColumnRequest, Content, Files, Gathered, Histories, Layout, Reading, StatementFile, Timeline,
+};
+use crate::table::in_file;
 
-/// Opens the data from its start.
-pub type Opener = Arc<dyn Fn(Expected) -> Result<Opened> + Send + Sync>;
-
-#[derive(Clone, Default)]
-pub struct Files {
-    /// Files, or folders of them.
-    pub data: Vec<PathBuf>,
-    /// Stands in for them where the data is no file of this machine's.
-    pub opener: Option<Opener>,
-    /// One row an account, joined by id.
-    pub applications: Option<PathBuf>,
-    /// Joined by calendar month.
-    pub series: Scenario,
-    pub options: Options,
+/// Some accounts' rows.
+#[derive(Default)]
+struct Piece {
+    ids: Vec<String>,
+    lengths: Vec<usize>,
+    month: Vec<f64>,
+    calendar: Vec<i32>,
+    days: Vec<f64>,
+    state: Vec<u8>,
+    source_row: Vec<u32>,
+    /// For each field that is kept.
+    columns: Vec<Vec<f64>>,
+    /// For each field: it tests a category, and holds in some row.
+    has_held: Vec<bool>,
 }
 
-#[derive(Clone, Debug)]
-pub struct ColumnRequest {
-    pub name: String,
-    /// None leaves it to what the column holds.
-    pub is_category: Option<bool>,
-    /// The only levels that may occur, if any are listed.
-    pub levels: Vec<String>,
-    /// Files that lack it are no fault.
-    pub is_optional: bool,
-}
-
-impl ColumnRequest {
-    pub fn new(name: &str, is_category: Option<bool>) -> Self {
-        Self { name: name.to_owned(), is_category, levels: vec![], is_optional: false }
-    }
-
-    pub fn number(name: &str) -> Self {
-        Self::new(name, Some(false))
-    }
-
-    fn reading(&self, table: &Table, column: usize) -> Reading {
-        match self.is_category {
-            _ if !self.levels.is_empty() => Reading::Levels { known: self.levels.clone(), is_closed: true },
-            Some(true) => Reading::Levels { known: vec![], is_closed: false },
-            Some(false) => Reading::Numbers,
-            None => Reading::guess(table, column),
-        }
-    }
-}
-
-impl Files {
-    pub fn open(&self, expected: Expected) -> Result<Opened> {
-        self.opener.as_ref().map_or_else(|| table::open_all(&self.data, &self.options, expected), |open| open(expected))
-    }
-
-    /// How to name the data to a person.
-    pub fn data_name(&self) -> String {
-        if self.opener.is_some() {
-            return "the file".into();
-        }
-        self.data.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ")
-    }
-}
-
-/// A file, and the columns to take from it.
-struct PanelFile {
-    name: String,
-    table: Table,
-    notices: Notices,
-    names: Vec<String>,
-    readings: Vec<(usize, Reading)>,
-}
-
-impl PanelFile {
-    fn new(name: String, opened: Result<Opened>, shape: impl FnOnce(Table) -> Result<Table>) -> Result<Self> {
-        let opened = opened.map_err(in_file(&name))?;
-        let table = opened.content.into_table().and_then(shape).map_err(in_file(&name))?;
-        Ok(Self { name, table, notices: opened.notices, names: vec![], readings: vec![] })
-    }
-
-    /// Says whether the file has the column.
-    fn take(&mut self, name: &str, rules: &Rules, reading: impl FnOnce(&Table, usize) -> Reading) -> Result<bool> {
-        let Some(column) = self.table.find(rules.header(name)).map_err(in_file(&self.name))? else { return Ok(false) };
-        if !self.names.iter().any(|taken| taken == name) {
-            self.table.check_sign(name, column, &self.notices);
-            self.names.push(name.to_owned());
-            self.readings.push((column, reading(&self.table, column)));
-        }
-        Ok(true)
-    }
-
-    fn require(&mut self, name: &str, rules: &Rules, reading: impl FnOnce(&Table, usize) -> Reading) -> Result<()> {
-        if self.take(name, rules, reading)? { Ok(()) } else { Err(self.lacks(name, rules)) }
-    }
-
-    fn lacks(&self, name: &str, rules: &Rules) -> Error {
-        let detail = format!(
-            "{}. A spec's [columns] can map {} to another header",
-            self.table.missing_column(rules.header(name)).detail,
-            quoted(name)
-        );
-        in_file(&self.name)(Error::invalid(Code::MissingColumn, detail))
-    }
-
-    fn parse(
-        self,
-        rules: &Rules,
-        grain: Grain,
-        notices: &mut Vec<String>,
-        progress: &dyn Fn(&str),
-    ) -> Result<(Parsed, Vec<Column>)> {
-        let key = |name: &str| self.table.find(rules.header(name))?.ok_or_else(|| self.lacks(name, rules));
-        let by_customer = rules.columns.contains_key("customer");
-        let keys = match grain {
-            Grain::Row => Keys { id: Some(key("id")?), customer: by_customer.then(|| key("customer")).transpose()? },
-            _ => Keys { id: Some(key(if by_customer { "customer" } else { "id" })?), customer: None },
-        };
-        let report = |rows| progress(&format!("reading {}: {rows} rows", self.name));
-        let mut parsed = read::parse(self.table, keys, &self.readings, &report).map_err(in_file(&self.name))?;
-        notices.extend(self.notices.take());
-        let columns = self
-            .names
-            .into_iter()
-            .zip(std::mem::take(&mut parsed.columns))
-            .map(|(name, values)| Column { name, grain, values })
-            .collect();
-        Ok((parsed, columns))
-    }
+/// Which of a file's fields become the panel's columns.
+struct Collector<'a> {
+    layout: &'a Layout,
+    kept: Vec<(usize, Grain)>,
+    /// The fields that test a category.
+    tests: Vec<usize>,
+    /// The field with each statement's day, where that counts.
+    day: Option<usize>,
 }
 
 pub fn load(files: &Files, rules: &Rules, wanted: &[ColumnRequest], progress: &dyn Fn(&str)) -> Result<Panel> {
-    let expected = expected_headers(rules, &wanted.iter().map(|wanted| wanted.name.as_str()).collect::<Vec<_>>())?;
-    let opened = files.open(&expected);
-    let mut data = PanelFile::new(files.data_name(), opened, |table| in_long_shape(table, rules))?;
-    let open_applications = |path: &PathBuf| {
-        let opened = table::open(path, &files.options.for_joined_file(), &expected);
-        PanelFile::new(path.display().to_string(), opened, Ok)
+    let is_series = |name: &str| files.series.0.contains_key(name);
+    let (of_series, own): (Vec<_>, Vec<_>) = wanted.iter().cloned().partition(|wanted| is_series(&wanted.name));
+    let tables = files.open_for(rules, wanted)?;
+    let collect = || {
+        let file = StatementFile::requested(tables, rules, &own, is_series)?;
+        refuse_formulas_of_series(&file.layout, &own, is_series)?;
+        let fields = file.require(&own)?;
+        let gathered = file.gather(&files.telling(progress))?;
+        progress("putting the rows in order");
+        Panel::collect(&gathered, &fields)
     };
-    let mut applications = files.applications.as_ref().map(open_applications).transpose()?;
-
-    data.require("month", rules, Reading::months_or_numbers)?;
-    let month_is_date = matches!(data.readings[0].1, Reading::Months);
-    if month_is_date {
-        if rules.reads_days && !rules.fill_forward {
-            data.names.push(EXACT_TIME.into());
-            data.readings.push((data.readings[0].0, Reading::Days));
-        }
-        for source in [&mut data].into_iter().chain(&mut applications) {
-            source.take("opened", rules, |_, _| Reading::Months)?;
-        }
-    } else if !data.take("as_of", rules, |_, _| Reading::Months)? && rules.columns.contains_key("as_of") {
-        return Err(data.lacks("as_of", rules));
-    }
-    let states = StateReader::new(rules)?;
-    for &name in states.sources() {
-        let codes = Reading::Levels { known: states.spellings.clone(), is_closed: !states.names.is_empty() };
-        data.require(name, rules, |_, _| if name == "state" { codes } else { Reading::Numbers })?;
-    }
-    let series = take_wanted(&mut data, applications.as_mut(), &files.series, rules, wanted)?;
-
-    let mut notices = Vec::new();
-    let (parsed, columns) = data.parse(rules, Grain::Row, &mut notices, progress)?;
-    let Parsed { ids, account, source_row, customers, origins, .. } = parsed;
-    let mut panel = Panel {
-        ids: ids.into_iter().collect(),
-        rows_read: account.len(),
-        account,
-        source_row,
-        origins,
-        columns,
-        notices,
-        ..Panel::default()
-    };
-    let in_data = in_file(&files.data_name());
-    progress("putting the rows in order");
-    let counts_from_opening = panel.set_months(rules, month_is_date).map_err(&in_data)?;
-    panel.sort().map_err(&in_data)?;
-    panel.measure_days();
-    if rules.fill_forward {
-        panel.fill_forward();
-    }
-    if let Some(file) = applications {
-        let in_applications = in_file(&file.name);
-        let (parsed, columns) = file.parse(rules, Grain::Account, &mut panel.notices, progress)?;
-        panel.join_applications(&parsed, columns, &customers).map_err(in_applications)?;
-    }
-    if counts_from_opening {
-        panel.count_from_opening().map_err(&in_data)?;
-    }
-    rules.maturity.iter().try_for_each(|name| panel.put_maturity_on_book(name)).map_err(&in_data)?;
-    panel.mark_end();
-    panel.assign_states(rules, &states).map_err(&in_data)?;
-    panel.raise_doubts(rules, !counts_from_opening);
-    wanted.iter().filter(|wanted| wanted.is_category.is_none()).for_each(|wanted| panel.doubt_category(&wanted.name));
-    panel.cut_after_absorbing();
-    panel.seen.states.clone_from(&panel.state_names);
-    panel.warn_of_changes_only();
-    let own = wanted.iter().map(|wanted| wanted.name.as_str()).filter(|name| !files.series.0.contains_key(*name));
-    panel.derive(&own.collect::<Vec<_>>(), rules)?;
+    let mut panel = collect().map_err(in_file(&files.data_name()))?;
+    own.iter().filter(|wanted| wanted.is_category.is_none()).for_each(|wanted| panel.doubt_category(&wanted.name));
     if wanted.iter().any(|wanted| wanted.name == "state") {
         panel.add_state_column();
     }
-    if panel.len() == 0 {
-        return Err(in_data(Error::invalid(
-            Code::NoRows,
-            "there are no usable rows; give one for each account and month",
-        )));
+    for ColumnRequest { name, .. } in &of_series {
+        panel.join_series(series_column(name, &files.series.0[name])?)?;
     }
-    series.into_iter().try_for_each(|column| panel.join_series(column))?;
     Ok(panel)
 }
 
-/// Takes each wanted column, or what it is made from, from the first file that has it. Returns the series.
-fn take_wanted(
-    data: &mut PanelFile,
-    mut applications: Option<&mut PanelFile>,
-    series: &Scenario,
-    rules: &Rules,
+fn refuse_formulas_of_series(
+    layout: &Layout,
     wanted: &[ColumnRequest],
-) -> Result<Vec<Column>> {
-    let mut recipe = Recipe::default();
-    let mut queue = wanted.to_vec();
-    let mut joined: Vec<Column> = Vec::new();
-    let mut made = Vec::new();
-    while let Some(request) = queue.pop() {
-        let name = request.name.as_str();
-        let reading = |table: &Table, column| {
-            if rules.is_maturity(name) { Reading::Months } else { request.reading(table, column) }
-        };
-        if let Some(given) = series.0.get(name) {
-            joined.push(series_column(name, given)?);
-            continue;
+    is_series: impl Fn(&str) -> bool,
+) -> Result<()> {
+    for ColumnRequest { name, .. } in wanted {
+        let lacking = layout.first_lacking(layout.form.requested(name).into_iter());
+        if let Some(series) = lacking.map(|field| &layout.form.fields[field].name).filter(|source| is_series(source)) {
+            let detail = format!(
+                "{} is derived from the series {}, whose future a formula cannot read; use the series in `terms`",
+                quoted(name),
+                quoted(series)
+            );
+            return Err(Error::invalid(Code::InvalidSpec, detail));
         }
-        let is_taken = name == "state"
-            || data.take(name, rules, reading)?
-            || applications.as_mut().map_or(Ok(false), |file| file.take(name, rules, reading))?;
-        if is_taken && rules.derive.contains_key(name) {
-            data.notices.add(format!(
-                "the files have a column {}, so it is used and the formula of that name is not",
-                quoted(name)
-            ));
-        }
-        if is_taken || made.contains(&request.name) {
-            continue;
-        }
-        let position = recipe.add(name, rules)?;
-        if !recipe.ingredients[position].can_be_made() {
-            if request.is_optional {
-                continue;
-            }
-            let cure = ". Application data comes by --applications, and a macro series by --series";
-            return Err(Error::invalid(Code::MissingColumn, data.lacks(name, rules).detail.clone() + cure));
-        }
-        let needed = recipe.needed([position], |other| other != position)?;
-        for (ingredient, _) in recipe.ingredients[..position].iter().zip(needed).filter(|(_, needed)| *needed) {
-            if series.0.contains_key(&ingredient.name) {
-                let detail = format!(
-                    "{} is derived from the series {}, whose future a formula cannot read; use the series in `terms`",
-                    quoted(name),
-                    quoted(&ingredient.name)
-                );
-                return Err(Error::invalid(Code::InvalidSpec, detail));
-            }
-            let listed =
-                wanted.iter().find(|wanted| wanted.name == ingredient.name).map(|wanted| wanted.levels.clone());
-            queue.push(ColumnRequest {
-                levels: listed.unwrap_or_default(),
-                ..ColumnRequest::new(&ingredient.name, Some(ingredient.is.is_some()))
-            });
-        }
-        made.push(request.name);
     }
-    Ok(joined)
+    Ok(())
 }
 
 impl Panel {
-    pub(super) fn remove_column(&mut self, name: &str) -> Option<Values> {
-        Some(self.columns.remove(self.columns.iter().position(|column| column.name == name)?).values)
+    fn collect(gathered: &Gathered, fields: &[usize]) -> Result<Self> {
+        let layout = &*gathered.layout;
+        let form = &layout.form;
+        let collector = Collector::new(layout, fields)?;
+        let mut panel = collector.empty_panel(gathered.rows);
+        let mut days = Vec::new();
+        let mut has_held = vec![false; form.fields.len()];
+        let reading = Reading { fields, keeps_days: collector.day.is_some(), needs_opening: true, watch: &|| Ok(()) };
+        let add = |mut piece: Piece| {
+            days.append(&mut piece.days);
+            has_held.iter_mut().zip(&piece.has_held).for_each(|(held, more)| *held |= more);
+            panel.append(piece);
+            Ok(())
+        };
+        panel.left_out = gathered.read_all(&reading, |histories| Ok(collector.piece(histories)), add)?.left_out;
+        if panel.len() == 0 {
+            return Err(Error::invalid(
+                Code::NoRows,
+                "no account has an opening date; give them, or remove that column",
+            ));
+        }
+        panel.absorbing = panel.state_set(&form.rules.absorbing)?;
+        panel.index();
+        panel.measure_days(&days);
+        panel.notices = gathered.notices.take();
+        let overridden = form.rules.derive.keys().filter(|name| {
+            collector.kept.iter().any(|&(field, _)| form.fields[field].name == **name && layout.has(field))
+        });
+        panel.notices.extend(overridden.map(|name| {
+            format!("the files have a column {}, so it is used and the formula of that name is not", quoted(name))
+        }));
+        let never_true = collector.tests.iter().filter(|&&field| !has_held[field]);
+        panel.notices.extend(never_true.map(|&field| &form.recipe.ingredients[field]).map(|test| {
+            format!(
+                "a formula tests whether {} is {}, and in no row is it; check the spelling",
+                quoted(&test.name),
+                quoted(test.is.as_deref().unwrap_or_default())
+            )
+        }));
+        Ok(panel)
     }
 
-    /// Reports the rows where `is_missing` holds, or leaves them out if the spec says so.
-    pub(super) fn settle_missing(
-        &mut self,
-        rules: &Rules,
-        name: &str,
-        is_missing: impl Fn(&Panel, usize) -> bool,
-    ) -> Result<()> {
-        let mut faults = Faults::default();
-        for row in (0..self.len()).filter(|&row| is_missing(self, row)) {
-            faults.add(|| {
-                self.place(
-                    row,
-                    Error::invalid(Code::MissingValue, "the value is missing").in_column(rules.header(name)),
-                )
-            });
+    fn append(&mut self, piece: Piece) {
+        for (account, length) in (self.ids.len() as u32..).zip(piece.lengths) {
+            self.account.extend(std::iter::repeat_n(account, length));
         }
-        if rules.missing == OnFault::Stop || faults.count == 0 {
-            return faults.check(MISSING_CURE);
+        self.ids.extend(piece.ids);
+        self.month.extend(piece.month);
+        self.calendar.extend(piece.calendar);
+        self.state.extend(piece.state);
+        self.source_row.extend(piece.source_row);
+        for (column, more) in self.columns.iter_mut().zip(piece.columns) {
+            match &mut column.values {
+                Values::Numbers(numbers) => numbers.extend(more),
+                Values::Levels(codes, _) => {
+                    codes.extend(more.iter().map(|&level| if level.is_nan() { NO_LEVEL } else { level as u16 }))
+                }
+            }
         }
-        self.keep(
-            &(0..self.len()).filter(|&row| !is_missing(self, row)).map(|row| row as u32).collect::<Vec<_>>(),
-            "missing_value",
-        );
-        Ok(())
+    }
+
+    /// A column is taken for a category by its first rows, which may all have been text for want of a number.
+    fn doubt_category(&mut self, name: &str) {
+        const MANY_LEVELS: usize = 20;
+        let Ok(Values::Levels(_, levels)) = self.column(name).map(|column| &column.values) else { return };
+        let numbers = levels.iter().filter(|level| level.replace(',', ".").parse::<f64>().is_ok()).count();
+        if numbers > MANY_LEVELS && 5 * numbers > 4 * levels.len() {
+            self.notices.push(format!("{} is fitted as a category, although {numbers} of its values are numbers; if it is an amount, empty the cells that hold text", quoted(name)));
+        }
     }
 }
 
-pub const MISSING_CURE: &str =
-    "fill them in, leave them out with missing = \"drop\" in the spec, or list an input under missing_effect";
+impl<'a> Collector<'a> {
+    /// Besides `fields`, it keeps the numbers that they and the states are made from.
+    fn new(layout: &'a Layout, fields: &[usize]) -> Result<Self> {
+        let form = &layout.form;
+        let needed = layout.needed(fields)?;
+        let each = || (0..form.fields.len()).filter(|&field| needed[field]);
+        let is_source = |field: &usize| {
+            matches!(form.fields[*field].content, Content::Number | Content::Date) && layout.has(*field)
+        };
+        let kept: indexmap::IndexSet<usize> = fields.iter().copied().chain(each().filter(is_source)).collect();
+        let grain = |field: usize| {
+            let is_constant = layout.is_in_applications(field) && !form.rules.is_maturity(&form.fields[field].name);
+            (field, if is_constant { Grain::Account } else { Grain::Row })
+        };
+        Ok(Self {
+            layout,
+            kept: kept.into_iter().map(grain).collect(),
+            tests: each().filter(|&field| matches!(form.fields[field].content, Content::Is(_))).collect(),
+            day: form.day.filter(|&field| !form.rules.fill_forward && layout.has(field)),
+        })
+    }
+
+    /// Growing a long column copies it into fresh memory, which costs more than reading it, so there is room for `rows`.
+    fn empty_panel(&self, rows: usize) -> Panel {
+        let layout = self.layout;
+        let column = |&(field, grain): &(usize, Grain)| {
+            let room = if grain == Grain::Row { rows } else { 0 };
+            let values = match layout.levels(field) {
+                Some(names) => Values::Levels(Vec::with_capacity(room), names.to_vec()),
+                None => Values::Numbers(Vec::with_capacity(room)),
+            };
+            Column { name: layout.form.fields[field].name.clone(), grain, values }
+        };
+        Panel {
+            account: Vec::with_capacity(rows),
+            month: Vec::with_capacity(rows),
+            calendar: Vec::with_capacity(if layout.has_calendar() { rows } else { 0 }),
+            state: Vec::with_capacity(rows),
+            source_row: Vec::with_capacity(rows),
+            state_names: layout.form.state_names.clone(),
+            origins: layout.origins().clone(),
+            seen: Seen {
+                states: layout.form.state_names.clone(),
+                counts_from_first_row: layout.counts_from_first_row(),
+                counts_backwards: layout.clock == Clock::Backwards,
+            },
+            columns: self.kept.iter().map(column).collect(),
+            end: layout.span.map_or(0.0, |[_, last]| last),
+            rows_read: rows,
+            ..Panel::default()
+        }
+    }
+
+    fn piece(&self, histories: &mut Histories) -> Piece {
+        let parcel = histories.parcel;
+        let has_held = vec![false; self.layout.form.fields.len()];
+        let mut piece = Piece { columns: vec![vec![]; self.kept.len()], has_held, ..Piece::default() };
+        while let Some((index, timeline)) = histories.next_account() {
+            piece.ids.push(parcel.account(index).id.to_owned());
+            self.add(timeline, &mut piece);
+        }
+        piece
+    }
+
+    fn add(&self, timeline: &Timeline, piece: &mut Piece) {
+        let history = &timeline.history;
+        let statements = || 0..timeline.len();
+        piece.lengths.push(timeline.len());
+        piece.month.extend(&history.month);
+        piece.state.extend(history.state.iter().map(|state| *state as u8));
+        piece.source_row.extend(statements().map(|statement| timeline.place(statement) as u32));
+        let dates = statements().map_while(|statement| timeline.calendar(&self.layout.form, statement));
+        piece.calendar.extend(dates.map(|month| month as i32));
+        if let Some(field) = self.day {
+            piece.days.extend(statements().map(|statement| timeline.value(field, statement)));
+        }
+        for (values, &(field, grain)) in piece.columns.iter_mut().zip(&self.kept) {
+            values.extend(&history.columns[field][..if grain == Grain::Row { timeline.len() } else { 1 }]);
+        }
+        self.tests.iter().for_each(|&field| piece.has_held[field] |= history.columns[field].contains(&1.0));
+    }
+}

@@ -1,31 +1,27 @@
 //! Account histories: one row an account-month, in order, with what is joined to them and derived from them.
 //!
-//! `load.rs` finds the columns and `read.rs` parses them. `assemble.rs` puts the rows in order, and `derive.rs` hands each
-//! account to `history`. A [`View`] shows the columns as a model's inputs.
+//! `load.rs` collects them from `statements`. A [`View`] shows the columns as a model's inputs.
 
 mod assemble;
 pub mod counts;
+mod days;
 mod derive;
-mod doubts;
 mod fate;
-mod joins;
 mod load;
-mod months;
-mod read;
 mod selection;
-pub mod shape;
+mod series;
 pub mod simulate;
 mod view;
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 pub use fate::Fate;
-pub use load::{ColumnRequest, Files, MISSING_CURE, load};
+pub use load::load;
 pub use view::{RowBlock, View};
 
-use crate::error::{Class, Code, Error, Result, choices, quoted};
+use crate::error::{Code, Error, Result, choices, quoted};
 use crate::history;
+use crate::statements::{Faults, LeftOut};
 
 const NO_LEVEL: u16 = u16::MAX;
 
@@ -55,15 +51,6 @@ pub struct Column {
     pub values: Values,
 }
 
-/// Rows that a fit or a validation does not use, by reason.
-pub type LeftOut = BTreeMap<String, u64>;
-
-pub fn count_left_out(left_out: &mut LeftOut, reason: &str, rows: usize) {
-    if rows > 0 {
-        *left_out.entry(reason.to_owned()).or_default() += rows as u64;
-    }
-}
-
 #[derive(Clone, Debug, Default)]
 pub struct Panel {
     pub ids: Vec<String>,
@@ -72,6 +59,8 @@ pub struct Panel {
     pub account: Vec<u32>,
     /// Months on book.
     pub month: Vec<f64>,
+    /// The same with fractions, where dates fall off a monthly cycle and the rules read days. Else empty.
+    exact_times: Vec<f64>,
     /// Empty if the file has no dates.
     pub calendar: Vec<i32>,
     pub state: Vec<u8>,
@@ -242,41 +231,5 @@ impl Panel {
 
     pub fn place(&self, row: usize, error: Error) -> Error {
         self.origins.place(self.source_row[row].into(), error)
-    }
-}
-
-/// The faults of a file, so that one run shows several.
-#[derive(Debug, Default)]
-pub struct Faults {
-    first: Vec<Error>,
-    pub count: usize,
-}
-
-impl Faults {
-    const SHOWN: usize = 10;
-
-    pub fn add(&mut self, fault: impl FnOnce() -> Error) {
-        self.count += 1;
-        self.first.extend((self.first.len() < Self::SHOWN).then(fault));
-    }
-
-    pub fn merge(&mut self, later: Faults) {
-        self.count += later.count;
-        self.first.extend(later.first);
-        self.first.truncate(Self::SHOWN);
-    }
-
-    /// Among those that are shown.
-    pub fn has(&self, code: Code) -> bool {
-        self.first.iter().any(|fault| fault.code == code)
-    }
-
-    /// `cure` is for all of them.
-    pub fn check(self, cure: &str) -> Result<()> {
-        let Some(first) = self.first.first() else { return Ok(()) };
-        let mut lines: Vec<String> = self.first.iter().map(|fault| format!("  {fault}")).collect();
-        lines.extend((self.count > lines.len()).then(|| format!("  and {} more", self.count - Self::SHOWN)));
-        let rows = if self.count == 1 { "1 row".into() } else { format!("{} rows", self.count) };
-        Err(Error::new(Class::Invalid, first.code, format!("{rows} cannot be used; {cure}\n{}", lines.join("\n"))))
     }
 }

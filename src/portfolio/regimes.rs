@@ -16,7 +16,7 @@ use crate::numeric::hidden;
 use crate::numeric::statistics::quantile;
 use crate::panel::counts::Counts;
 use crate::parallel;
-use crate::score::batch::Watch;
+use crate::parallel::Watch;
 use crate::score::read_belief;
 
 pub const MOST_RUNS: u32 = 1_000_000;

@@ -3,7 +3,8 @@
 //! For each state and each k, the file's own balances are regressed on those k months before. A plain ratio would not do:
 //! small balances grow by a far larger multiple than those near their limit.
 
-use super::book::Book;
+use super::glossary::Glossary;
+use crate::statements::Timeline;
 
 /// Balances are measured in each of so many last months.
 const RECENT_MONTHS: i32 = 24;
@@ -36,40 +37,59 @@ pub struct Balances {
     settled: Lines,
 }
 
-impl Balances {
-    pub fn new(book: &Book, horizon: u32) -> Self {
-        let states = book.standings.len();
-        // Of the young accounts, the settled ones, and all.
-        let mut sums = vec![vec![[Sums::default(); 3]; states]; horizon as usize];
-        for row in (0..book.panel.len()).filter(|&row| book.month(row) > book.last_month - RECENT_MONTHS) {
-            let (state, owed) = (book.state(row), book.owed(row));
-            for (months, sums) in (1..).zip(&mut sums) {
-                let Some(earlier) = book.panel.earlier(row, months) else { continue };
-                for group in [usize::from(!is_young(book, earlier)), 2] {
-                    sums[state][group].add(book.owed(earlier), owed);
-                }
+/// For each distance in months from 1, and each later state: of the young accounts, and of the settled ones.
+pub struct Pairs {
+    sums: Vec<Vec<[Sums; 2]>>,
+    states: usize,
+}
+
+impl Pairs {
+    pub fn new(glossary: &Glossary, horizon: u32) -> Self {
+        let states = glossary.standings.len();
+        Self { sums: vec![vec![Default::default(); states]; horizon as usize], states }
+    }
+
+    pub fn add(&mut self, glossary: &Glossary, timeline: &Timeline) {
+        if self.sums.is_empty() {
+            return;
+        }
+        let history = &timeline.history;
+        let is_recent = |statement: &usize| glossary.month(timeline, *statement) > glossary.last_month - RECENT_MONTHS;
+        for statement in (0..timeline.len()).filter(is_recent) {
+            let (state, owed) = (history.state[statement] as usize, glossary.owed(timeline, statement));
+            for (months, sums) in (1..).zip(&mut self.sums) {
+                let Some(earlier) = history.earlier(statement, months) else { continue };
+                sums[state][usize::from(history.month[earlier] > YOUNG_MONTHS)]
+                    .add(glossary.owed(timeline, earlier), owed);
             }
         }
+    }
+
+    pub fn merge(&mut self, more: &Self) {
+        let own = self.sums.iter_mut().flatten().flatten();
+        own.zip(more.sums.iter().flatten().flatten()).for_each(|(sums, more)| *sums = sums.with(more));
+    }
+
+    pub fn lines(&self) -> Balances {
         let lines_of = |group: usize| {
-            let mut lines = vec![vec![Line { intercept: 0.0, slope: 1.0 }; states]];
-            for sums in &sums {
-                let line =
-                    |(sums, shorter): (&[Sums; 3], &Line)| sums[group].line().or(sums[2].line()).unwrap_or(*shorter);
+            let mut lines = vec![vec![Line { intercept: 0.0, slope: 1.0 }; self.states]];
+            for sums in &self.sums {
+                let line = |(sums, shorter): (&[Sums; 2], &Line)| {
+                    sums[group].line().or(sums[0].with(&sums[1]).line()).unwrap_or(*shorter)
+                };
                 lines.push(sums.iter().zip(&lines[lines.len() - 1]).map(line).collect());
             }
             lines
         };
-        Self { young: lines_of(0), settled: lines_of(1) }
-    }
-
-    /// For an account that stands at this row.
-    pub fn lines(&self, book: &Book, row: usize) -> &Lines {
-        if is_young(book, row) { &self.young } else { &self.settled }
+        Balances { young: lines_of(0), settled: lines_of(1) }
     }
 }
 
-fn is_young(book: &Book, row: usize) -> bool {
-    book.panel.month[row] <= YOUNG_MONTHS
+impl Balances {
+    /// For an account of so many months on book.
+    pub fn lines(&self, age: f64) -> &Lines {
+        if age <= YOUNG_MONTHS { &self.young } else { &self.settled }
+    }
 }
 
 impl Line {
@@ -85,6 +105,16 @@ impl Sums {
         self.after += after;
         self.squares += before * before;
         self.products += before * after;
+    }
+
+    fn with(&self, more: &Self) -> Self {
+        Self {
+            pairs: self.pairs + more.pairs,
+            before: self.before + more.before,
+            after: self.after + more.after,
+            squares: self.squares + more.squares,
+            products: self.products + more.products,
+        }
     }
 
     /// By least squares, with neither coefficient below 0. Where the earlier balances are all alike, it is their ratio.

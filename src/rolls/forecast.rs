@@ -4,18 +4,18 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::balances::Balances;
-use super::book::Book;
+use super::glossary::Glossary;
 use super::months::{Ledger, add};
 use super::vintages::Defaults;
 use crate::error::{Code, Error, Result};
 use crate::model::{Identity, Version};
-use crate::panel::Files;
-use crate::score::batch::{Piece, Watch};
+use crate::parallel::Watch;
 use crate::score::failures::{FailedRow, Failures};
-use crate::score::read::{AccountFile, Accounts, RowKind, expected_headers};
+use crate::score::read::statement_file::{locate, read_account};
 use crate::score::warning_counts::{CountedWarning, WarningCounts};
-use crate::score::{Plan, Question, Scored};
-use crate::table;
+use crate::score::{Plan, Question, Scored, Scorer};
+use crate::statements::{Gathered, Histories, Reading, Timeline};
+use crate::terms::Scenario;
 
 #[derive(Serialize, ToSchema)]
 pub struct ForecastSource {
@@ -50,54 +50,53 @@ struct Totals {
 }
 
 struct Continuation<'a> {
-    book: &'a Book<'a>,
+    glossary: &'a Glossary<'a>,
     plan: &'a Plan,
-    balances: Balances,
+    balances: &'a Balances,
 }
 
-/// The book was read by the model's rules, so it has the model's states. The statements are read again, as scoring does.
-pub fn run(
-    book: &Book,
-    files: &Files,
-    version: &Version,
-    horizon: u32,
-    watch: Watch,
-) -> Result<(ForecastSource, Vec<Ahead>)> {
-    let cannot = |detail: &str| Err(Error::invalid(Code::InvalidOption, detail));
-    if version.model.states().is_none_or(|states| states.names != book.state_names()) {
+/// Where an open account stands.
+struct Start {
+    /// In its parcel.
+    index: usize,
+    segment: usize,
+    first_segment: usize,
+    quarter: i32,
+    age: f64,
+    owed: f64,
+}
+
+fn cannot<T>(detail: &str) -> Result<T> {
+    Err(Error::invalid(Code::InvalidOption, detail))
+}
+
+pub fn plan(version: &Version, scenario: &Scenario, horizon: u32) -> Result<Plan> {
+    if version.model.states().is_none() {
         return cannot("this model has no states to roll between; choose one that has");
     }
-    if book.panel.calendar.is_empty() {
+    let horizons: Vec<f64> = (1..=horizon).map(f64::from).collect();
+    let question =
+        Question { horizons: Some(&horizons), scenario: Some(scenario), is_for_sums: true, ..Question::default() };
+    Plan::new(version.clone(), &question)
+}
+
+/// The statements were read by the plan's model, so they have its states.
+pub fn run(
+    gathered: &Gathered,
+    glossary: &Glossary,
+    plan: &Plan,
+    balances: &Balances,
+    watch: Watch,
+) -> Result<(ForecastSource, Vec<Ahead>)> {
+    if !gathered.layout.has_calendar() {
         return cannot("the statements have no dates; add a column `as_of`");
     }
-    if files.data.iter().chain(&files.applications).any(|path| !path.is_file() && !path.is_dir()) {
-        return cannot("that reads the statements a second time; give a file, and not a pipe");
-    }
-    let horizons: Vec<f64> = (1..=horizon).map(f64::from).collect();
-    let plan = Plan::new(
-        version.clone(),
-        &Question {
-            horizons: Some(&horizons),
-            scenario: Some(&files.series),
-            is_for_sums: true,
-            ..Question::default()
-        },
-    )?;
-    let expected = expected_headers(plan.model())?;
-    let opened = files.open(&expected)?;
-    let open_applications = |path: &std::path::PathBuf| {
-        table::open(path, &files.options.for_joined_file(), &expected)?.content.into_table()
-    };
-    let applications = files.applications.as_ref().map(open_applications).transpose()?;
-    let file = AccountFile { content: opened.content, rows: Some(RowKind::Statements), applications };
-    let accounts = Accounts::from_file(&plan, file, None, &opened.notices, watch)?;
-    let continuation = Continuation { book, plan: &plan, balances: Balances::new(book, horizon) };
+    let continuation = Continuation { glossary, plan, balances };
     let mut totals = continuation.no_totals();
-    accounts.in_pieces(
-        &plan,
-        1024,
-        watch,
-        |piece| continuation.sum(piece),
+    let reading = Reading { fields: &glossary.fields(), keeps_days: false, needs_opening: false, watch };
+    gathered.read_all(
+        &reading,
+        |histories| Ok(continuation.sum(histories)),
         |more| {
             totals.segments.iter_mut().zip(&more.segments).for_each(|(ahead, more)| ahead.add(more));
             totals.scored += more.scored;
@@ -112,7 +111,7 @@ pub fn run(
         return cannot(&format!("no open account could be scored{first}"));
     }
     let source = ForecastSource {
-        model: version.into(),
+        model: (&plan.version).into(),
         scored: totals.scored,
         failures: totals.failures,
         warnings: totals.warnings.listed(plan.model()),
@@ -122,51 +121,70 @@ pub fn run(
 
 impl Continuation<'_> {
     fn no_totals(&self) -> Totals {
-        Totals { segments: vec![Ahead::default(); self.book.segment_names.len()], ..Totals::default() }
+        Totals { segments: vec![Ahead::default(); self.glossary.segment_names.len()], ..Totals::default() }
     }
 
-    fn sum(&self, piece: &Piece) -> Result<Totals> {
-        let panel = self.book.panel;
+    /// None for an account that is not open in the last month.
+    fn start(&self, index: usize, timeline: &Timeline) -> Option<Start> {
+        let glossary = self.glossary;
+        let now = timeline.len() - 1;
+        (timeline.ending.is_none() && glossary.month(timeline, now) == glossary.last_month).then(|| Start {
+            index,
+            segment: glossary.segment(timeline, now),
+            first_segment: glossary.segment(timeline, 0),
+            quarter: glossary.opening(timeline).quarter(),
+            age: timeline.history.month[now],
+            owed: glossary.owed(timeline, now),
+        })
+    }
+
+    fn sum(&self, histories: &mut Histories) -> Totals {
+        let parcel = histories.parcel;
+        let mut starts = Vec::new();
+        while let Some((index, timeline)) = histories.next_account() {
+            starts.extend(self.start(index, timeline));
+        }
         let mut totals = self.no_totals();
-        piece.score(self.plan, |answer| {
-            let rows = panel.find_account(&answer.account.id_text).map(|account| panel.rows_of(account));
-            let is_open = |rows: &std::ops::Range<usize>| !rows.is_empty() && !panel.is_absorbed(rows.end - 1);
-            match (rows.filter(is_open), answer.result) {
-                (None, _) => {}
-                (Some(_), Err(error)) => totals.failures.add(FailedRow::new(answer.account, error)),
-                (Some(rows), Ok(scored)) => {
+        Scorer::new(self.plan).run(
+            0..starts.len(),
+            |plan, position, account| {
+                read_account(plan, parcel, starts[position].index, parcel.layout.last_month(), account)
+            },
+            |answer| match (answer.result, &starts[answer.index]) {
+                (Err(error), start) => {
+                    totals.failures.add(FailedRow::new(answer.account, &locate(parcel, start.index, error.clone())))
+                }
+                (Ok(scored), start) => {
                     totals.scored += 1;
                     scored.own_warnings().for_each(|warning| totals.warnings.add(warning, 1));
-                    self.add_account(&scored, rows.start, rows.end - 1, &mut totals.segments);
+                    self.add_account(&scored, start, &mut totals.segments);
                 }
-            }
-        })?;
-        Ok(totals)
+            },
+        );
+        totals
     }
 
-    /// `first` and `now` are its rows of the panel.
-    fn add_account(&self, scored: &Scored, first: usize, now: usize, segments: &mut [Ahead]) {
-        let book = self.book;
-        let states = book.standings.len();
-        let owed = book.owed(now);
-        let (quarter, _) = book.opening(first);
-        for (step, lines) in self.balances.lines(book, now).windows(2).enumerate() {
+    fn add_account(&self, scored: &Scored, start: &Start, segments: &mut [Ahead]) {
+        let glossary = self.glossary;
+        let states = glossary.standings.len();
+        let owed = start.owed;
+        for (step, lines) in self.balances.lines(start.age).windows(2).enumerate() {
             let months = step as i32 + 1;
-            let sums = segments[book.segment(now)].months.month(book.last_month + months, states);
+            let sums = segments[start.segment].months.month(glossary.last_month + months, states);
             let flows = &scored.forecast.flows[self.plan.stop_of[step]];
             let mut defaults = [0.0; 2];
-            for from in (0..states).filter(|&from| !book.ends_history(from)) {
+            for from in (0..states).filter(|&from| !glossary.ends_history(from)) {
                 for to in 0..states {
                     let chance = flows[from * states + to][scored.lane];
                     let arriving = [chance, chance * lines[1][to].at(owed)];
                     add(&mut sums.moves[from * states + to], [chance, chance * lines[0][from].at(owed)]);
                     add(&mut sums.in_state[to], arriving);
-                    if book.is_default(to) {
+                    if glossary.is_default(to) {
                         add(&mut defaults, arriving);
                     }
                 }
             }
-            segments[book.segment(first)].defaults.record(quarter, book.panel.month[now] as i32 + months, defaults);
+            segments[start.first_segment].defaults.record(start.quarter, start.age as i32 + months, defaults);
         }
     }
 }

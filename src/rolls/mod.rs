@@ -1,13 +1,14 @@
 //! What happened, from statements alone: roll rates month by month, and default by vintage.
 //!
-//! `book.rs` says what a panel's rows mean, `months.rs` counts the moves between one month and the next, and
+//! `source.rs` reads the statements and `glossary.rs` says what they mean, `months.rs` counts the moves between one month and the next, and
 //! `vintages.rs` follows each quarter's accounts. `forecast.rs` continues both with a model, and `report.rs` lays them out.
 
 mod balances;
-mod book;
 mod forecast;
+mod glossary;
 mod months;
 mod report;
+mod source;
 mod vintages;
 
 use std::collections::BTreeMap;
@@ -19,13 +20,16 @@ use crate::error::{Class, Code, Error, Result};
 use crate::fit::Progress;
 use crate::history::Rules;
 use crate::model::Version;
-use crate::panel::{self, ColumnRequest, Files};
-use crate::score::batch::Watch;
+use crate::parallel::Watch;
+use crate::score::Plan;
 use crate::score::standing::Standing;
-use crate::survey::Survey;
-use book::Book;
+use crate::statements::{ColumnRequest, Files, Findings, Gathered, Histories, Reading};
+use crate::table::in_file;
+use balances::Pairs;
 use forecast::{Ahead, ForecastSource};
+use glossary::Glossary;
 use months::{Ledger, MonthRolls};
+use source::Source;
 use vintages::{Cohorts, Vintage};
 
 const FURTHEST_MONTHS: u32 = 60;
@@ -66,11 +70,19 @@ pub struct Observed {
 }
 
 /// One segment's sums, or those of all.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Sums {
     months: Ledger,
     cohorts: Cohorts,
     ahead: Ahead,
+}
+
+/// What the statements show.
+struct Past {
+    segments: Vec<Sums>,
+    pairs: Pairs,
+    /// In rows.
+    without_balance: usize,
 }
 
 impl Rolls {
@@ -83,54 +95,85 @@ impl Rolls {
         let mut wanted: Vec<ColumnRequest> =
             question.segment.iter().map(|name| ColumnRequest::new(name, Some(true))).collect();
         wanted.push(ColumnRequest { is_optional: true, ..ColumnRequest::number("balance") });
-        let of_model = question.model.map(|version| version.model.rules()).transpose()?;
-        let (panel, rules, assumptions) = match question.rules.or(of_model) {
-            Some(rules) => (panel::load(files, &rules, &wanted, progress)?, rules, vec![]),
-            None => Survey::load(files, &wanted, progress)?,
-        };
-        let book = Book::new(&panel, &rules, question.segment)?;
-        let mut notices = book.notices();
-        let mut sums: Vec<Sums> = months::count(&book)?
-            .into_iter()
-            .zip(vintages::follow(&book))
-            .map(|(months, cohorts)| Sums { months, cohorts, ..Sums::default() })
-            .collect();
+        let plan = question.model.map(|version| forecast::plan(version, &files.series, horizon)).transpose();
+        let Source { gathered, mut assumptions, plan } =
+            Source::read(files, &question, &wanted, plan, progress, watch)?;
+        let mut glossary = Glossary::new(&gathered.layout, question.segment)?;
+        let forecast_months = if matches!(plan, Ok(Some(_))) { horizon } else { 0 };
+        let (Past { segments: mut sums, pairs, without_balance }, findings) =
+            Past::count(&gathered, &glossary, forecast_months, watch).map_err(in_file(&files.data_name()))?;
+        glossary.order_states(&findings.traffic);
+        let mut notices = gathered.notices.take();
+        assumptions.retain(|text| notices.iter().all(|notice| text.strip_suffix('.') != Some(notice)));
+        notices.extend(Glossary::notices(&findings, without_balance));
         let mut forecast_by = None;
-        if let Some(version) = question.model {
+        let run = |plan: Plan| {
             progress("forecasting");
-            match forecast::run(&book, files, version, horizon, watch) {
-                Ok((source, ahead)) => {
-                    sums.iter_mut().zip(ahead).for_each(|(sums, ahead)| sums.ahead = ahead);
-                    forecast_by = Some(source);
-                }
-                // What happened is worth showing even where the model lacks an input.
-                Err(error) if error.class == Class::Invalid => {
-                    notices.push(format!("there is no forecast, as {}", error.detail))
-                }
-                Err(error) => return Err(error),
+            forecast::run(&gathered, &glossary, &plan, &pairs.lines(), watch)
+        };
+        match plan.and_then(|plan| plan.map(run).transpose()) {
+            Ok(None) => {}
+            Ok(Some((source, ahead))) => {
+                sums.iter_mut().zip(ahead).for_each(|(sums, ahead)| sums.ahead = ahead);
+                forecast_by = Some(source);
             }
+            // What happened is worth showing even where the model lacks an input.
+            Err(error) if error.class == Class::Invalid => {
+                notices.push(format!("there is no forecast, as {}", error.detail))
+            }
+            Err(error) => return Err(error),
         }
         let mut total = Sums::default();
         sums.iter().for_each(|more| total.add(more));
         let horizon = if forecast_by.is_some() { horizon } else { 0 };
-        let total = total.observed(&book, horizon);
+        let total = total.observed(&glossary, horizon);
         if total.months.iter().chain(&total.forecast).any(MonthRolls::overflows) {
             return Err(Error::invalid(Code::NotFinite, "the totals overflow; check the units of the balances"));
         }
-        let segments = book
+        let segments = glossary
             .segment_names
             .iter()
             .zip(&sums)
             .filter(|(_, sums)| question.segment.is_some() && !sums.months.is_empty());
         Ok(Self {
-            states: book.state_names(),
-            standings: book.standings.clone(),
+            states: glossary.shown(&gathered.layout.form.state_names),
+            standings: glossary.shown(&glossary.standings),
             notices,
             assumptions,
             forecast_by,
             total,
-            segments: segments.map(|(name, sums)| (name.clone(), sums.observed(&book, horizon))).collect(),
+            segments: segments.map(|(name, sums)| (name.clone(), sums.observed(&glossary, horizon))).collect(),
         })
+    }
+}
+
+impl Past {
+    fn empty(glossary: &Glossary, horizon: u32) -> Self {
+        let segments = vec![Sums::default(); glossary.segment_names.len()];
+        Self { segments, pairs: Pairs::new(glossary, horizon), without_balance: 0 }
+    }
+
+    /// Balances are paired up to `horizon` months apart.
+    fn count(gathered: &Gathered, glossary: &Glossary, horizon: u32, watch: Watch) -> Result<(Self, Findings)> {
+        let count = |histories: &mut Histories| {
+            let mut past = Self::empty(glossary, horizon);
+            while let Some((_, timeline)) = histories.next_account() {
+                months::count(glossary, timeline, &mut past.segments);
+                past.segments[glossary.segment(timeline, 0)].cohorts.follow(glossary, timeline);
+                past.pairs.add(glossary, timeline);
+                past.without_balance += glossary.count_without_balance(timeline);
+            }
+            Ok(past)
+        };
+        let mut all = Self::empty(glossary, horizon);
+        let reading = Reading { fields: &glossary.fields(), keeps_days: false, needs_opening: false, watch };
+        let findings = gathered.read_all(&reading, count, |more| {
+            all.segments.iter_mut().zip(&more.segments).for_each(|(sums, more)| sums.add(more));
+            all.pairs.merge(&more.pairs);
+            all.without_balance += more.without_balance;
+            Ok(())
+        })?;
+        Ok((all, findings))
     }
 }
 
@@ -141,11 +184,11 @@ impl Sums {
         self.ahead.add(&more.ahead);
     }
 
-    fn observed(&self, book: &Book, horizon: u32) -> Observed {
+    fn observed(&self, glossary: &Glossary, horizon: u32) -> Observed {
         Observed {
-            months: self.months.finished(book),
-            forecast: self.ahead.months.finished(book),
-            vintages: self.cohorts.finished(book, &self.ahead.defaults, horizon),
+            months: self.months.finished(glossary),
+            forecast: self.ahead.months.finished(glossary),
+            vintages: self.cohorts.finished(glossary, &self.ahead.defaults, horizon),
         }
     }
 }

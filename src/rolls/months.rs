@@ -1,16 +1,15 @@
 //! The moves from each month to the next.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::book::Book;
+use super::Sums;
+use super::glossary::Glossary;
 use crate::calendar::YearMonth;
-use crate::error::Result;
-use crate::parallel;
 use crate::score::standing::Standing;
+use crate::statements::Timeline;
 
 #[derive(Serialize, ToSchema)]
 pub struct MonthRolls {
@@ -129,11 +128,11 @@ impl Ledger {
         }
     }
 
-    pub fn finished(&self, book: &Book) -> Vec<MonthRolls> {
+    pub fn finished(&self, glossary: &Glossary) -> Vec<MonthRolls> {
         let finished = |(month, sums): (i32, &MonthSums)| MonthRolls {
-            month: if book.panel.calendar.is_empty() { month.to_string() } else { YearMonth(month).to_string() },
-            accounts: sums.amounts(0, book),
-            balances: book.has_balances().then(|| sums.amounts(1, book)),
+            month: if glossary.layout.has_calendar() { YearMonth(month).to_string() } else { month.to_string() },
+            accounts: sums.amounts(0, glossary),
+            balances: glossary.has_balances().then(|| sums.amounts(1, glossary)),
         };
         self.each().map(finished).collect()
     }
@@ -141,62 +140,52 @@ impl Ledger {
 
 impl MonthSums {
     /// `unit` is a position in [`Weights`].
-    fn amounts(&self, unit: usize, book: &Book) -> Amounts {
+    fn amounts(&self, unit: usize, glossary: &Glossary) -> Amounts {
         let states = self.in_state.len();
-        let in_unit = |sums: &[Weights]| sums.iter().map(|sum| sum[unit]).collect::<Vec<f64>>();
+        let in_unit = |sums: &[Weights]| glossary.shown(sums).iter().map(|sum| sum[unit]).collect::<Vec<f64>>();
         let flow = |counts: &dyn Fn(usize, usize) -> bool| {
             let cells = self.moves.iter().enumerate().filter(|(cell, _)| counts(cell / states, cell % states));
             cells.fold(0.0, |total, (_, sum)| total + sum[unit])
         };
-        let is_late = |state: usize| book.standings[state] == Standing::InArrears;
+        let is_late = |state: usize| glossary.standings[state] == Standing::InArrears;
         let shares = |row: &Vec<f64>| {
             Some(row.iter().sum::<f64>())
                 .filter(|total| *total > 0.0)
                 .map(|total| row.iter().map(|amount| amount / total).collect())
         };
-        let moves: Vec<Vec<f64>> = self.moves.chunks(states).map(in_unit).collect();
+        let moves: Vec<Vec<f64>> = glossary.shown(&self.moves.chunks(states).map(in_unit).collect::<Vec<_>>());
         Amounts {
             in_state: in_unit(&self.in_state),
             roll_rates: moves.iter().map(shares).collect(),
             moves,
             unseen: self.unseen[unit],
             into_arrears: flow(&|from, to| !is_late(from) && is_late(to)),
-            cures: flow(&|from, to| is_late(from) && !is_late(to) && !book.ends_history(to)),
-            charge_offs: flow(&|_, to| book.is_default(to)),
+            cures: flow(&|from, to| is_late(from) && !is_late(to) && !glossary.ends_history(to)),
+            charge_offs: flow(&|_, to| glossary.is_default(to)),
         }
     }
 }
 
-/// For each segment. A move belongs to the segment that the account was in before it.
-pub fn count(book: &Book) -> Result<Vec<Ledger>> {
-    const PIECE_ROWS: usize = 1 << 19;
-    let rows = book.panel.len();
-    let mut pieces = (0..rows).step_by(PIECE_ROWS).map(|first| first..rows.min(first + PIECE_ROWS));
-    let mut ledgers = vec![Ledger::default(); book.segment_names.len()];
-    let add_piece = |more: Vec<Ledger>| {
-        ledgers.iter_mut().zip(&more).for_each(|(ledger, more)| ledger.add(more));
-        Ok(())
-    };
-    parallel::in_order(|| Ok(pieces.next()), |rows| Ok(count_from(book, rows)), add_piece)?;
-    Ok(ledgers)
-}
-
-fn count_from(book: &Book, rows: Range<usize>) -> Vec<Ledger> {
-    let panel = book.panel;
-    let states = book.standings.len();
-    let mut ledgers = vec![Ledger::default(); book.segment_names.len()];
-    for row in rows {
-        let ledger = &mut ledgers[book.segment(row)];
-        let weights = [1.0, book.owed(row)];
-        let state = book.state(row);
-        let month = book.month(row);
+/// Adds an account to the segments' ledgers. A move belongs to the segment that it was in before.
+pub fn count(glossary: &Glossary, timeline: &Timeline, segments: &mut [Sums]) {
+    let history = &timeline.history;
+    let states = glossary.standings.len();
+    for statement in 0..timeline.len() {
+        let ledger = &mut segments[glossary.segment(timeline, statement)].months;
+        let weights = [1.0, glossary.owed(timeline, statement)];
+        let state = history.state[statement] as usize;
+        let month = glossary.month(timeline, statement);
         add(&mut ledger.month(month, states).in_state[state], weights);
-        if panel.is_absorbed(row) || month == book.last_month {
+        if timeline.ending == Some(statement) || month == glossary.last_month {
             continue;
         }
-        let next = Some(row + 1).filter(|&next| next < panel.len() && panel.follows_on(next));
+        let follows_on = history.month.get(statement + 1) == Some(&(history.month[statement] + 1.0));
         let sums = ledger.month(month + 1, states);
-        add(next.map_or(&mut sums.unseen, |next| &mut sums.moves[state * states + book.state(next)]), weights);
+        let sum = if follows_on {
+            &mut sums.moves[state * states + history.state[statement + 1] as usize]
+        } else {
+            &mut sums.unseen
+        };
+        add(sum, weights);
     }
-    ledgers
 }

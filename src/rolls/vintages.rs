@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::book::Book;
+use super::glossary::Glossary;
 use super::months::{Weights, add};
+use crate::statements::Timeline;
 
 #[derive(Serialize, ToSchema)]
 pub struct Vintage {
@@ -57,15 +58,36 @@ impl Cohorts {
         *latest = opened.max(*latest);
     }
 
+    /// A quarter that began before the statements is left out, as those of its accounts that ended early are not in them.
+    pub fn follow(&mut self, glossary: &Glossary, timeline: &Timeline) {
+        let layout = glossary.layout;
+        let is_dated = layout.has_calendar() && glossary.first_month > 0;
+        // Where openings are known, an account's first statement comes in the month after.
+        let earliest_opening = glossary.first_month - i32::from(timeline.knows_opening);
+        let opened = glossary.opening(timeline);
+        if !is_dated
+            || 3 * opened.quarter() < earliest_opening
+            || !(timeline.knows_opening || layout.counts_from_first_row())
+        {
+            return;
+        }
+        self.count(opened.quarter(), 1, opened.0);
+        let last = timeline.len() - 1;
+        if glossary.is_default(timeline.history.state[last] as usize) {
+            let age = timeline.history.month[last].ceil() as i32;
+            self.defaults.record(opened.quarter(), age, [1.0, glossary.owed(timeline, last)]);
+        }
+    }
+
     pub fn add(&mut self, more: &Self) {
         more.quarters.iter().for_each(|(&quarter, &(accounts, opened))| self.count(quarter, accounts, opened));
         self.defaults.add(&more.defaults);
     }
 
     /// `expected` reach `horizon` months past each account's age now.
-    pub fn finished(&self, book: &Book, expected: &Defaults, horizon: u32) -> Vec<Vintage> {
+    pub fn finished(&self, glossary: &Glossary, expected: &Defaults, horizon: u32) -> Vec<Vintage> {
         let vintage = |(&quarter, &(accounts, latest)): (&i32, &(usize, i32))| {
-            let mature = book.last_month - latest;
+            let mature = glossary.last_month - latest;
             let [mut observed, mut forecast] = [Curve::default(), Curve::default()];
             let mut total = [0.0; 2];
             for age in 0..=mature + horizon as i32 {
@@ -76,33 +98,11 @@ impl Cohorts {
                 let curve = if age > mature { &mut forecast } else { &mut observed };
                 if age > 0 {
                     curve.defaulted.push(total[0] / accounts as f64);
-                    curve.charged_off.extend(book.has_balances().then_some(total[1]));
+                    curve.charged_off.extend(glossary.has_balances().then_some(total[1]));
                 }
             }
             Vintage { quarter: format!("{}-Q{}", quarter / 4, quarter % 4 + 1), accounts, observed, forecast }
         };
         self.quarters.iter().map(vintage).collect()
     }
-}
-
-/// For each segment, by an account's first row. A quarter that began before the statements is left out, as those of its
-/// accounts that ended early are not in them.
-pub fn follow(book: &Book) -> Vec<Cohorts> {
-    let panel = book.panel;
-    let mut segments = vec![Cohorts::default(); book.segment_names.len()];
-    // Where openings are known, an account's first statement comes in the month after.
-    let earliest_opening = book.first_month - i32::from(!panel.seen.counts_from_first_row);
-    for rows in panel.histories().filter(|_| !panel.calendar.is_empty() && book.first_month > 0) {
-        let (quarter, opened) = book.opening(rows.start);
-        if 3 * quarter < earliest_opening {
-            continue;
-        }
-        let cohorts = &mut segments[book.segment(rows.start)];
-        cohorts.count(quarter, 1, opened);
-        let last = rows.end - 1;
-        if book.is_default(book.state(last)) {
-            cohorts.defaults.record(quarter, panel.month[last].ceil() as i32, [1.0, book.owed(last)]);
-        }
-    }
-    segments
 }

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use crate::calendar::YearMonth;
 use crate::error::Result;
-use crate::history::History;
 use crate::model::{Model, Warning};
+use crate::statements::Timeline;
 use crate::terms::Keys;
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, utoipa::ToSchema)]
@@ -53,7 +53,7 @@ pub struct Account {
     /// What reading it showed.
     pub warnings: Vec<Warning>,
     /// Room to work out its statements in.
-    pub(super) history: History,
+    pub(super) timeline: Timeline,
 }
 
 impl Account {

@@ -10,11 +10,8 @@ use super::{Answer, Plan, Scored, Scorer};
 use crate::error::{Code, Error, Result};
 use crate::limits;
 use crate::numeric::LANES;
-use crate::parallel;
+use crate::parallel::{self, Watch};
 use crate::table::{IdWatch, SeenId};
-
-/// Called between pieces of work; an error stops the batch.
-pub type Watch<'a> = &'a (dyn Fn() -> Result<()> + Sync);
 
 /// Keeps a record of each account that is scored, before its result goes out.
 pub trait Witness: Send + Sync {
@@ -156,13 +153,13 @@ impl Piece<'_> {
 /// Writes a result for each account. If the batch stops early, the results end in a way that shows it.
 pub fn write_results(
     plan: &Plan,
-    mut accounts: Accounts,
+    accounts: Accounts,
     format: Format,
+    witness: Option<&dyn Witness>,
     watch: Watch,
     out: &mut dyn Write,
 ) -> Result<Tally> {
     let writer = format.writer(plan)?;
-    let witness = accounts.witness.take();
     let separator = writer.separator();
     let mut encoder = format.encoder(plan, out)?;
     let mut opening = Vec::new();

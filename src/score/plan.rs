@@ -9,8 +9,8 @@ use crate::codes::WarningCode;
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::limits;
-use crate::model::statements::StatementForm;
 use crate::model::{Agenda, Identity, Include, Model, Output, Requirements, Version, regime};
+use crate::statements::Form;
 use crate::terms::{Given, Keys, Scenario};
 
 #[derive(Clone, Copy, Default)]
@@ -191,7 +191,7 @@ impl Plan {
     }
 
     #[inline]
-    pub(super) fn statement_form(&self) -> Result<&StatementForm> {
+    pub(super) fn statement_form(&self) -> Result<&Form> {
         self.model().statement_form_with(self.reads_standing)
     }
 
@@ -238,6 +238,11 @@ impl Plan {
     /// The scenario gives this slot by calendar month. As in a fit, it then wins over a column of the statements.
     pub(super) fn has_calendar_series(&self, slot: usize) -> bool {
         matches!(self.fallbacks[slot], Fallback::Series(Keys::Calendar, _))
+    }
+
+    /// The same for an input's name.
+    pub fn has_series_for(&self, name: &str) -> bool {
+        self.model().inputs.slots(name).iter().any(|&slot| self.has_calendar_series(slot))
     }
 
     /// The model is a suite, and the scenario gives its EAD part nothing.

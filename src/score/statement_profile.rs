@@ -12,7 +12,7 @@ use crate::calendar::YearMonth;
 use crate::history::Ingredient;
 use crate::json::Json;
 use crate::model::Version;
-use crate::model::statements::{Content, StatementForm};
+use crate::statements::{Content, Form};
 
 /// The example's last statement.
 const EXAMPLE_MONTH: YearMonth = YearMonth(2026 * 12 + 2);
@@ -55,7 +55,7 @@ impl StatementProfile {
         let reads_state = model.needs_state() || ingredients.iter().any(|ingredient| ingredient.reads_state());
         let is_read = |field: &usize| match form.fields[*field].content {
             Content::State => reads_state,
-            Content::InState(_) | Content::Date | Content::Month => false,
+            Content::InState(_) | Content::Date | Content::Month | Content::Day => false,
             _ => ingredients.get(*field).is_none_or(|ingredient| !is_made(ingredient)),
         };
         let read: Vec<usize> = [form.month].into_iter().chain((0..form.fields.len()).filter(is_read)).collect();
@@ -74,7 +74,7 @@ impl StatementProfile {
 }
 
 /// A young account that has been the reference account all its life.
-fn example(version: &Version, form: &StatementForm, read: &[usize], months: u32, flat: &Value) -> Option<Value> {
+fn example(version: &Version, form: &Form, read: &[usize], months: u32, flat: &Value) -> Option<Value> {
     let model = &version.model;
     let is_live = |state: &u32| !form.is_absorbing(*state);
     let mut row = Map::new();

@@ -1,6 +1,6 @@
 //! A first look at a lender's file, and a spec to start from.
 //!
-//! `columns.rs` profiles the first rows, `roles.rs` guesses which column is which, `states.rs` loads the panel by those
+//! `columns.rs` profiles the first rows, `roles.rs` guesses which column is which, `states.rs` reads the file by those
 //! guesses to see how its states run, and `draft.rs` writes the spec. Every doubt becomes a question in it.
 
 mod columns;
@@ -11,9 +11,7 @@ mod states;
 
 use crate::error::{Result, listed};
 use crate::fit::Progress;
-use crate::history::Rules;
-use crate::panel::{self, ColumnRequest, Files, Panel};
-use crate::table::{self, Opened};
+use crate::statements::{ColumnRequest, Files, Gathered};
 use crate::text_table::{TextTable, printable};
 use columns::Profile;
 pub use draft::QUESTION;
@@ -30,32 +28,31 @@ pub struct Survey {
 
 impl Survey {
     pub fn new(files: &Files, progress: Progress) -> Result<Self> {
-        Self::reading(files, &[], progress)
+        Self::reading(files, &[], &files.telling(progress))
     }
 
-    /// The panel with the `wanted` columns, the rules that were guessed for it, and what those rest on.
-    pub fn load(files: &Files, wanted: &[ColumnRequest], progress: Progress) -> Result<(Panel, Rules, Vec<String>)> {
-        let mut survey = Self::reading(files, wanted, progress)?;
+    /// The statements with the `wanted` columns, by the rules that were guessed for them, and what those rest on.
+    pub fn gather(
+        files: &Files,
+        wanted: &[ColumnRequest],
+        watch: &dyn Fn(usize) -> Result<()>,
+    ) -> Result<(Gathered, Vec<String>)> {
+        let survey = Self::reading(files, wanted, watch)?;
         let assumptions = survey.assumptions();
-        survey.states.rules.complete(&[], &[]);
-        let rules = survey.states.rules;
-        let panel = match survey.states.panel {
-            Some(mut panel) => panel.end_histories_at(&rules.absorbing).map(|()| panel),
-            None => panel::load(files, &rules, wanted, progress),
-        };
-        let panel = panel?;
-        let is_new = |text: &String| panel.notices.iter().all(|notice| text.strip_suffix('.') != Some(notice));
-        let assumptions = assumptions.into_iter().filter(is_new).collect();
-        Ok((panel, rules, assumptions))
+        let StateGuess { mut rules, gathered, .. } = survey.states;
+        rules.complete(&[], &[]);
+        let Some(mut gathered) = gathered else { return Ok((files.gather(&rules, wanted, watch)?, assumptions)) };
+        gathered.reread_by(rules);
+        Ok((gathered, assumptions))
     }
 
-    fn reading(files: &Files, wanted: &[ColumnRequest], progress: Progress) -> Result<Self> {
-        let profile = |opened: Result<Opened>| columns::profile(opened?.content.into_table()?);
-        let columns = profile(files.open(&is_known_header))?;
-        let open = |path: &std::path::PathBuf| table::open(path, &files.options.for_joined_file(), &is_known_header);
-        let applications = files.applications.as_ref().map(open).map(profile).transpose()?.unwrap_or_default();
+    fn reading(files: &Files, wanted: &[ColumnRequest], watch: &dyn Fn(usize) -> Result<()>) -> Result<Self> {
+        let tables = files.open(&is_known_header)?;
+        let columns = columns::profile(tables.data.content.into_table()?)?;
+        let applications =
+            tables.applications.map(|(table, _)| columns::profile(table)).transpose()?.unwrap_or_default();
         let roles = Roles::guess(&columns, &applications);
-        let states = StateGuess::new(files, &roles, wanted, progress);
+        let states = StateGuess::new(files, &roles, wanted, watch);
         Ok(Self { columns, applications, roles, states })
     }
 

@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::roles::Roles;
-use crate::error::listed;
-use crate::fit::Progress;
+use crate::error::{Result, listed};
 use crate::history::{OnFault, Rules, StateRule};
 use crate::names::fold;
-use crate::panel::{self, ColumnRequest, Files, Panel};
+use crate::statements::{ColumnRequest, Files, Findings, Gathered, Histories, Reading, Traffic};
 use crate::terms::Scalar;
 use crate::text_table::TextTable;
 
@@ -22,11 +21,11 @@ pub struct StateGuess {
     pub rules: Rules,
     pub questions: Vec<String>,
     pub findings: String,
-    /// As it was loaded to be looked at, if that reads the states as `rules` do. No history in it is ended.
-    pub panel: Option<Panel>,
+    /// As it was read to be looked at, if that reads the states as `rules` do.
+    pub gathered: Option<Gathered>,
 }
 
-/// How one state occurs in the panel.
+/// How one state occurs in the file.
 struct Occurrence {
     name: String,
     rows: usize,
@@ -36,18 +35,19 @@ struct Occurrence {
 }
 
 impl StateGuess {
-    pub fn new(files: &Files, roles: &Roles, wanted: &[ColumnRequest], progress: Progress) -> Self {
+    pub fn new(files: &Files, roles: &Roles, wanted: &[ColumnRequest], watch: &dyn Fn(usize) -> Result<()>) -> Self {
         let mut guess = Self::default();
         guess.rules.columns = roles.columns.clone().into_iter().filter(|(name, header)| name != header).collect();
         guess.rules.wide = roles.wide.clone();
         if !roles.has("state") {
             guess.choose_rule(roles);
         }
-        match panel::load(files, &Rules { missing: OnFault::Drop, ..guess.rules.clone() }, wanted, progress) {
-            Ok(panel) => {
+        let gathered = files.gather(&Rules { missing: OnFault::Drop, ..guess.rules.clone() }, wanted, watch);
+        match gathered.and_then(|gathered| Ok((look_through(&gathered)?, gathered))) {
+            Ok((findings, gathered)) => {
                 let rule = guess.rules.state_rule.clone();
-                guess.learn_from(&panel);
-                guess.panel = Some(panel).filter(|_| guess.rules.state_rule == rule);
+                guess.learn_from(&gathered, &findings);
+                guess.gathered = Some(gathered).filter(|_| guess.rules.state_rule == rule);
             }
             Err(error) => guess.questions.push(format!("how is this to be read? As guessed, {error}.")),
         }
@@ -85,15 +85,17 @@ impl StateGuess {
             .into();
     }
 
-    fn learn_from(&mut self, panel: &Panel) {
-        let states = occurrences(panel);
+    fn learn_from(&mut self, gathered: &Gathered, findings: &Findings) {
+        let traffic = &findings.traffic;
+        let states = occurrences(&gathered.layout.form.state_names, traffic);
         let mut table = TextTable::new(["state", "rows", "times left"]);
         states
             .iter()
             .for_each(|state| table.row([state.name.clone(), state.rows.to_string(), state.exits.to_string()]));
-        self.findings = format!("{} accounts, {} account-months\n{table}", panel.ids.len(), panel.len());
-        self.questions.extend(panel.notices.iter().map(|notice| format!("{notice}.")));
-        if panel.left_out.contains_key("missing_value") {
+        self.findings =
+            format!("{} accounts, {} account-months\n{table}", traffic.accounts, traffic.rows.iter().sum::<usize>());
+        self.questions.extend(gathered.notices.all().iter().map(|notice| format!("{notice}.")));
+        if findings.left_out.contains_key("missing_value") {
             self.rules.missing = OnFault::Drop;
             self.questions.push("may the rows without a month or a state be dropped?".into());
         }
@@ -142,18 +144,25 @@ impl StateGuess {
     }
 }
 
-fn occurrences(panel: &Panel) -> Vec<Occurrence> {
-    let mut states: Vec<Occurrence> = panel
-        .state_names
-        .iter()
-        .map(|name| Occurrence { name: name.clone(), rows: 0, exits: 0, from_commonest: 0 })
-        .collect();
-    panel.state.iter().for_each(|state| states[usize::from(*state)].rows += 1);
-    let commonest = (0..states.len()).rev().max_by_key(|&state| states[state].rows);
-    for row in panel.histories().flat_map(|rows| rows.skip(1)).filter(|&row| panel.state[row] != panel.state[row - 1]) {
-        let from = usize::from(panel.state[row - 1]);
-        states[from].exits += 1;
-        states[usize::from(panel.state[row])].from_commonest += if Some(from) == commonest { 1 } else { -1 };
-    }
-    states
+fn look_through(gathered: &Gathered) -> Result<Findings> {
+    let reading = Reading { fields: &[], keeps_days: false, needs_opening: false, watch: &|| Ok(()) };
+    let pass_over = |histories: &mut Histories| {
+        while histories.next_account().is_some() {}
+        Ok(())
+    };
+    gathered.read_all(&reading, pass_over, Ok)
+}
+
+fn occurrences(names: &[String], traffic: &Traffic) -> Vec<Occurrence> {
+    let commonest = (0..names.len()).rev().max_by_key(|&state| traffic.rows[state]);
+    let occurrence = |(state, name): (usize, &String)| {
+        let arrivals = traffic.changes.iter().map(|to| to[state] as i64).enumerate();
+        Occurrence {
+            name: name.clone(),
+            rows: traffic.rows[state],
+            exits: traffic.changes[state].iter().sum(),
+            from_commonest: arrivals.map(|(from, count)| if Some(from) == commonest { count } else { -count }).sum(),
+        }
+    };
+    names.iter().enumerate().map(occurrence).collect()
 }

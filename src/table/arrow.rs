@@ -92,7 +92,7 @@ pub(super) fn open_stream(file: File, options: &Options) -> Result<Table> {
         let present = (0..readable.len()).collect();
         Ok((present, Box::new(stream.map(move |batch| batch?.project(&readable)))))
     });
-    table(columns, vec![stage], None, &notes, options)
+    table(columns, vec![stage], &notes, options)
 }
 
 type RecordBatches = Box<dyn Iterator<Item = Result<RecordBatch, ArrowError>> + Send>;
@@ -110,13 +110,11 @@ struct Source {
     decoding: Option<(Vec<usize>, Producer<RecordBatch>)>,
     ready: VecDeque<TypedRows>,
     rows_read: u64,
-    stated_rows: Option<usize>,
 }
 
 pub(super) fn table(
     columns: Vec<(String, Meaning)>,
     stages: Vec<Stage>,
-    stated_rows: Option<usize>,
     notes: &PandasNotes,
     options: &Options,
 ) -> Result<Table> {
@@ -132,7 +130,6 @@ pub(super) fn table(
         decoding: None,
         ready: VecDeque::new(),
         rows_read: 0,
-        stated_rows,
     };
     Ok(Table {
         header,
@@ -198,10 +195,6 @@ impl RowSource for Source {
 
     fn next_batch(&mut self) -> Result<Option<Batch>> {
         Ok(self.next_typed()?.map(Batch::Typed))
-    }
-
-    fn stated_rows(&self) -> Option<usize> {
-        self.stated_rows
     }
 
     fn read_only(&mut self, columns: &[usize]) {

@@ -5,9 +5,8 @@ use std::cmp::Ordering;
 use std::convert::Infallible;
 
 use grenad::{ChunkCreator, MergeFunction, Merger, MergerIter, ReaderCursor, Sorter, Writer};
-use tempfile::SpooledTempFile;
 
-use super::temporary;
+use super::temporary::{self, Spool};
 use crate::error::Result;
 
 /// Held in memory before a sorted run goes to a file.
@@ -42,11 +41,11 @@ fn join(joined: &mut Vec<u8>, more: &[u8]) {
 struct Spooled;
 
 impl ChunkCreator for Spooled {
-    type Chunk = SpooledTempFile;
+    type Chunk = Spool;
     type Error = std::io::Error;
 
-    fn create(&self) -> std::io::Result<SpooledTempFile> {
-        Ok(SpooledTempFile::new(SPOOLED_BYTES))
+    fn create(&self) -> std::io::Result<Spool> {
+        Ok(Spool::new(SPOOLED_BYTES))
     }
 }
 
@@ -59,7 +58,7 @@ fn write_key(id: &str, key: &mut Vec<u8>) {
 
 /// Ids that come in order are written straight out, and only the others are sorted.
 pub struct Grouping {
-    ordered: Writer<SpooledTempFile>,
+    ordered: Writer<Spool>,
     /// The highest key so far and its bytes, which may still grow. The key is empty at first.
     highest: (Vec<u8>, Vec<u8>),
     sorter: Sorter<Joined, Spooled>,
@@ -70,7 +69,7 @@ impl Grouping {
     pub fn new() -> Self {
         let mut builder = Sorter::builder(Joined).chunk_creator(Spooled);
         builder.dump_threshold(BUFFER_BYTES).max_nb_chunks(200).block_size(BLOCK_BYTES);
-        let ordered = Writer::builder().block_size(BLOCK_BYTES).build(SpooledTempFile::new(SPOOLED_BYTES));
+        let ordered = Writer::builder().block_size(BLOCK_BYTES).build(Spool::new(SPOOLED_BYTES));
         Self { ordered, highest: Default::default(), sorter: builder.build(), key: vec![] }
     }
 
@@ -95,37 +94,58 @@ impl Grouping {
         if key.is_empty() { Ok(()) } else { self.ordered.insert(key, bytes).map_err(temporary::failure) }
     }
 
-    fn into_merger(mut self) -> Result<Merger<SpooledTempFile, Joined>> {
+    pub fn finish(mut self) -> Result<Grouped> {
         self.write_highest()?;
-        let mut merger = Merger::builder(Joined).add(read_back(self.ordered)?);
-        merger.extend(self.sorter.into_reader_cursors().map_err(temporary::failure)?);
-        Ok(merger.build())
-    }
-
-    pub fn into_groups(self) -> Result<Groups> {
-        self.into_merger()?.into_stream_merger_iter().map(Groups).map_err(temporary::failure)
-    }
-
-    /// With `in_order`, ids are to be asked for in the order of [`Groups`], which is far quicker.
-    pub fn into_lookup(self, in_order: bool) -> Result<Lookup> {
-        if in_order {
-            return self.into_groups().map(Lookup::following);
-        }
-
-        let mut writer =
-            grenad::WriterBuilder::new().block_size(1024).index_levels(2).build(SpooledTempFile::new(32 << 20));
-        self.into_merger()?.write_into_stream_writer(&mut writer).map_err(temporary::failure)?;
-        Ok(Lookup { source: Source::Indexed(read_back(writer)?.into()), key: vec![] })
+        let mut runs = vec![read_back(self.ordered)?];
+        runs.extend(self.sorter.into_reader_cursors().map_err(temporary::failure)?);
+        Ok(Grouped { runs, is_indexed: false })
     }
 }
 
-fn read_back(writer: Writer<SpooledTempFile>) -> Result<ReaderCursor<SpooledTempFile>> {
+/// It can be read any number of times, from any thread.
+pub struct Grouped {
+    /// Each is in order, and has not been read from.
+    runs: Vec<ReaderCursor<Spool>>,
+    is_indexed: bool,
+}
+
+impl Grouped {
+    fn merger(&self) -> Merger<Spool, Joined> {
+        let mut merger = Merger::builder(Joined);
+        merger.extend(self.runs.iter().cloned());
+        merger.build()
+    }
+
+    pub fn groups(&self) -> Result<Groups> {
+        self.merger().into_stream_merger_iter().map(Groups).map_err(temporary::failure)
+    }
+
+    /// The same, laid out so that ids can be looked up in any order.
+    pub fn indexed(&self) -> Result<Self> {
+        let mut writer = grenad::WriterBuilder::new().block_size(1024).index_levels(2).build(Spool::new(32 << 20));
+        self.merger().write_into_stream_writer(&mut writer).map_err(temporary::failure)?;
+        Ok(Self { runs: vec![read_back(writer)?], is_indexed: true })
+    }
+
+    /// Unless it is indexed, ids are to be asked for in the order of [`Groups`], which is far quicker.
+    pub fn lookup(&self) -> Result<Lookup> {
+        let source = if self.is_indexed {
+            Source::Indexed(self.runs[0].clone().into())
+        } else {
+            // This key is before that of any id.
+            Source::Sequential(self.groups()?, vec![0], vec![])
+        };
+        Ok(Lookup { source, key: vec![] })
+    }
+}
+
+fn read_back(writer: Writer<Spool>) -> Result<ReaderCursor<Spool>> {
     let file = writer.into_inner().map_err(temporary::failure)?;
     grenad::Reader::new(file).and_then(grenad::Reader::into_cursor).map_err(temporary::failure)
 }
 
 /// Each id with its bytes, in order.
-pub struct Groups(MergerIter<SpooledTempFile, Joined>);
+pub struct Groups(MergerIter<Spool, Joined>);
 
 impl Groups {
     pub fn next_group(&mut self) -> Result<Option<(&str, &[u8])>> {
@@ -140,17 +160,12 @@ pub struct Lookup {
 }
 
 enum Source {
-    Indexed(Box<ReaderCursor<SpooledTempFile>>),
+    Indexed(Box<ReaderCursor<Spool>>),
     /// With the key and the bytes of the first group that has not been passed. The key is empty after the last.
     Sequential(Groups, Vec<u8>, Vec<u8>),
 }
 
 impl Lookup {
-    fn following(groups: Groups) -> Self {
-        // This key is before that of any id.
-        Self { source: Source::Sequential(groups, vec![0], vec![]), key: vec![] }
-    }
-
     /// Empty for an id that was never added.
     pub fn get(&mut self, id: &str) -> Result<&[u8]> {
         write_key(id, &mut self.key);
@@ -188,7 +203,11 @@ mod tests {
                 grouping.add(&id.to_string(), &[byte]).unwrap();
                 wanted.entry(id).or_default().push(byte);
             }
-            let mut groups = grouping.into_groups().unwrap();
+            let grouped = grouping.finish().unwrap();
+            // One stream leaves another where it was.
+            let mut earlier = grouped.groups().unwrap();
+            while earlier.next_group().unwrap().is_some() {}
+            let mut groups = grouped.groups().unwrap();
             for (id, bytes) in wanted {
                 let id = id.to_string();
                 prop_assert_eq!(groups.next_group().unwrap(), Some((id.as_str(), &bytes[..])));

@@ -303,10 +303,6 @@ impl RowSource for Table {
     fn read_only(&mut self, columns: &[usize]) {
         self.rest.read_only(columns);
     }
-
-    fn stated_rows(&self) -> Option<usize> {
-        self.rest.stated_rows()
-    }
 }
 
 /// The one of `headers` (position, text) that means `name`.

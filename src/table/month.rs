@@ -91,6 +91,14 @@ impl MonthFormat {
         }
     }
 
+    /// The day of the month, which is 1 for a bare month. NaN for what is no date.
+    pub fn read_day(&self, text: &str) -> f64 {
+        if YearMonth::parse(text).is_some() {
+            return 1.0;
+        }
+        self.read_date(text).ok().flatten().map_or(f64::NAN, |(_, day)| day.into())
+    }
+
     /// `24-Jan-31` has its day first, unless the user says otherwise.
     fn year_first(&self, text: &str) -> Option<Date> {
         let parts = parts(without_time(Some(text).filter(|_| self.order == Some(DateOrder::Ymd))?))?;

@@ -41,6 +41,12 @@ impl Notices {
     }
 
     /// The doubts, then the notes.
+    pub fn all(&self) -> Vec<String> {
+        let told = self.told();
+        told.doubts.iter().chain(&told.notes).cloned().collect()
+    }
+
+    /// The same, which are then forgotten.
     pub fn take(&self) -> Vec<String> {
         let doubts = self.take_doubts();
         doubts.into_iter().chain(self.told().notes.drain(..)).collect()

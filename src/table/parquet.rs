@@ -48,8 +48,7 @@ pub(super) fn open(file: File, options: &Options, most_bytes: u64) -> Result<Tab
     };
     // The first rows have every column, as it is they that show which are wanted.
     let stretches = [0..BATCH_ROWS, BATCH_ROWS..usize::MAX].into_iter();
-    let rows = usize::try_from(metadata.metadata().file_metadata().num_rows()).ok();
-    arrow::table(columns, stretches.map(stage).collect::<Result<_>>()?, rows, &notes, options)
+    arrow::table(columns, stretches.map(stage).collect::<Result<_>>()?, &notes, options)
 }
 
 /// Text is read as views, which repeat a dictionary's entries without copying them.

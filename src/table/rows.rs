@@ -16,11 +16,6 @@ pub trait RowSource: Send {
 
     /// From now on, other columns may come blank.
     fn read_only(&mut self, _columns: &[usize]) {}
-
-    /// The rows of the whole file, where it states them. It may be wrong.
-    fn stated_rows(&self) -> Option<usize> {
-        None
-    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

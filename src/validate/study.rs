@@ -8,9 +8,10 @@ use crate::history::Rules;
 use crate::history::{Holdout, Months};
 use crate::model::outputs;
 use crate::model::{Model, Version};
-use crate::panel::{self, ColumnRequest, Fate, Files, Panel};
+use crate::panel::{self, Fate, Panel};
 use crate::score::read::panel::Economy;
 use crate::score::{Plan, Question};
+use crate::statements::{ColumnRequest, Files};
 use crate::terms::InputType;
 
 /// What to make of an account with no row at the horizon: scenarios A, B and C of Leow & Crook (2014).

@@ -13,7 +13,8 @@ pub use output::WorklistResult;
 
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::model::Version;
-use crate::score::batch::{Piece, Watch};
+use crate::parallel::Watch;
+use crate::score::batch::Piece;
 use crate::score::failures::{FailedRow, Failures};
 use crate::score::read::Accounts;
 use crate::score::shortlist::{Contenders, Shortlist};

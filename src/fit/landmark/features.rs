@@ -12,7 +12,8 @@ use crate::fit::{Estimated, Fitter};
 use crate::history::{MONTHS_LEFT, OnFault};
 use crate::model::fading::Timing;
 use crate::numeric::statistics::{golden_fraction, quantile};
-use crate::panel::{Grain, Panel, View, count_left_out};
+use crate::panel::{Grain, Panel, View};
+use crate::statements::count_left_out;
 use crate::terms::{Input, Scalar, Syntax, Term, Transform, Unit, written_name};
 
 /// A larger panel is thinned to about so many rows, which hold far more pairs than are drawn.

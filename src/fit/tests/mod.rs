@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use super::{Fitted, Spec};
 use crate::error::Result;
-use crate::panel::Files;
+use crate::statements::Files;
 
 /// The files of a panel held as text. They last as long as the folder.
 pub fn files_of(panel: &str) -> (Files, tempfile::TempDir) {

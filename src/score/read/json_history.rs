@@ -2,15 +2,15 @@
 
 use std::borrow::Cow;
 
-use super::statements::{Clock, Statements};
+use super::statements;
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Place, Result};
 use crate::json::{Json, repeated_key};
 use crate::limits;
 use crate::model::Model;
-use crate::model::statements::{Content, StatementForm};
 use crate::names::fold;
 use crate::score::{Account, Plan};
+use crate::statements::{Clock, Content, Form, Given};
 use crate::table::{Cell, MonthFormat, year_and_month};
 
 type Fields<'j> = [(Cow<'j, str>, Json<'j>)];
@@ -22,9 +22,25 @@ pub fn read<'j>(
     beside: impl Iterator<Item = &'j (Cow<'j, str>, Json<'j>)>,
     account: &mut Account,
 ) -> Result<()> {
-    let model = plan.model();
     let form = plan.statement_form().at("history")?;
-    let mut statements = read_rows(model, form, history, account.as_of).at("history")?;
+    let now = account.as_of.map(|month| month.0.into());
+    let give = |given: &mut Given, account: &mut Account| {
+        read_rows(form, history, account.as_of, given).at("history")?;
+        read_constants(form, beside, given, account)
+    };
+    statements::read(plan, form, now, account, give).map_err(|error| match (error.row, error.column.clone()) {
+        (Some(row), Some(column)) => error.without_place().at(column).at(row).at("history"),
+        _ if error.pointer.is_some() => error,
+        _ => error.without_place().at("history"),
+    })
+}
+
+fn read_constants<'j>(
+    form: &Form,
+    beside: impl Iterator<Item = &'j (Cow<'j, str>, Json<'j>)>,
+    given: &mut Given,
+    account: &mut Account,
+) -> Result<()> {
     for (name, value) in beside.filter(|(_, value)| !matches!(value, Json::Object(_) | Json::Null)) {
         // A derived input that the caller sends is used as it is, and others are still made from the rows.
         let is_derived =
@@ -34,16 +50,11 @@ pub fn read<'j>(
             .iter()
             .filter(|&&field| !is_derived(field) && field != form.as_of && field != form.month)
         {
-            statements.constants[field] = Some(read_value(model, form, field, value).at(name)?);
+            given.constants[field] = Some(read_value(form, field, value).at(name)?);
             account.unused.retain(|unused| unused != name);
         }
     }
-    let now = account.as_of.filter(|_| statements.clock != Clock::Backwards).map(|month| month.0.into());
-    statements.complete(plan, now, account).map_err(|error| match (error.row, error.column.clone()) {
-        (Some(row), Some(column)) => error.without_place().at(column).at(row).at("history"),
-        _ if error.pointer.is_some() => error,
-        _ => error.without_place().at("history"),
-    })
+    Ok(())
 }
 
 /// Takes the segment from the latest statement up to the account's month that has it, and says whether one did.
@@ -62,7 +73,7 @@ pub fn read_segment(model: &Model, name: &str, history: &Json, account: &mut Acc
     latest.map(|(_, segment)| account.segment = segment).is_some()
 }
 
-fn read_rows(model: &Model, form: &StatementForm, history: &Json, as_of: Option<YearMonth>) -> Result<Statements> {
+fn read_rows(form: &Form, history: &Json, as_of: Option<YearMonth>, given: &mut Given) -> Result<()> {
     let not_rows = || Error::invalid(Code::WrongType, "give the statements as a list of objects, one for each month");
     let Json::List(rows) = history else { return Err(not_rows()) };
     if rows.is_empty() {
@@ -71,7 +82,7 @@ fn read_rows(model: &Model, form: &StatementForm, history: &Json, as_of: Option<
     if rows.len() > limits::STATEMENTS {
         return Err(Error::too_large(format!("an account has at most {} statements", limits::STATEMENTS)));
     }
-    let mut statements = Statements::new(form, Clock::OnBook);
+    given.clear(form, Clock::OnBook);
     let mut keys = Keys::default();
     let mut dated_rows = 0;
     for (index, row) in rows.iter().enumerate() {
@@ -92,26 +103,26 @@ fn read_rows(model: &Model, form: &StatementForm, history: &Json, as_of: Option<
         for &(field, position) in &keys.sources {
             let (key, value) = &row[position];
             let value = match month {
-                _ if field != form.month => read_value(model, form, field, value).at(key).at(index)?,
+                _ if field != form.month => read_value(form, field, value).at(key).at(index)?,
                 Some((month, _)) => month,
                 None => f64::NAN,
             };
-            statements.columns[field].resize(statements.places.len(), f64::NAN);
-            statements.columns[field].push(value);
+            given.columns[field].resize(given.places.len(), f64::NAN);
+            given.columns[field].push(value);
         }
         dated_rows += usize::from(month.is_some_and(|(_, is_date)| is_date));
-        statements.places.push(index as u64);
+        given.places.push(index as u64);
     }
-    if statements.places.is_empty() {
+    if given.places.is_empty() {
         return Err(Error::invalid(
             Code::NoRows,
             "every statement is after `as_of`; give one of that month, or leave out `as_of`",
         ));
     }
-    let count = statements.places.len();
-    statements.columns.iter_mut().filter(|column| !column.is_empty()).for_each(|column| column.resize(count, f64::NAN));
-    let months = || statements.columns[form.month].iter().filter(|month| !month.is_nan());
-    statements.clock = match dated_rows {
+    let count = given.places.len();
+    given.columns.iter_mut().filter(|column| !column.is_empty()).for_each(|column| column.resize(count, f64::NAN));
+    let months = || given.columns[form.month].iter().filter(|month| !month.is_nan());
+    given.clock = match dated_rows {
         0 if months().all(|month| *month <= 0.0)
             && (form.rules.seen.counts_backwards || months().any(|month| *month < 0.0)) =>
         {
@@ -126,7 +137,7 @@ fn read_rows(model: &Model, form: &StatementForm, history: &Json, as_of: Option<
             ));
         }
     };
-    Ok(statements)
+    Ok(())
 }
 
 /// Which key of a row fills which field. Most rows have the keys of the one before.
@@ -139,7 +150,7 @@ struct Keys<'j> {
 }
 
 impl<'j> Keys<'j> {
-    fn match_to(&mut self, form: &StatementForm, row: &'j Fields<'j>) -> Result<()> {
+    fn match_to(&mut self, form: &Form, row: &'j Fields<'j>) -> Result<()> {
         if row.iter().map(|field| &field.0).eq(self.matched.iter().map(|field| &field.0)) {
             return Ok(());
         }
@@ -169,7 +180,7 @@ impl<'j> Keys<'j> {
     }
 
     /// The row's month, and whether it is a date.
-    fn month(&self, row: &'j Fields<'j>, form: &StatementForm) -> Result<Option<(f64, bool)>> {
+    fn month(&self, row: &'j Fields<'j>, form: &Form) -> Result<Option<(f64, bool)>> {
         let Some(value) = self.value(row, form.month) else { return Ok(None) };
         let with_year =
             self.year.map(|year| Json::Text(year_and_month(&as_text(&row[year].1), &as_text(value)).into()));
@@ -195,14 +206,15 @@ fn read_date(value: &Json) -> Result<Option<YearMonth>> {
     MonthFormat::default().read(Cell { text: &as_text(value), is_typed: false })
 }
 
-fn read_value(model: &Model, form: &StatementForm, field: usize, value: &Json) -> Result<f64> {
+fn read_value(form: &Form, field: usize, value: &Json) -> Result<f64> {
     let wrong = |wanted: &str| Error::invalid(Code::WrongType, format!("this is {}; give {wanted}", value.type_name()));
     match (&form.fields[field].content, value) {
         (_, Json::Null) => Ok(f64::NAN),
         (_, Json::List(_) | Json::Object(_)) => Err(wrong("one value")),
         (Content::Number, Json::Bool(flag)) => Ok(f64::from(*flag)),
         (Content::Number, _) => value.number().ok_or_else(|| wrong("a number, without quotes")),
+        (Content::Day, _) => Ok(MonthFormat::default().read_day(&as_text(value))),
         (Content::Month | Content::Date, _) => Ok(read_date(value)?.map_or(f64::NAN, |month| month.0.into())),
-        _ => form.read_text(model, field, &as_text(value)),
+        _ => form.read_text(field, &as_text(value)),
     }
 }

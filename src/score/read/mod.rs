@@ -8,22 +8,19 @@ pub mod json;
 mod json_history;
 pub mod panel;
 mod past;
-mod records;
-mod statement_file;
+pub mod statement_file;
 mod statements;
-mod stretch;
 pub mod table;
 
 use std::sync::Arc;
 
-use super::batch::{Watch, Witness};
 use super::{Account, Plan};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
 use crate::model::Model;
+use crate::parallel::Watch;
+use crate::statements::Tables;
 use crate::table::{Content, Notices, Table};
-use statement_file::StatementFile;
-pub use statement_file::looks_like_statements;
 
 /// Some accounts in memory, which any thread may read.
 pub trait Reader: Send + Sync {
@@ -51,7 +48,6 @@ pub struct Accounts {
     pub notices: Notices,
     /// For statements with dates: the month that is scored.
     pub month: Option<YearMonth>,
-    pub witness: Option<Box<dyn Witness>>,
 }
 
 impl Accounts {
@@ -60,52 +56,46 @@ impl Accounts {
         mut next: impl FnMut() -> Result<Option<R>> + Send + 'static,
     ) -> Self {
         let next_batch = Box::new(move || Ok(next()?.map(|reader| Arc::new(reader) as Arc<dyn Reader>)));
-        Self {
-            next_batch,
-            has_segments: segment.is_some(),
-            place: None,
-            month: None,
-            witness: None,
-            notices: Notices::default(),
-        }
+        Self { next_batch, has_segments: segment.is_some(), place: None, month: None, notices: Notices::default() }
     }
 
     fn watching_ids(self, place: impl Fn(u64) -> String + Send + 'static) -> Self {
         Self { place: Some(Box::new(place)), ..self }
     }
 
-    /// A file of statements is read to its end here, under `watch`.
-    pub fn from_file(
+    /// A file of statements is read to its end here, under `watch`. With no `rows`, a table that looks like statements is
+    /// read as such, if it cannot be accounts or the question is about the accounts' past.
+    pub fn from_tables(
         plan: &Plan,
-        file: AccountFile,
+        tables: Tables,
+        rows: Option<RowKind>,
         segment: Option<&str>,
-        notices: &Notices,
         watch: Watch,
     ) -> Result<Self> {
-        let table = match (file.content, file.rows) {
+        let notices = tables.data.notices.clone();
+        let is_statements = match (&tables.data.content, rows) {
             (Content::Lines(_), Some(RowKind::Statements)) => {
                 let detail = "statements come as a table; in NDJSON, give each account on a line, with its statements as `history`";
                 return Err(Error::invalid(Code::UnsupportedFormat, detail));
             }
-            (Content::Lines(lines), _) => {
-                return Ok(Self { notices: notices.clone(), ..json::from_lines(lines, segment) });
+            (Content::Table(table), None) => {
+                let wants_statements = plan.reads_standing || table::holds_accounts(plan, table).is_err();
+                wants_statements && looks_like_statements(plan.model(), table)
             }
-            (Content::Table(table), _) => table,
+            (_, rows) => rows == Some(RowKind::Statements),
         };
-        let is_statements = match file.rows {
-            Some(rows) => rows == RowKind::Statements,
-            None => {
-                let wants_statements = plan.reads_standing || table::holds_accounts(plan, &table).is_err();
-                wants_statements && looks_like_statements(plan.model(), &table)
-            }
+        let accounts = match tables.data.content {
+            _ if is_statements => statement_file::accounts(plan, tables, segment, watch)?,
+            Content::Lines(lines) => json::from_lines(lines, segment),
+            Content::Table(table) => table::accounts(plan, table, segment, &notices)?,
         };
-        let accounts = if is_statements {
-            StatementFile::new(plan, table, file.applications, segment)?.accounts(plan, notices, watch)
-        } else {
-            table::accounts(plan, table, segment, notices)
-        }?;
-        Ok(Self { notices: notices.clone(), ..accounts })
+        Ok(Self { notices, ..accounts })
     }
+}
+
+/// Whether a table has the marks of a model's statements.
+pub fn looks_like_statements(model: &Model, table: &Table) -> bool {
+    model.statement_form().is_ok_and(|form| crate::statements::looks_like_statements(&form.rules, table))
 }
 
 #[inline]
@@ -142,18 +132,10 @@ pub enum RowKind {
     Statements,
 }
 
-pub struct AccountFile {
-    pub content: Content,
-    /// None reads a table that looks like statements as such, if it cannot be accounts or the question is about the
-    /// accounts' past.
-    pub rows: Option<RowKind>,
-    pub applications: Option<Table>,
-}
-
 /// Recognises the folded headers that a model reads, from accounts or from statements.
 pub fn expected_headers(model: &Model) -> Result<impl Fn(&str) -> bool + Sync + use<>> {
     let names: Vec<&str> = model.inputs.iter().map(|input| input.name.as_str()).collect();
-    let own = crate::panel::shape::expected_headers(&Default::default(), &names)?;
-    let fitted = crate::panel::shape::expected_headers(&model.rules().unwrap_or_default(), &names)?;
+    let own = crate::statements::expected_headers(&Default::default(), &names)?;
+    let fitted = crate::statements::expected_headers(&model.rules().unwrap_or_default(), &names)?;
     Ok(move |header: &str| own(header.split('@').next().unwrap_or(header)) || fitted(header))
 }

@@ -73,3 +73,10 @@ pub fn at(answer: &Value, path: &str) -> f64 {
 fn warnings(answer: &Value) -> Vec<&str> {
     answer["warnings"].as_array().unwrap().iter().map(|warning| warning["code"].as_str().unwrap()).collect()
 }
+
+fn tables(text: String) -> crate::statements::Tables {
+    let notices = crate::table::Notices::default();
+    let content =
+        crate::table::from_text(Box::new(std::io::Cursor::new(text)), &Default::default(), &|_| false, &notices);
+    crate::table::Opened { content: content.unwrap(), notices, size: None, bytes_read: Default::default() }.into()
+}

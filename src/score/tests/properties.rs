@@ -65,7 +65,7 @@ proptest! {
             let text = json!(accounts).to_string();
             let mut out = Vec::new();
             let list = crate::score::read::json::from_list(&serde_json::from_str::<Vec<_>>(&text).unwrap(), None);
-            write_results(&plan_of(&version, &request).unwrap(), list, Format::Json, &|| Ok(()), &mut out).unwrap();
+            write_results(&plan_of(&version, &request).unwrap(), list, Format::Json, None, &|| Ok(()), &mut out).unwrap();
             let batch: Value = serde_json::from_slice(&out).unwrap();
             for (index, account) in accounts.iter().enumerate() {
                 request["account"] = account.clone();

@@ -2,12 +2,12 @@
 
 use super::*;
 use crate::fit::tests::files_of;
-use crate::panel::{self, ColumnRequest};
+use crate::panel;
 use crate::score::Scored;
 use crate::score::batch::Piece;
 use crate::score::read::panel::{Economy, score_rows};
-use crate::score::read::{AccountFile, Accounts, RowKind, json};
-use crate::table::{self, Notices, Options};
+use crate::score::read::{Accounts, RowKind, json};
+use crate::statements::ColumnRequest;
 
 /// (state, x, job), spelt as people spell them.
 const ACCOUNTS: [(&str, f64, &str); 3] =
@@ -32,16 +32,7 @@ fn through(plan: &Plan, accounts: Accounts) -> Vec<u64> {
 }
 
 fn from_text(plan: &Plan, text: String, rows: Option<RowKind>) -> Accounts {
-    let notices = Notices::default();
-    let content = table::from_text(Box::new(std::io::Cursor::new(text)), &Options::default(), &|_| false, &notices);
-    Accounts::from_file(
-        plan,
-        AccountFile { content: content.unwrap(), rows, applications: None },
-        None,
-        &notices,
-        &|| Ok(()),
-    )
-    .unwrap()
+    Accounts::from_tables(plan, super::tables(text), rows, None, &|| Ok(())).unwrap()
 }
 
 #[test]

@@ -8,9 +8,8 @@ use crate::fit::{self, Spec};
 use crate::panel::View;
 use crate::score::batch::write_results;
 use crate::score::read::panel::{Economy, score_rows};
-use crate::score::read::{AccountFile, Accounts, RowKind};
+use crate::score::read::{Accounts, RowKind};
 use crate::score::write::Format;
-use crate::table::{self, Notices, Options};
 use crate::testing::seeded;
 
 const DERIVED: [&str; 9] = [
@@ -53,14 +52,11 @@ fn from_file(version: &Version, file: &str, as_of: Option<&str>) -> Vec<Value> {
         ..Question::default()
     };
     let plan = Plan::new(version.clone(), &question).unwrap();
-    let notices = Notices::default();
-    let content =
-        table::from_text(Box::new(std::io::Cursor::new(file.to_owned())), &Options::default(), &|_| false, &notices)
-            .unwrap();
-    let file = AccountFile { content, rows: Some(RowKind::Statements), applications: None };
     let mut out = Vec::new();
-    let accounts = Accounts::from_file(&plan, file, None, &notices, &|| Ok(())).unwrap();
-    write_results(&plan, accounts, Format::Ndjson, &|| Ok(()), &mut out).unwrap();
+    let accounts =
+        Accounts::from_tables(&plan, super::tables(file.to_owned()), Some(RowKind::Statements), None, &|| Ok(()))
+            .unwrap();
+    write_results(&plan, accounts, Format::Ndjson, None, &|| Ok(()), &mut out).unwrap();
     serde_json::Deserializer::from_slice(&out).into_iter().map(Result::unwrap).collect()
 }
 

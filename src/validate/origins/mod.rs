@@ -17,8 +17,8 @@ use crate::error::Result;
 use crate::fit::{AnySpec, Fitted, Progress};
 use crate::history::{Holdout, When};
 use crate::model::{Document, Model, Version};
-use crate::panel::Files;
 use crate::report::Report;
+use crate::statements::Files;
 
 pub struct Design<'a> {
     pub name: String,

@@ -13,7 +13,8 @@ use crate::fit::record::hash_files;
 use crate::history::Rules;
 use crate::model::landmark::Landmark;
 use crate::model::{Document, Model, Stored};
-use crate::panel::{self, ColumnRequest, Files, Panel, View};
+use crate::panel::{self, Panel, View};
+use crate::statements::{ColumnRequest, Files};
 use crate::terms::InputType;
 
 /// After so many months, the coefficients are too old to keep.

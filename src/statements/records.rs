@@ -2,23 +2,26 @@
 
 use std::ops::Range;
 
+use super::form::{Content, Form};
+use super::levels::{Dictionary, Levels};
 use super::stretch::{self, Record, Stretch};
-use crate::error::{Code, Error, Result};
-use crate::model::Model;
-use crate::model::statements::{Content, StatementForm};
+use crate::error::{Code, Error, Result, quoted};
+use crate::history::Rules;
 use crate::names::{fold, is_missing, read_id};
 use crate::parallel;
-use crate::score::batch::Watch;
-use crate::table::grouping::Grouping;
+use crate::table::grouping::{Grouped, Grouping};
 use crate::table::{Batch, Cells, MonthFormat, Notices, NumberFormat, Origins, RowFaults, RowSource, Table};
 
+#[derive(Clone)]
 enum Parser {
     Number(NumberFormat),
     Date(MonthFormat),
+    Day(MonthFormat),
     Text,
 }
 
-/// Which of a table's columns fill which of a model's fields.
+/// Which of a table's columns fill which of a form's fields.
+#[derive(Clone)]
 pub struct RecordLayout {
     /// For each value of a record.
     pub fields: Vec<usize>,
@@ -31,6 +34,9 @@ pub struct RecordLayout {
     header: Vec<String>,
     width: Option<usize>,
     pub origins: Origins,
+    /// Once the table is read, for each value: its lowest and highest, and any levels that were learnt.
+    pub ranges: Vec<[f64; 2]>,
+    levels: Vec<Option<Levels>>,
 }
 
 /// A batch's records.
@@ -39,14 +45,9 @@ struct Encoded {
     /// Each run of one account's rows: where its id ends in `ids`, and where its records do in `bytes`.
     runs: Vec<(usize, usize)>,
     ids: String,
+    rows: usize,
     /// The lowest and the highest of each value.
     ranges: Vec<[f64; 2]>,
-}
-
-/// A whole table's records, and the lowest and the highest of each of their values.
-pub struct Gathered {
-    pub grouping: Grouping,
-    pub ranges: Vec<[f64; 2]>,
 }
 
 const NO_RANGE: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
@@ -55,39 +56,49 @@ fn widened([low, high]: [f64; 2], [lower, higher]: [f64; 2]) -> [f64; 2] {
     [if lower < low { lower } else { low }, if higher > high { higher } else { high }]
 }
 
-/// A column by the header that the model was fitted under, or else by the model's own name for it.
-pub fn find_column(table: &Table, form: &StatementForm, name: &str) -> Result<Option<usize>> {
-    let is_anothers = form.rules.columns.iter().any(|(other, header)| other != name && fold(header) == fold(name));
-    match table.find(form.rules.header(name))? {
+/// A column by the header that the rules give, or else by its own name.
+pub fn find_column(table: &Table, rules: &Rules, name: &str) -> Result<Option<usize>> {
+    let is_anothers = rules.columns.iter().any(|(other, header)| other != name && fold(header) == fold(name));
+    match table.find(rules.header(name))? {
         None if !is_anothers => table.find(name),
         found => Ok(found),
     }
 }
 
-pub fn require_column(table: &Table, form: &StatementForm, name: &str) -> Result<usize> {
-    find_column(table, form, name)?.ok_or_else(|| table.missing_column(form.rules.header(name)))
+pub fn require_column(table: &Table, rules: &Rules, name: &str) -> Result<usize> {
+    find_column(table, rules, name)?.ok_or_else(|| missing_column(table, rules, name))
+}
+
+pub fn missing_column(table: &Table, rules: &Rules, name: &str) -> Error {
+    let lacking = table.missing_column(rules.header(name));
+    let detail =
+        format!("{}. --column or a spec's [columns] can map {} to another header", lacking.detail, quoted(name));
+    Error::invalid(Code::MissingColumn, detail).in_column(rules.header(name))
 }
 
 impl RecordLayout {
     /// Takes those of `wanted` fields that the table has. Rows are gathered by the column `key`.
-    pub fn new(table: &Table, form: &StatementForm, key: usize, wanted: impl Iterator<Item = usize>) -> Result<Self> {
+    pub fn new(table: &Table, form: &Form, key: usize, wanted: impl Iterator<Item = usize>) -> Result<Self> {
         let mut found = Vec::new();
         for field in wanted.filter(|&field| !matches!(form.fields[field].content, Content::InState(_))) {
-            found.extend(find_column(table, form, &form.fields[field].name)?.map(|column| (field, column)));
+            found.extend(find_column(table, &form.rules, &form.fields[field].name)?.map(|column| (field, column)));
         }
         let is_number = |&(field, column): &(usize, usize)| match form.fields[field].content {
-            Content::Number => true,
-            Content::Month => !table.holds_dates(column),
+            Content::Number if form.fields[field].name != "opened" => true,
+            Content::Number | Content::Month => !table.holds_dates(column),
             _ => false,
         };
         let numeric: Vec<usize> = found.iter().copied().filter(is_number).map(|(_, column)| column).collect();
         let mut formats = table.number_formats(&numeric).into_iter();
-        let parser = |pair: &(usize, usize)| match is_number(pair).then(|| formats.next()).flatten() {
-            Some(format) => (pair.1, Parser::Number(format)),
-            None if matches!(form.fields[pair.0].content, Content::Month | Content::Date) => {
-                (pair.1, Parser::Date(table.month_format(pair.1)))
-            }
-            None => (pair.1, Parser::Text),
+        let parser = |&(field, column): &(usize, usize)| {
+            let format = is_number(&(field, column)).then(|| formats.next()).flatten();
+            let parser = match (format, &form.fields[field].content) {
+                (Some(format), _) => Parser::Number(format),
+                (None, Content::Number | Content::Month | Content::Date) => Parser::Date(table.month_format(column)),
+                (None, Content::Day) => Parser::Day(table.month_format(column)),
+                (None, _) => Parser::Text,
+            };
+            (column, parser)
         };
         Ok(Self {
             fields: found.iter().map(|(field, _)| *field).collect(),
@@ -99,6 +110,8 @@ impl RecordLayout {
             header: table.header.clone(),
             width: table.width(),
             origins: table.origins.clone(),
+            ranges: vec![NO_RANGE; found.len()],
+            levels: vec![None; found.len()],
         })
     }
 
@@ -106,23 +119,28 @@ impl RecordLayout {
         Self { customer, segment, ..self }
     }
 
-    pub fn carrying(self, table: &Table, form: &StatementForm, names: &[String]) -> Result<Self> {
-        Ok(Self { carried: names.iter().map(|name| find_column(table, form, name)).collect::<Result<_>>()?, ..self })
+    pub fn carrying(self, table: &Table, rules: &Rules, names: &[String]) -> Result<Self> {
+        Ok(Self { carried: names.iter().map(|name| find_column(table, rules, name)).collect::<Result<_>>()?, ..self })
     }
 
     pub fn carries(&self, position: usize) -> bool {
         self.carried[position].is_some()
     }
 
-    pub fn check_signs(&self, table: &Table, form: &StatementForm, notices: &Notices) {
-        self.fields
-            .iter()
-            .zip(&self.columns)
-            .for_each(|(&field, (column, _))| table.check_sign(&form.fields[field].name, *column, notices));
+    /// The headers that fill no field for which `is_read` holds.
+    pub fn headers_without(&self, is_read: impl Fn(usize) -> bool) -> Vec<String> {
+        let columns = || self.fields.iter().zip(&self.columns).map(|(&field, (column, _))| (field, *column));
+        let is_unread =
+            |column: &usize| *column != self.key && !columns().any(|own| own.1 == *column && is_read(own.0));
+        columns().map(|(_, column)| column).filter(is_unread).map(|column| self.header[column].clone()).collect()
+    }
+
+    pub fn has_customer(&self) -> bool {
+        self.customer.is_some()
     }
 
     /// Some column stays text.
-    pub fn has_labels(&self) -> bool {
+    fn has_labels(&self) -> bool {
         self.customer.is_some() || self.segment.is_some() || !self.carried.is_empty()
     }
 
@@ -135,34 +153,55 @@ impl RecordLayout {
         self.fields.iter().position(|own| *own == field)
     }
 
-    pub fn is_date(&self, position: usize) -> bool {
-        matches!(self.columns[position].1, Parser::Date(_))
+    #[inline]
+    pub fn levels(&self, position: usize) -> Option<&Levels> {
+        self.levels[position].as_ref()
     }
 
-    /// Reads the whole table on all cores. Rows with no id are gathered under an empty one.
-    pub fn gather(&self, model: &Model, form: &StatementForm, mut table: Table, watch: Watch) -> Result<Gathered> {
+    /// A record's value as a form takes it.
+    pub fn settled(&self, position: usize, value: f64) -> f64 {
+        self.levels(position).map_or(value, |levels| levels.position(value))
+    }
+
+    /// Reads the whole table on all cores, and counts its rows. Those with no id are gathered under an empty one.
+    pub fn gather(
+        &mut self,
+        form: &Form,
+        mut table: Table,
+        notices: &Notices,
+        watch: &dyn Fn(usize) -> Result<()>,
+    ) -> Result<(Grouped, usize)> {
+        for (&field, (column, _)) in self.fields.iter().zip(&self.columns) {
+            table.check_sign(&form.fields[field].name, *column, notices);
+        }
         let texts = [Some(self.key), self.customer, self.segment].into_iter().chain(self.carried.iter().copied());
         table.read_only(&texts.flatten().chain(self.columns.iter().map(|(column, _)| *column)).collect::<Vec<_>>());
-        let mut gathered = Gathered { grouping: Grouping::new(), ranges: vec![NO_RANGE; self.fields.len()] };
-        let add = |encoded: Encoded| {
-            gathered.ranges.iter_mut().zip(encoded.ranges).for_each(|(range, more)| *range = widened(*range, more));
-            let starts = [(0, 0)].iter().chain(&encoded.runs);
-            starts.zip(&encoded.runs).try_for_each(|(start, end)| {
-                gathered.grouping.add(&encoded.ids[start.0..end.0], &encoded.bytes[start.1..end.1])
-            })
+        let dictionary = |&field: &usize| match &form.fields[field].content {
+            Content::Category { known, is_closed } => Some(Dictionary::new(known, *is_closed)),
+            _ => None,
         };
-        parallel::in_order(
-            || watch().and_then(|()| table.next_batch()),
-            |batch| self.encode(model, form, &batch),
-            add,
-        )?;
-        Ok(gathered)
+        let dictionaries: Vec<Option<Dictionary>> = self.fields.iter().map(dictionary).collect();
+        let mut grouping = Grouping::new();
+        let mut ranges = self.ranges.clone();
+        let mut rows = 0;
+        let add = |encoded: Encoded| {
+            ranges.iter_mut().zip(encoded.ranges).for_each(|(range, more)| *range = widened(*range, more));
+            for (start, end) in [(0, 0)].iter().chain(&encoded.runs).zip(&encoded.runs) {
+                grouping.add(&encoded.ids[start.0..end.0], &encoded.bytes[start.1..end.1])?;
+            }
+            rows += encoded.rows;
+            watch(rows)
+        };
+        parallel::in_order(|| table.next_batch(), |batch| self.encode(form, &dictionaries, &batch), add)?;
+        self.ranges = ranges;
+        self.levels = dictionaries.into_iter().map(|dictionary| dictionary.map(Dictionary::finish)).collect();
+        Ok((grouping.finish()?, rows))
     }
 
-    fn encode(&self, model: &Model, form: &StatementForm, batch: &Batch) -> Result<Encoded> {
+    fn encode(&self, form: &Form, dictionaries: &[Option<Dictionary>], batch: &Batch) -> Result<Encoded> {
         let mut faults = batch.flaws(self.width);
         let (ids, runs) = self.read_ids(batch, &mut faults);
-        let columns = self.read_values(model, form, batch, &mut faults);
+        let columns = self.read_values(form, dictionaries, batch, &mut faults);
         // Even in the row of an account that will not be scored, this speaks of the whole file.
         if let Some((row, error)) = faults.0.iter().find(|(_, error)| error.code == Code::ConflictingNumbers) {
             return Err(self.origins.place(batch.number(*row), error.clone()));
@@ -172,9 +211,10 @@ impl RecordLayout {
             bytes: Vec::with_capacity(batch.len() * (16 + 8 * columns.len())),
             runs: Vec::with_capacity(runs.len()),
             ids,
+            rows: batch.len(),
             ranges: columns.iter().map(range_of).collect(),
         };
-        let mut labels = Labels {
+        let mut labels = LabelCells {
             names: [self.customer, self.segment]
                 .map(|column| Some((batch.cells(column?), self.header[column?].as_str()))),
             carried: self.carried.iter().map(|column| column.map(|column| batch.cells(column))).collect(),
@@ -238,17 +278,29 @@ impl RecordLayout {
         (ids, runs)
     }
 
-    fn read_values(&self, model: &Model, form: &StatementForm, batch: &Batch, faults: &mut RowFaults) -> Vec<Vec<f64>> {
-        let read = |(&field, (column, parser)): (&usize, &(usize, Parser))| {
+    fn read_values(
+        &self,
+        form: &Form,
+        dictionaries: &[Option<Dictionary>],
+        batch: &Batch,
+        faults: &mut RowFaults,
+    ) -> Vec<Vec<f64>> {
+        let read = |position: usize| {
+            let (column, parser) = &self.columns[position];
             let mut cells = batch.cells(*column);
             let on_fault = faults.in_column(&self.header[*column]);
-            match parser {
-                Parser::Number(format) => cells.numbers(format, on_fault),
-                Parser::Date(format) => cells.months(format, on_fault),
-                Parser::Text => cells.coded(|cell| form.read_text(model, field, cell.text), on_fault),
+            match (parser, &dictionaries[position]) {
+                (Parser::Number(format), _) => cells.numbers(format, on_fault),
+                (Parser::Date(format), _) => cells.months(format, on_fault),
+                (Parser::Day(format), _) => cells.coded(|cell| Ok(format.read_day(cell.text)), on_fault),
+                (Parser::Text, Some(dictionary)) if batch.len() > 0 => {
+                    let mut read = dictionary.reader(batch.number(0));
+                    cells.coded(|cell| read(cell.text), on_fault)
+                }
+                (Parser::Text, _) => cells.coded(|cell| form.read_text(self.fields[position], cell.text), on_fault),
             }
         };
-        self.fields.iter().zip(&self.columns).map(read).collect()
+        (0..self.fields.len()).map(read).collect()
     }
 
     #[inline]
@@ -263,13 +315,13 @@ impl RecordLayout {
 }
 
 /// The columns of a batch that stay text.
-struct Labels<'a> {
+struct LabelCells<'a> {
     /// The customer and the segment, each with its header.
     names: [Option<(Cells<'a>, &'a str)>; 2],
     carried: Vec<Option<Cells<'a>>>,
 }
 
-impl Labels<'_> {
+impl LabelCells<'_> {
     fn write(&mut self, row: usize, mut fault: Option<Error>, texts: &mut Vec<u8>) {
         let names = self.names.each_mut().map(|column| {
             let Some((cells, header)) = column else { return "" };
