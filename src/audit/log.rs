@@ -11,10 +11,10 @@ use serde_json::{Map, Value};
 
 use crate::error::{Class, Code, Error, Result};
 use crate::model::Identity;
-use crate::score::batch::Witness;
 use crate::score::result::write_json;
+use crate::score::write::Witness;
+use crate::score::write::inputs;
 use crate::score::write::json::JsonWriter;
-use crate::score::write::{Writer, inputs};
 use crate::score::{Plan, Scored};
 
 pub struct ScoreLog {

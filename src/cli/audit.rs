@@ -19,7 +19,7 @@ use crate::model::{Identity, Reference, Version};
 use crate::registry::{self, Registry};
 use crate::report::Report;
 use crate::score::write::Format;
-use crate::score::{Plan, Question, batch};
+use crate::score::{Plan, Question, write};
 use crate::table::{gunzipped, temporary};
 use crate::terms::Scenario;
 
@@ -120,7 +120,7 @@ pub fn challenge(arguments: &ChallengeArguments) -> Result<()> {
         )?;
         let mut out = BufWriter::new(temporary::file()?);
         common.with_accounts(&plan, &options, None, |accounts, watch| {
-            batch::write_results(&plan, accounts, Format::Ndjson, None, watch, &mut out)
+            write::write_results(&plan, accounts, Format::Ndjson, None, watch, &mut out)
         })?;
         let mut file = out.into_inner().map_err(temporary::failure)?;
         file.rewind()?;

@@ -10,8 +10,9 @@ use super::accounts::{Common, QuestionFlags, conclude, data_url};
 use super::files::{self, Farewell, ReadingFlags};
 use super::{note, sources};
 use crate::error::{Code, Error, Result};
-use crate::score::write::{Format, typed_columns};
-use crate::score::{Include, Plan, Question, batch};
+use crate::score::write::rows::RowWriter;
+use crate::score::write::{self, Format};
+use crate::score::{Include, Plan, Question};
 use crate::warehouse::ScoreTable;
 
 pub const EXIT_STATUS_HELP: &str =
@@ -76,7 +77,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     note(plan.notices.iter().map(|notice| notice.detail.clone()));
     let table = arguments.table.as_ref().map(|name| ScoreTable::connect(&data_url()?, name)).transpose()?;
     if table.is_none() && format.is_text() && out.is_none_or(|out| out == Path::new("-")) {
-        files::if_interrupted(Farewell::Print(batch::ending_cut_short(
+        files::if_interrupted(Farewell::Print(write::ending_cut_short(
             &plan,
             format,
             &Error::internal("the command was interrupted"),
@@ -84,7 +85,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     }
     let tally = common.with_accounts(&plan, &options, None, |accounts, watch| {
         let month = accounts.month.or(common.as_of);
-        let write = |out: &mut dyn Write| batch::write_results(&plan, accounts, format, None, watch, out);
+        let write = |out: &mut dyn Write| write::write_results(&plan, accounts, format, None, watch, out);
         let no_month = || {
             Error::invalid(
                 Code::MissingAsOf,
@@ -92,7 +93,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             )
         };
         match table {
-            Some(table) => table.replace(month.ok_or_else(no_month)?, &typed_columns(&plan)?, write),
+            Some(table) => table.replace(month.ok_or_else(no_month)?, &RowWriter::new(&plan)?.columns, write),
             None => files::write_to(out, write),
         }
     })?;

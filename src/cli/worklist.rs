@@ -12,6 +12,7 @@ use super::score::EXIT_STATUS_HELP;
 use super::sources;
 use crate::error::Result;
 use crate::score::Question;
+use crate::table::output::{Encoding, Tabular};
 use crate::worklist::{Ranking, Selection, Worklist};
 
 const USUALLY_SHOWN: usize = 20;
@@ -82,7 +83,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             worklist.run(accounts, watch)
         })?;
     if out.is_some() {
-        files::write_to(out, |out| result.write_csv(out))?;
+        files::write_to(out, |out| result.write_table(Encoding::Csv, out))?;
     }
     if arguments.json {
         say!("{}", files::readable_json(&serde_json::json!(result)).trim());

@@ -16,9 +16,9 @@ use crate::error::Result;
 use crate::json::Json;
 use crate::model::Identity;
 use crate::parallel::Watch;
-use crate::score::batch::{Witness, write_results};
 use crate::score::result::Failure;
 use crate::score::write::schema::AccountResult;
+use crate::score::write::{Witness, write_results};
 use crate::score::{Include, Plan, Question};
 use crate::terms::Scalar;
 

@@ -19,6 +19,7 @@ use crate::json::Json;
 use crate::parallel::Watch;
 use crate::score::Question;
 use crate::score::write::Format;
+use crate::table::output::{Encoding, Tabular};
 use crate::terms::Scalar;
 use crate::worklist::{Ranking, Selection, Worklist, WorklistResult};
 
@@ -140,7 +141,7 @@ pub async fn score_worklist(
         serving.telemetry.count_accounts(counts[0], counts[1]);
         log.iter().try_for_each(|log| log.record(worklist.borrow(), &result))?;
         let (mut response, ()) = results::gather(&serving, format, gzip, |out| match format {
-            Format::Csv => result.write_csv(out),
+            Format::Csv => result.write_table(Encoding::Csv, out),
             _ => Ok(serde_json::to_writer(out, &result).map_err(std::io::Error::from)?),
         })?;
         results::describe(&mut response, worklist.borrow(), counts, &result.notices, &result.warnings)?;

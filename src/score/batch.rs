@@ -1,25 +1,14 @@
 //! Many accounts, on all cores, in order, in flat memory.
 
-use std::io::Write;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::read::{Accounts, Reader};
-use super::write::{Format, Tally};
-use super::{Answer, Plan, Scored, Scorer};
+use super::{Answer, Plan, Scorer};
 use crate::error::{Code, Error, Result};
-use crate::limits;
 use crate::numeric::LANES;
 use crate::parallel::{self, Watch};
 use crate::table::{IdWatch, SeenId};
-
-/// Keeps a record of each account that is scored, before its result goes out.
-pub trait Witness: Send + Sync {
-    fn note(&self, record: &mut Vec<u8>, scored: &Scored);
-
-    /// The notes of one piece. An error stops the batch.
-    fn keep(&self, record: &[u8]) -> Result<()>;
-}
 
 /// Some consecutive accounts.
 pub struct Piece<'a> {
@@ -34,7 +23,7 @@ pub struct Piece<'a> {
 impl Accounts {
     /// Runs `work` on each piece in parallel, and `consume` on the results in order. Where pieces are cut depends on
     /// the data and `size` alone, so sums do not depend on the number of threads.
-    pub fn in_pieces<T: Send + 'static>(
+    pub fn in_pieces<T: Send>(
         mut self,
         plan: &Plan,
         size: usize,
@@ -148,70 +137,4 @@ impl Piece<'_> {
     pub fn row_number(&self, answer: &Answer) -> u64 {
         self.reader.row_number(answer.index)
     }
-}
-
-/// Writes a result for each account. If the batch stops early, the results end in a way that shows it.
-pub fn write_results(
-    plan: &Plan,
-    accounts: Accounts,
-    format: Format,
-    witness: Option<&dyn Witness>,
-    watch: Watch,
-    out: &mut dyn Write,
-) -> Result<Tally> {
-    let writer = format.writer(plan)?;
-    let separator = writer.separator();
-    let mut encoder = format.encoder(plan, out)?;
-    let mut opening = Vec::new();
-    writer.opening(&mut opening);
-    encoder.opening(&opening)?;
-    let work = |piece: &Piece| {
-        let mut text = Vec::with_capacity(piece.range.len() * 256);
-        let mut record = Vec::new();
-        let mut tally = Tally::default();
-        piece.score(plan, |answer| {
-            tally.count(&answer);
-            text.extend(separator);
-            match answer.result {
-                Ok(scored) => {
-                    writer.scored(&mut text, &scored);
-                    witness.iter().for_each(|witness| witness.note(&mut record, &scored));
-                }
-                Err(error) => writer.failed(&mut text, answer.account, error),
-            }
-        })?;
-        Ok((text, record, tally))
-    };
-    let mut tally = Tally::default();
-    let finished = accounts.in_pieces(plan, plan.piece_size(), watch, work, |(text, record, counted)| {
-        let skipped = if tally == Tally::default() && !text.is_empty() { separator.len() } else { 0 };
-        tally.merge(&counted);
-        // The work of such a request was estimated for one account.
-        if plan.only.is_some() && tally.scored + tally.failed > limits::ACCOUNTS_OF_ONE_ID {
-            let most = limits::ACCOUNTS_OF_ONE_ID;
-            return Err(Error::too_large(format!(
-                "over {most} accounts have the id that is asked for; if the rows are statements, add rows=statements"
-            )));
-        }
-        witness.iter().try_for_each(|witness| witness.keep(&record))?;
-        encoder.results(&text[skipped..])
-    });
-    if let Err(cause) = finished {
-        // The cause may be that nothing more can be written.
-        drop(encoder.results(&ending_cut_short(plan, format, &cause)?));
-        return Err(cause);
-    }
-    let mut ending = Vec::new();
-    writer.closing(&mut ending, &tally);
-    encoder.closing(&ending)?;
-    Ok(tally)
-}
-
-/// What follows the last whole result of a run that stops early.
-pub fn ending_cut_short(plan: &Plan, format: Format, cause: &Error) -> Result<Vec<u8>> {
-    let mut ending = Vec::new();
-    format
-        .writer(plan)?
-        .cut_short(&mut ending, &Error::new(cause.class, Code::Incomplete, format!("the results stop here: {cause}")));
-    Ok(ending)
 }

@@ -11,6 +11,7 @@ use crate::json::Json;
 use crate::limits;
 use crate::model::{Agenda, Identity, Include, Model, Output, Requirements, Version, regime};
 use crate::statements::Form;
+use crate::table::output::Columns;
 use crate::terms::{Given, Keys, Scenario};
 
 #[derive(Clone, Copy, Default)]
@@ -254,6 +255,14 @@ impl Plan {
 
     pub fn has_calendar_scenario(&self) -> bool {
         (0..self.fallbacks.len()).any(|slot| self.has_calendar_series(slot))
+    }
+
+    /// Refuses to carry a column whose name the results have already.
+    pub fn check_carried(&self, columns: &Columns) -> Result<()> {
+        let is_repeated = |carried: &&String| columns.iter().filter(|(name, _)| name == *carried).count() > 1;
+        let Some(name) = self.carry.iter().find(is_repeated) else { return Ok(()) };
+        let detail = format!("the results have a column {} already; do not carry it", quoted(name));
+        Err(Error::invalid(Code::RepeatedColumn, detail).at("carry"))
     }
 
     pub fn includes(&self, output: Include) -> bool {

@@ -136,6 +136,17 @@ impl Scored<'_> {
             .map(|(_, code)| code)
     }
 
+    /// With a space between each two.
+    #[inline]
+    pub fn warning_codes_in_words(&self) -> String {
+        let mut words = String::new();
+        for code in self.warning_codes() {
+            words.push_str(if words.is_empty() { "" } else { " " });
+            words.push_str(code.name());
+        }
+        words
+    }
+
     /// Without those that hold for the whole plan.
     #[inline]
     pub fn own_warnings(&self) -> impl Iterator<Item = Warning> {

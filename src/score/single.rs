@@ -1,7 +1,6 @@
 //! One account at a time, from JSON to JSON.
 
 use super::read::json::{self, Style};
-use super::write::Writer;
 use super::write::json::JsonWriter;
 use super::{Account, Answer, Plan, Scorer};
 use crate::error::Result;

@@ -16,6 +16,7 @@ mod month;
 mod notices;
 mod number;
 mod options;
+pub mod output;
 mod parquet;
 mod reshape;
 mod rows;

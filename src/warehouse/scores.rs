@@ -10,7 +10,8 @@ use super::{Session, failure};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
 use crate::score::write::Tally;
-use crate::score::write::labels::{ColumnType, MONTH};
+use crate::score::write::labels::MONTH;
+use crate::table::output::ColumnType;
 
 /// Postgres cuts a longer name short.
 const LONGEST_NAME: usize = 63;

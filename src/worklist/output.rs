@@ -1,7 +1,6 @@
 //! A worklist, as its caller gets it.
 
 use std::collections::BTreeMap;
-use std::io::Write;
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -16,7 +15,7 @@ use crate::score::failures::Failures;
 use crate::score::shortlist::Rank;
 use crate::score::standing::Standing;
 use crate::score::warning_counts::CountedWarning;
-use crate::table::write;
+use crate::table::output::{ColumnType, Columns, Tabular, Value, named};
 
 #[derive(Serialize, ToSchema)]
 pub struct WorklistResult {
@@ -217,31 +216,34 @@ impl Worklist {
     }
 }
 
-impl WorklistResult {
-    /// The open accounts, then those in default.
-    pub fn write_csv(&self, out: &mut dyn Write) -> Result<()> {
-        out.write_all(b"id,standing,state,segment,balance,months_in_arrears,pd,pd_change,cure,at_risk,ecl,reasons\n")?;
-        let mut line = Vec::new();
-        for call in self.accounts.iter().chain(&self.in_default) {
-            for text in [call.id.as_deref(), Some(call.standing.name()), call.state.as_deref(), call.segment.as_deref()]
-            {
-                write::text(&mut line, text.unwrap_or_default());
-                line.push(b',');
-            }
-            call.balance.into_iter().for_each(|balance| write::number(&mut line, balance));
-            line.push(b',');
-            call.months_in_arrears.into_iter().for_each(|months| write::integer(&mut line, months.into()));
-            for number in [Some(call.pd), call.pd_change, call.cure, call.at_risk, call.ecl] {
-                line.push(b',');
-                number.into_iter().for_each(|number| write::number(&mut line, number));
-            }
-            line.push(b',');
-            write::text(&mut line, &call.reasons.join(" | "));
-            line.push(b'\n');
-            if line.len() > 64 << 10 {
-                out.write_all(&std::mem::take(&mut line))?;
-            }
-        }
-        Ok(out.write_all(&line)?)
+/// The open accounts, then those in default.
+impl Tabular for WorklistResult {
+    fn columns(&self) -> Columns {
+        use ColumnType::{Integer, Number, Text};
+        let texts = ["id", "standing", "state", "segment"].map(|name| (name, Text));
+        let figures = ["pd", "pd_change", "cure", "at_risk", "ecl"].map(|name| (name, Number));
+        named(
+            &[&texts[..], &[("balance", Number), ("months_in_arrears", Integer)], &figures, &[("reasons", Text)]]
+                .concat(),
+        )
+    }
+
+    fn for_each_row(&self, row: &mut dyn FnMut(&[Value]) -> Result<()>) -> Result<()> {
+        self.accounts.iter().chain(&self.in_default).try_for_each(|call| {
+            row(&[
+                call.id.as_deref().into(),
+                Value::Text(call.standing.name()),
+                call.state.as_deref().into(),
+                call.segment.as_deref().into(),
+                call.balance.into(),
+                call.months_in_arrears.map_or(Value::Empty, |months| Value::Integer(months as i32)),
+                Value::Number(call.pd),
+                call.pd_change.into(),
+                call.cure.into(),
+                call.at_risk.into(),
+                call.ecl.into(),
+                Value::Text(&call.reasons.join(" | ")),
+            ])
+        })
     }
 }

@@ -2,7 +2,7 @@ use nalgebra::DMatrix;
 use proptest::prelude::*;
 
 use super::*;
-use crate::score::batch::write_results;
+use crate::score::write::write_results;
 
 use crate::score::write::Format;
 use crate::testing::seeded;

@@ -6,10 +6,10 @@ use super::*;
 use crate::fit::tests::files_of;
 use crate::fit::{self, Spec};
 use crate::panel::View;
-use crate::score::batch::write_results;
 use crate::score::read::panel::{Economy, score_rows};
 use crate::score::read::{Accounts, RowKind};
 use crate::score::write::Format;
+use crate::score::write::write_results;
 use crate::testing::seeded;
 
 const DERIVED: [&str; 9] = [

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::labels::Labels;
-use super::{Tally, Writer, inputs};
+use super::{Tally, inputs};
 use crate::error::Error;
 use crate::model::outputs::Shape;
 use crate::model::{Identity, Output};
@@ -163,18 +163,15 @@ impl JsonWriter {
     }
 }
 
-impl Writer for JsonWriter {
-    fn opening(&self, out: &mut Vec<u8>) {
+impl JsonWriter {
+    /// Of a batch.
+    pub fn opening(&self, out: &mut Vec<u8>) {
         out.extend_from_slice(b"{\"model\":");
         write_json(out, &self.model);
         out.extend_from_slice(b",\"results\":[");
     }
 
-    fn separator(&self) -> &'static [u8] {
-        b","
-    }
-
-    fn scored(&self, out: &mut Vec<u8>, scored: &Scored) {
+    pub fn scored(&self, out: &mut Vec<u8>, scored: &Scored) {
         let mut pen = Pen { out, written: [const { (f64::NAN, 0..0) }; 8], count: 0 };
         pen.text("{");
         if let Some(id) = scored.account.id() {
@@ -194,18 +191,15 @@ impl Writer for JsonWriter {
         self.close(out, scored.account);
     }
 
-    fn failed(&self, out: &mut Vec<u8>, account: &Account, error: &Error) {
+    pub fn failed(&self, out: &mut Vec<u8>, account: &Account, error: &Error) {
         write_json(out, &Failure { id: account.id(), error: error.into() });
         out.pop();
         self.close(out, account);
     }
 
-    fn closing(&self, out: &mut Vec<u8>, tally: &Tally) {
+    pub fn closing(out: &mut Vec<u8>, tally: &Tally) {
         out.extend_from_slice(format!("],\"scored\":{},\"failed\":{}}}\n", tally.scored, tally.failed).as_bytes());
     }
-
-    /// A document that is not closed does not parse.
-    fn cut_short(&self, _: &mut Vec<u8>, _: &Error) {}
 }
 
 /// Appends JSON text.

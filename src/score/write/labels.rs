@@ -1,30 +1,20 @@
 //! What a result carries on request, besides its scores: where it came from, and columns of its input.
 
+use crate::model::Identity;
 use crate::score::{Account, Plan};
+use crate::table::output::{ColumnType, Value};
 
 pub const MONTH: &str = "as_of";
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum ColumnType {
-    Text,
-    Integer,
-    Number,
-}
-
 #[derive(Debug)]
 pub struct Labels {
-    /// The model's name, version and digest.
-    stamp: Option<[String; 3]>,
+    stamp: Option<Identity>,
     pub carried: Vec<String>,
 }
 
 impl Labels {
     pub fn new(plan: &Plan) -> Self {
-        let version = &plan.version;
-        let stamp = plan
-            .is_stamped
-            .then(|| [version.name.clone(), version.number.to_string(), version.model.document.digest.clone()]);
-        Self { stamp, carried: plan.carry.clone() }
+        Self { stamp: plan.is_stamped.then(|| (&plan.version).into()), carried: plan.carry.clone() }
     }
 
     pub fn is_stamped(&self) -> bool {
@@ -42,13 +32,15 @@ impl Labels {
         stamp.into_iter().filter(|_| self.is_stamped()).chain(carried).map(|(name, kind)| (name.to_owned(), kind))
     }
 
-    /// Gives `cell` the text for each of [`Self::columns`].
+    /// Gives `cell` the value for each of [`Self::columns`].
     #[inline]
-    pub fn for_each_cell(&self, account: &Account, mut cell: impl FnMut(&str)) {
-        if let Some(stamp) = &self.stamp {
-            stamp.iter().for_each(|text| cell(text));
-            cell(&account.as_of.map(|month| month.to_string()).unwrap_or_default());
+    pub fn for_each_cell(&self, account: &Account, mut cell: impl FnMut(Value)) {
+        if let Some(model) = &self.stamp {
+            cell(Value::Text(&model.name));
+            cell(Value::Integer(model.version));
+            cell(Value::Text(&model.digest));
+            cell(account.as_of.map(|month| month.to_string()).as_deref().into());
         }
-        (0..self.carried.len()).for_each(|position| cell(account.carried.get(position).map_or("", String::as_str)));
+        (0..self.carried.len()).for_each(|position| cell(account.carried.get(position).map(String::as_str).into()));
     }
 }

@@ -1,21 +1,20 @@
 //! Results in each format.
 //!
-//! A format is one file here with a [`Writer`], and an entry in [`Format`]. Writers follow the model's list of outputs
-//! by shape, so a new output needs nothing of them.
+//! `json.rs` writes them as documents, and `rows.rs` as typed rows, which `table::output` encodes. Both follow the model's
+//! list of outputs by shape, so a new output needs nothing of them.
 
-mod columnar;
-mod csv;
+mod all;
 pub mod inputs;
 pub mod json;
 pub mod labels;
-mod ndjson;
+pub mod rows;
 pub mod schema;
 
-use std::io::Write;
+pub use all::{Witness, ending_cut_short, write_results};
 
 use super::warning_counts::WarningCounts;
-use super::{Account, Answer, Plan, Scored};
-use crate::error::{Error, Result};
+use super::{Answer, Scored};
+use crate::table::output::Encoding;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tally {
@@ -39,51 +38,6 @@ impl Tally {
     }
 }
 
-/// Made once for a plan. Accounts are written on many threads, each into its own buffer.
-pub trait Writer: Sync {
-    fn opening(&self, _out: &mut Vec<u8>) {}
-
-    /// What stands between two accounts.
-    fn separator(&self) -> &'static [u8] {
-        b""
-    }
-
-    fn scored(&self, out: &mut Vec<u8>, scored: &Scored);
-
-    fn failed(&self, out: &mut Vec<u8>, account: &Account, error: &Error);
-
-    fn closing(&self, _out: &mut Vec<u8>, _tally: &Tally) {}
-
-    /// In place of the closing, so that results which stop early cannot pass for whole ones.
-    fn cut_short(&self, out: &mut Vec<u8>, error: &Error) {
-        self.failed(out, &Account::default(), error);
-    }
-}
-
-/// Takes a writer's text, in order and in whole results, to the output.
-pub trait Encoder {
-    fn results(&mut self, text: &[u8]) -> Result<()>;
-
-    fn opening(&mut self, text: &[u8]) -> Result<()> {
-        self.results(text)
-    }
-
-    fn closing(&mut self, text: &[u8]) -> Result<()> {
-        self.results(text)
-    }
-}
-
-impl Encoder for &mut dyn Write {
-    fn results(&mut self, text: &[u8]) -> Result<()> {
-        Ok(self.write_all(text)?)
-    }
-}
-
-/// Those of CSV, Parquet and a table.
-pub fn typed_columns(plan: &Plan) -> Result<Vec<(String, labels::ColumnType)>> {
-    Ok(csv::CsvWriter::new(plan, true)?.typed_columns(plan.model()))
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     Csv,
@@ -94,21 +48,15 @@ pub enum Format {
 }
 
 impl Format {
-    pub fn writer(self, plan: &Plan) -> Result<Box<dyn Writer>> {
-        Ok(match self {
-            Self::Csv => Box::new(csv::CsvWriter::new(plan, plan.is_verbatim)?),
-            Self::Parquet | Self::Arrow => Box::new(csv::CsvWriter::new(plan, true)?),
-            Self::Ndjson => Box::new(ndjson::NdjsonWriter::new(plan)),
-            Self::Json => Box::new(json::JsonWriter::new(plan)),
-        })
-    }
-
-    pub fn encoder<'a>(self, plan: &Plan, out: &'a mut dyn Write) -> Result<Box<dyn Encoder + 'a>> {
-        Ok(match self {
-            Self::Csv | Self::Ndjson | Self::Json => Box::new(out),
-            Self::Parquet => Box::new(columnar::Columnar::parquet(typed_columns(plan)?, out)?),
-            Self::Arrow => Box::new(columnar::Columnar::stream(typed_columns(plan)?, out)?),
-        })
+    /// None for JSON and NDJSON, which are no tables.
+    pub fn encoding(self, is_verbatim: bool) -> Option<Encoding> {
+        match self {
+            Self::Csv if is_verbatim => Some(Encoding::VerbatimCsv),
+            Self::Csv => Some(Encoding::Csv),
+            Self::Parquet => Some(Encoding::Parquet),
+            Self::Arrow => Some(Encoding::ArrowStream),
+            Self::Ndjson | Self::Json => None,
+        }
     }
 
     pub fn is_text(self) -> bool {
