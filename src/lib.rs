@@ -14,6 +14,7 @@ mod error;
 mod fit;
 mod history;
 mod http;
+mod job;
 mod json;
 mod limits;
 mod model;

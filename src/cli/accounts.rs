@@ -22,12 +22,9 @@ use crate::terms::Scenario;
 use crate::text_table::printable;
 use crate::warehouse;
 
-/// What `score` and `portfolio` ask of a model.
+/// What an account is set beside.
 #[derive(Args)]
-pub struct QuestionFlags {
-    /// Months from now
-    #[arg(long, value_delimiter = ',', default_value = "12", allow_negative_numbers = true)]
-    pub horizons: Vec<f64>,
+pub struct Comparisons {
     /// For a regime model: each regime's probability, like '{"bad": 0.9, "good": 0.1}'
     #[arg(long, value_name = "JSON")]
     regime: Option<String>,
@@ -36,7 +33,7 @@ pub struct QuestionFlags {
     reference: Option<String>,
 }
 
-impl QuestionFlags {
+impl Comparisons {
     /// The regime and the reference.
     pub fn objects(&self) -> Result<[Option<Json<'_>>; 2]> {
         let [regime, reference] = [("--regime", &self.regime), ("--reference", &self.reference)]

@@ -15,9 +15,9 @@ mod audit;
 mod files;
 mod fit;
 mod init;
+mod job;
 mod keys;
 mod models;
-mod portfolio;
 mod recalibrate;
 mod regimes;
 mod rolls;
@@ -28,7 +28,6 @@ mod simulate;
 mod sources;
 mod stability;
 mod validate;
-mod worklist;
 
 use std::process::ExitCode;
 
@@ -37,6 +36,8 @@ use clap::{Parser, Subcommand};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, listed};
 use crate::numeric;
+use crate::portfolio::Portfolio;
+use crate::worklist::Worklist;
 
 /// Where each card account is heading: transition matrices, PD, EAD, loss and behaviour scores.
 #[derive(Parser)]
@@ -63,11 +64,11 @@ enum Command {
     /// Score a file of accounts
     Score(score::Arguments),
     /// Forecast a file of accounts as a whole: states, roll rates, loss and the top accounts
-    Portfolio(portfolio::Arguments),
+    Portfolio(job::Arguments<Portfolio>),
     /// Show what happened, from statements alone: roll rates, flows and vintages
     Rolls(rolls::Arguments),
     /// List the accounts that a call can still help, with their balances, chances and reasons
-    Worklist(worklist::Arguments),
+    Worklist(job::Arguments<Worklist>),
     /// Use a regime model on a portfolio: today's regime, the spread of defaults, creditworthiness
     Regimes(regimes::Arguments),
     /// Fit a model to a file of account-months
@@ -129,8 +130,8 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
     }
     match arguments.command {
         Command::Score(arguments) => return score::run(&arguments),
-        Command::Portfolio(arguments) => return portfolio::run(&arguments),
-        Command::Worklist(arguments) => return worklist::run(&arguments),
+        Command::Portfolio(arguments) => return arguments.run(),
+        Command::Worklist(arguments) => return arguments.run(),
         Command::Drift(arguments) => return stability::run_drift(&arguments),
         Command::Replay(arguments) => return audit::replay(&arguments),
         Command::Challenge(arguments) => audit::challenge(&arguments)?,

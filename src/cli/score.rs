@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use clap::Args;
 
-use super::accounts::{Common, QuestionFlags, conclude, data_url};
+use super::accounts::{Common, Comparisons, conclude, data_url};
 use super::files::{self, Farewell, ReadingFlags};
 use super::{note, sources};
 use crate::error::{Code, Error, Result};
@@ -23,8 +23,11 @@ pub const EXIT_STATUS_HELP: &str =
 pub struct Arguments {
     #[command(flatten)]
     common: Common,
+    /// Months from now
+    #[arg(long, value_delimiter = ',', default_value = "12", allow_negative_numbers = true)]
+    horizons: Vec<f64>,
     #[command(flatten)]
-    question: QuestionFlags,
+    comparisons: Comparisons,
     /// More outputs: matrix, distribution, ever, months_in_state, reasons, inputs, statements
     #[arg(long, value_delimiter = ',')]
     include: Vec<Include>,
@@ -60,14 +63,14 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     files::check_distinct(out, common.paths())?;
     let format = output_format(arguments)?;
     let (scenario, identity) = common.scenario(arguments.scenario.as_deref(), &options)?;
-    let [regime, reference] = arguments.question.objects()?;
+    let [regime, reference] = arguments.comparisons.objects()?;
     let question = Question {
         scenario: Some(&scenario),
         scenario_identity: identity.as_ref(),
         is_verbatim: arguments.verbatim || arguments.table.is_some(),
         is_stamped: arguments.stamp || arguments.table.is_some(),
         carry: &arguments.carry,
-        horizons: Some(&arguments.question.horizons),
+        horizons: Some(&arguments.horizons),
         include: &arguments.include,
         regime: regime.as_ref(),
         reference: reference.as_ref(),
@@ -102,13 +105,22 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     Ok(conclude(&name, &tally.warnings.listed(plan.model()), tally.scored, tally.failed))
 }
 
+fn extension(path: Option<&Path>) -> String {
+    let name = path.map(|path| path.to_string_lossy().to_lowercase()).unwrap_or_default();
+    name.trim_end_matches(".gz").rsplit('.').next().unwrap_or_default().to_owned()
+}
+
+/// By a file's name.
+pub fn format_of(path: Option<&Path>) -> Option<Format> {
+    Format::from_name(&extension(path))
+}
+
 fn output_format(arguments: &Arguments) -> Result<Format> {
-    let name = arguments.out.as_ref().map(|path| path.to_string_lossy().to_lowercase()).unwrap_or_default();
-    match arguments.format.as_deref().or(name.trim_end_matches(".gz").rsplit('.').next()) {
-        Some("xlsx" | "xls") => Err(Error::invalid(
+    match arguments.format.clone().unwrap_or_else(|| extension(arguments.out.as_deref())).as_str() {
+        "xlsx" | "xls" => Err(Error::invalid(
             Code::InvalidOption,
             "results are written as CSV, NDJSON, JSON, Parquet or Arrow; name the output .csv, which Excel opens",
         )),
-        name => Ok(name.and_then(Format::from_name).unwrap_or(Format::Csv)),
+        name => Ok(Format::from_name(name).unwrap_or(Format::Csv)),
     }
 }

@@ -1,5 +1,7 @@
 //! `POST /score/batch`.
 
+use std::sync::LazyLock;
+
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, HeaderName};
 use axum::response::Response;
@@ -9,6 +11,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::accept::{Accepted, takes_gzip};
 use super::auth::Reader;
+use super::query::Fields;
 use super::request::{self, Account, ScenarioChoice};
 use super::submission::{Opened, StatedAccounts, Submission};
 use super::{Shared, results};
@@ -25,9 +28,7 @@ use crate::terms::Scalar;
 /// An id is account data, so it travels in a header and not in the URL.
 pub const ONE_ACCOUNT: HeaderName = HeaderName::from_static("rollrate-account");
 
-/// What the query string may hold, besides the options of a file.
-pub const FIELDS: [&str; 9] =
-    ["model", "strict", "as_of", "rows", "horizons", "include", "scenario", "regime", "reference"];
+static FIELDS: LazyLock<Fields> = LazyLock::new(Fields::of::<BatchRequest>);
 
 /// The fields mean what they do in `POST /score`.
 #[derive(Deserialize, ToSchema)]
@@ -143,8 +144,7 @@ enum BatchResult<'a> {
             ("Rollrate-Warning" = String, description = "A warning with its count of accounts; up to eight, the grave ones first"),
             ("Rollrate-Notice" = String, description = "What had to be assumed about the file")))))]
 pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, request: Request) -> Result<Response> {
-    let submission =
-        Submission::receive(&service, request, &[&FIELDS[..], &["verbatim", "stamp", "carry"]].concat()).await?;
+    let submission = Submission::receive(&service, request, &FIELDS).await?;
     let accepted = Accepted::new(&submission.headers)?;
     let gzip = takes_gzip(&submission.headers);
     let request: BatchRequest = submission.question()?;
@@ -185,7 +185,7 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
         )?;
         Ok(serving.served(response, &plan.version, &key))
     };
-    submission.run(&service, plan, stated, Plan::estimated_seconds, work).await
+    submission.run(&service, plan, |plan| plan, stated, Plan::estimated_seconds, work).await
 }
 
 fn account_asked(headers: &HeaderMap) -> Option<String> {

@@ -11,7 +11,7 @@ use futures_util::FutureExt;
 use http_body_util::BodyExt;
 
 use super::Service;
-use super::jobs::Job;
+use super::workload::Task;
 use crate::error::{Class, Code, Error, Result};
 use crate::parallel::blocking;
 use crate::table::{gunzipped, temporary};
@@ -94,7 +94,7 @@ pub struct Upload {
     pub limit: u64,
     content: Content,
     /// Taken as soon as the body proves large.
-    pub job: Option<Job>,
+    pub job: Option<Task>,
 }
 
 enum Content {
@@ -116,10 +116,10 @@ impl Upload {
             held.extend_from_slice(&std::mem::replace(&mut first, next));
         }
         held.extend_from_slice(&first);
-        Box::pin(Self::spool(Job::admit(service)?, held, chunks)).await
+        Box::pin(Self::spool(Task::admit(service)?, held, chunks)).await
     }
 
-    async fn spool(job: Job, mut held: Vec<u8>, mut chunks: Chunks) -> Result<Self> {
+    async fn spool(job: Task, mut held: Vec<u8>, mut chunks: Chunks) -> Result<Self> {
         let mut file = temporary::file()?;
         while !held.is_empty() {
             let write = move || file.write_all(&held).map(|()| file).map_err(temporary::failure);
@@ -175,11 +175,11 @@ impl Upload {
     }
 
     /// The decompressed body in memory.
-    pub async fn into_bytes(mut self, service: &Service) -> Result<(Bytes, Option<Job>)> {
+    pub async fn into_bytes(mut self, service: &Service) -> Result<(Bytes, Option<Task>)> {
         if let Some(bytes) = self.small() {
             return Ok((bytes.clone(), None));
         }
-        let job = self.job.take().map_or_else(|| Job::admit(service), Ok)?;
+        let job = self.job.take().map_or_else(|| Task::admit(service), Ok)?;
         let measure = move || self.measure(|_| Ok(())).map(|(bytes, _)| (self, bytes));
         let (upload, length) = blocking(measure).await??;
         let job = job.reserve(service, MEMORY_A_JSON_BYTE * length).await?;
@@ -193,7 +193,7 @@ impl Upload {
 }
 
 /// A JSON body. Its declared type is not looked at, so that `curl -d` works.
-pub async fn bytes(service: &Service, request: Request, limit: u64) -> Result<(Bytes, Option<Job>)> {
+pub async fn bytes(service: &Service, request: Request, limit: u64) -> Result<(Bytes, Option<Task>)> {
     let (parts, body) = request.into_parts();
     let upload = Upload::receive(service, &parts.headers, body, limit).await?;
     match upload.small() {

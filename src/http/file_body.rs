@@ -9,8 +9,8 @@ use serde_json::{Map, Value};
 
 use super::Service;
 use super::body::Upload;
-use super::jobs::{Allowance, Job};
-use super::request::query_as_json;
+use super::query::Fields;
+use super::workload::{Allowance, Task};
 use crate::error::{Class, Code, Error, Result};
 use crate::parallel::Watch;
 use crate::score::write::Format;
@@ -71,10 +71,10 @@ impl FileBody {
         service: &Service,
         parts: &Parts,
         body: Body,
-        fields: &[&str],
+        fields: &Fields,
     ) -> Result<(Self, Map<String, Value>)> {
         let upload = Upload::receive(service, &parts.headers, body, service.settings.max_file_bytes).await?;
-        let (question, mut options) = query_as_json(parts.uri.query().unwrap_or_default(), fields)?;
+        let (question, mut options) = fields.read(parts.uri.query().unwrap_or_default())?;
         let (media, parameters) = declared_type(&parts.headers);
         if media.starts_with("multipart/") {
             let detail = "send the file itself as the body; with curl, use --data-binary @FILE";
@@ -94,8 +94,8 @@ impl FileBody {
     }
 
     /// A place among the jobs, with room for so many bytes.
-    pub async fn job(&mut self, service: &Service, memory_bytes: u64) -> Result<Job> {
-        self.upload.job.take().map_or_else(|| Job::admit(service), Ok)?.reserve(service, memory_bytes).await
+    pub async fn job(&mut self, service: &Service, memory_bytes: u64) -> Result<Task> {
+        self.upload.job.take().map_or_else(|| Task::admit(service), Ok)?.reserve(service, memory_bytes).await
     }
 
     /// Refuses too much work before any is done. `seconds` estimates it for a number of rows.

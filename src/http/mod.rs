@@ -9,12 +9,12 @@ mod batch;
 mod body;
 mod docs;
 mod file_body;
-mod jobs;
+mod job;
 mod models;
 mod openapi;
 mod operations;
 mod page;
-mod portfolio;
+mod query;
 mod reading;
 mod regimes;
 mod reply;
@@ -27,7 +27,7 @@ mod server;
 mod submission;
 mod telemetry;
 mod unread;
-mod worklist;
+mod workload;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -102,8 +102,6 @@ fn api() -> OpenApiRouter<Arc<Service>> {
     OpenApiRouter::with_openapi(openapi::base())
         .routes(routes!(score::score))
         .routes(routes!(batch::score_batch))
-        .routes(routes!(portfolio::score_portfolio))
-        .routes(routes!(worklist::score_worklist))
         .routes(routes!(rolls::rolls))
         .routes(routes!(reading::read_table))
         .routes(routes!(reading::read_series))
@@ -136,6 +134,7 @@ impl Settings {
 /// Read [`Settings::has_layers`] before adding a layer.
 fn router(service: Arc<Service>) -> Result<Router> {
     let router = Router::from(api())
+        .merge(job::routes())
         .merge(docs::routes())
         .merge(page::routes())
         .fallback(async || {

@@ -1,6 +1,6 @@
 //! The OpenAPI document.
 
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 use utoipa::OpenApi;
 
 use super::reply;
@@ -23,6 +23,9 @@ pub fn base() -> utoipa::openapi::OpenApi {
 /// The routes' own entries, with what holds for all of them: keys, and problem documents.
 pub fn document() -> String {
     let mut document = json!(super::api().into_openapi());
+    super::job::describe(&mut document);
+    document["paths"].as_object_mut().into_iter().for_each(Map::sort_keys);
+    document["components"]["schemas"].as_object_mut().into_iter().for_each(Map::sort_keys);
     document["components"]["securitySchemes"] = json!({"key": {"type": "http", "scheme": "bearer", "description": "From `rollrate keys create`. Not needed on loopback while no key exists."}});
     let problem = json!({"description": "A problem document (RFC 9457)", "content": {reply::PROBLEM: {"schema": {"$ref": "#/components/schemas/Problem"}}}});
     for (path, item) in document["paths"].as_object_mut().into_iter().flatten() {

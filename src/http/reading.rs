@@ -11,6 +11,7 @@ use utoipa::ToSchema;
 use super::auth::Reader;
 use super::batch::ReadingQuery;
 use super::file_body::FileBody;
+use super::query::Fields;
 use super::submission::FILE_MEMORY_BYTES;
 use super::{Shared, reply, request};
 use crate::error::{Error, Place, Result};
@@ -38,7 +39,7 @@ struct SeriesRead {
     responses((status = 200, description = "What was read", body = Preview)))]
 pub async fn read_table(State(service): Shared, Reader(catalog, _): Reader, request: Request) -> Result<Response> {
     let (parts, body) = request.into_parts();
-    let (mut file, question) = FileBody::receive(&service, &parts, body, &["model", "rows"]).await?;
+    let (mut file, question) = FileBody::receive(&service, &parts, body, &Fields::texts(&["model", "rows"])).await?;
     let rows = question.get("rows").map(json::from_value).transpose().at("rows")?;
     let version = match question.get("model").and_then(Value::as_str) {
         Some(name) => Some(request::find_model(&service, &catalog, name).await?),
@@ -59,7 +60,7 @@ pub async fn read_table(State(service): Shared, Reader(catalog, _): Reader, requ
     responses((status = 200, description = "The series", body = SeriesRead)))]
 pub async fn read_series(State(service): Shared, _: Reader, request: Request) -> Result<Response> {
     let (parts, body) = request.into_parts();
-    let (mut file, question) = FileBody::receive(&service, &parts, body, &["name"]).await?;
+    let (mut file, question) = FileBody::receive(&service, &parts, body, &Fields::texts(&["name"])).await?;
     let job = file.job(&service, FILE_MEMORY_BYTES).await?;
     job.run(file.allowance, move |watch| {
         file.check_size(watch, |_| 0.0)?;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::auth::Reader;
-use super::jobs::{Allowance, Job};
+use super::workload::{Allowance, Task};
 
 use super::{Service, Shared, body, reply, request};
 use crate::error::{Code, Error, Place, Result};
@@ -100,7 +100,7 @@ async fn answer<T: Serialize>(
     let (bytes, job) = body::bytes(service, request, body::DOCUMENT_BYTES).await?;
     let Named { model } = json::from_text(json::text_of(&bytes)?)?;
     let version = request::find_model(service, &catalog, &model).await?;
-    let job = job.map_or_else(|| Job::admit(service), Ok)?;
+    let job = job.map_or_else(|| Task::admit(service), Ok)?;
     let asked = version.clone();
     let reply = move |watch: Watch| Ok(reply::json(&work(&asked, json::text_of(&bytes)?, watch)?));
     Ok(service.served(job.run(Allowance::for_body(0), reply).await?, &version, &key))

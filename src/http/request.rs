@@ -1,20 +1,18 @@
-//! What the scoring routes share: finding the model and the scenario, and reading a query string.
+//! What the scoring routes share: finding the model and the scenario.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::Service;
 use crate::calendar::YearMonth;
-use crate::error::{Code, Error, Place, Result, choices, quoted};
+use crate::error::{Code, Error, Place, Result};
 use crate::json::Json;
 use crate::model::{Identity, Reference, Version};
 use crate::registry::Catalog;
 
 use crate::score::{Id, Plan, Question};
-use crate::table::Options;
 use crate::terms::{Scalar, Scenario};
 
 // Accounts and scenarios are read by hand, for speed and for errors that never quote a value. These types only
@@ -108,49 +106,4 @@ pub async fn plan(
 pub fn read_as_of(text: Option<&str>) -> Result<Option<YearMonth>> {
     let invalid = || Error::invalid(Code::NotAMonth, "write `as_of` as YYYY-MM, like \"2026-03\"").at("as_of");
     text.map(|text| YearMonth::parse(text).ok_or_else(invalid)).transpose()
-}
-
-/// The JSON body that asks the same, less its accounts, and how the file is to be read.
-pub fn query_as_json(query: &str, fields: &[&str]) -> Result<(Map<String, Value>, Options)> {
-    let mut body = Map::new();
-    let mut options = Options::default();
-    for (name, text) in form_urlencoded::parse(query.as_bytes()) {
-        let invalid = |detail: String| Error::invalid(Code::InvalidOption, format!("in the query string, {detail}"));
-        let number = |text: &str| {
-            text.trim()
-                .parse()
-                .map(Value::Number)
-                .map_err(|_| invalid(format!("{} takes numbers, and {} is not one", quoted(&name), quoted(text))))
-        };
-        if Options::NAMES.contains(&&*name) {
-            options.set(&name, &text)?;
-            continue;
-        }
-        let value = match &*name {
-            _ if !fields.contains(&&*name) => {
-                return Err(invalid(format!(
-                    "{} is not a parameter; {}",
-                    quoted(&name),
-                    choices(&name, fields.iter().chain(&Options::NAMES))
-                )));
-            }
-            "horizons" => text.split(',').map(number).collect::<Result<_>>()?,
-            "in_segment" => vec![text].into(),
-            "include" | "carry" | "state" => text.split(',').map(str::trim).filter(|name| !name.is_empty()).collect(),
-            "strict" | "verbatim" | "stamp" => {
-                text.parse::<bool>().map_err(|_| invalid(format!("{} is true or false", quoted(&name))))?.into()
-            }
-            "top" | "lifetime" | "horizon" | "range" => number(&text)?,
-            "scenario" | "scenarios" | "regime" | "reference" if text.starts_with(['{', '[']) => {
-                Json::parse(&text).and_then(Json::into_value).at(&name)?
-            }
-            _ => text.into(),
-        };
-        match (body.get_mut(&*name), value) {
-            (None, value) => drop(body.insert(name.into(), value)),
-            (Some(Value::Array(earlier)), Value::Array(more)) => earlier.extend(more),
-            _ => return Err(invalid(format!("{} is given twice; keep one", quoted(&name)))),
-        }
-    }
-    Ok((body, options))
 }

@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::auth::Reader;
 use super::batch::ReadingQuery;
 use super::file_body::FileBody;
+use super::query::Fields;
 use super::submission::FILE_MEMORY_BYTES;
 use super::{Shared, reply, request};
 use crate::error::Result;
@@ -15,11 +16,12 @@ use crate::json::{self, Json};
 use crate::rolls::{Rolls, RollsQuestion};
 use crate::statements::Files;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, utoipa::ToSchema)]
 struct Asked<'a> {
     model: Option<String>,
     horizon: Option<u32>,
     #[serde(borrow)]
+    #[schema(value_type = Option<String>)]
     scenario: Option<Json<'a>>,
     segment: Option<String>,
 }
@@ -36,8 +38,7 @@ struct Asked<'a> {
     responses((status = 200, description = "Every month's figures", body = Rolls)))]
 pub async fn rolls(State(service): Shared, Reader(catalog, _): Reader, request: Request) -> Result<Response> {
     let (parts, body) = request.into_parts();
-    let (mut file, question) =
-        FileBody::receive(&service, &parts, body, &["model", "horizon", "scenario", "segment"]).await?;
+    let (mut file, question) = FileBody::receive(&service, &parts, body, &Fields::of::<Asked>()).await?;
     let text = Value::from(question).to_string();
     let asked: Asked = json::from_text(&text)?;
     let version = match &asked.model {

@@ -11,8 +11,8 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::auth::Reader;
-use super::jobs::{Allowance, Job, LIGHT_SECONDS};
 use super::request::{self, Account, ScenarioChoice};
+use super::workload::{Allowance, LIGHT_SECONDS, Task};
 use super::{Service, Shared, body, reply, telemetry};
 use crate::audit::log::Heading;
 use crate::codes::WarningCode;
@@ -151,7 +151,7 @@ async fn score_afresh(
     catalog: &Arc<Catalog>,
     request: &ScoreRequest<'_>,
     bytes: &Bytes,
-    job: Option<Job>,
+    job: Option<Task>,
 ) -> Result<Answered> {
     let question = Question {
         horizons: request.horizons.as_deref(),
@@ -173,7 +173,7 @@ async fn score_afresh(
     let mut scorer = SingleScorer::new(plan);
     allowance.check(seconds)?;
     if seconds >= LIGHT_SECONDS {
-        let job = job.map_or_else(|| Job::admit(service), Ok)?;
+        let job = job.map_or_else(|| Task::admit(service), Ok)?;
         let bytes = bytes.clone();
         return job
             .run(allowance, move |_| {

@@ -21,7 +21,7 @@ use tower::ServiceExt;
 
 use super::auth::{self, Reader};
 use super::unread::Unread;
-use super::{Service, jobs, score, telemetry};
+use super::{Service, score, telemetry, workload};
 use crate::error::{Error, Result};
 
 /// How long requests in flight get after the listener has closed.
@@ -128,7 +128,7 @@ async fn respond(
     }
     let answer = async {
         if is_surplus && !route.template.starts_with("/health/") {
-            return Err(jobs::overloaded());
+            return Err(workload::overloaded());
         }
         // `Settings::has_layers` says why the commonest request skips the router.
         if call.method == Method::POST && route.template == "/score" && !service.settings.has_layers() {

@@ -13,7 +13,8 @@ use serde_json::{Map, Value};
 use super::auth::KeyName;
 use super::body::{JSON_BATCH_BYTES, Upload};
 use super::file_body::{FileBody, is_file};
-use super::jobs::{Allowance, Job, LIGHT_SECONDS};
+use super::query::Fields;
+use super::workload::{Allowance, LIGHT_SECONDS, Task};
 use super::{Service, telemetry};
 use crate::audit::log::{BatchLog, Heading, ScoreLog};
 use crate::error::{Code, Error, Place, Result};
@@ -36,7 +37,7 @@ pub struct Submission {
     pub allowance: Allowance,
     /// What the job waits to have room for.
     pub memory_bytes: u64,
-    job: Option<Job>,
+    job: Option<Task>,
 }
 
 /// What a request says of its accounts.
@@ -57,7 +58,7 @@ pub struct LogEntry {
     log: Arc<ScoreLog>,
     request_id: String,
     key: KeyName,
-    route: &'static str,
+    route: String,
     /// The request without its accounts.
     question: Map<String, Value>,
 }
@@ -67,7 +68,7 @@ impl LogEntry {
         Heading {
             request_id: &self.request_id,
             key: self.key.as_deref(),
-            route: self.route,
+            route: &self.route,
             model: (&plan.version).into(),
             scenario: plan.scenario.as_ref(),
         }
@@ -88,8 +89,8 @@ impl LogEntry {
 }
 
 impl Submission {
-    /// `fields` are those that the query string may hold.
-    pub async fn receive(service: &Service, request: Request, fields: &[&str]) -> Result<Self> {
+    /// `fields` are those of the JSON request.
+    pub async fn receive(service: &Service, request: Request, fields: &Fields) -> Result<Self> {
         let (parts, body) = request.into_parts();
         let memory_bytes = FILE_MEMORY_BYTES;
         if !is_file(&parts)? {
@@ -98,7 +99,8 @@ impl Submission {
             let (question, job) = upload.into_bytes(service).await?;
             return Ok(Self { question, file: None, rows: None, headers: parts.headers, allowance, memory_bytes, job });
         }
-        let (mut file, mut question) = FileBody::receive(service, &parts, body, fields).await?;
+        let fields = fields.clone().without("accounts").and(Fields::texts(&["rows"]));
+        let (mut file, mut question) = FileBody::receive(service, &parts, body, &fields).await?;
         if !question.contains_key("model") {
             return Err(Error::invalid(
                 Code::InvalidOption,
@@ -126,12 +128,18 @@ impl Submission {
     }
 
     /// None if the service keeps no log.
-    pub fn log_entry(&self, service: &Service, key: &KeyName, route: &'static str) -> Result<Option<LogEntry>> {
+    pub fn log_entry(&self, service: &Service, key: &KeyName, route: &str) -> Result<Option<LogEntry>> {
         let Some(log) = service.score_log.clone() else { return Ok(None) };
         let fields: BTreeMap<String, &RawValue> = self.question()?;
         let asked = fields.into_iter().filter(|(name, _)| name != "accounts");
         let question = asked.map(|(name, value)| Ok((name, json::from_text(value.get())?))).collect::<Result<_>>()?;
-        Ok(Some(LogEntry { log, request_id: telemetry::logged_id(&self.headers), key: key.clone(), route, question }))
+        Ok(Some(LogEntry {
+            log,
+            request_id: telemetry::logged_id(&self.headers),
+            key: key.clone(),
+            route: route.into(),
+            question,
+        }))
     }
 
     pub fn sent_bytes(&self) -> u64 {
@@ -140,32 +148,33 @@ impl Submission {
 
     /// Opens the accounts and runs `work` on them, away from the request threads. `seconds` estimates the work for
     /// a number of accounts; too much is refused before any is done.
-    pub async fn run<P: std::borrow::Borrow<Plan> + Send + 'static, T: Send + 'static>(
+    pub async fn run<P: Send + 'static, T: Send + 'static>(
         mut self,
         service: &Service,
-        plan: P,
+        asked: P,
+        plan: fn(&P) -> &Plan,
         stated: StatedAccounts,
         seconds: fn(&P, u64) -> f64,
         work: impl FnOnce(&P, Opened, Watch) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.allowance.check(seconds(&plan, stated.count as u64))?;
+        self.allowance.check(seconds(&asked, stated.count as u64))?;
         let small =
             self.file.as_ref().map_or(Some(&self.question), |file| file.upload.small()).filter(|_| self.job.is_none());
         // An account takes at least a line or a pair of braces.
         let most_accounts = small.map(|bytes| memchr::memchr3_iter(b'\n', b'\r', b'{', bytes).count() as u64 + 1);
-        let is_light = most_accounts.is_some_and(|accounts| seconds(&plan, accounts) < 10.0 * LIGHT_SECONDS)
+        let is_light = most_accounts.is_some_and(|accounts| seconds(&asked, accounts) < 10.0 * LIGHT_SECONDS)
             && small.is_some_and(|bytes| bytes.len() < 64 << 10);
         let job = match self.job.take() {
             Some(job) => job,
-            None if is_light => Job::light(),
-            None => Job::admit(service)?,
+            None if is_light => Task::light(),
+            None => Task::admit(service)?,
         };
         job.reserve(service, self.memory_bytes)
             .await?
             .run(self.allowance, move |watch| {
                 let opened =
-                    self.open(plan.borrow(), stated.segment.as_deref(), watch, |accounts| seconds(&plan, accounts))?;
-                work(&plan, opened, watch)
+                    self.open(plan(&asked), stated.segment.as_deref(), watch, |accounts| seconds(&asked, accounts))?;
+                work(&asked, opened, watch)
             })
             .await
     }

@@ -41,6 +41,10 @@ impl Sums {
         Self(summed(model, values).map(|(_, sum, value)| (sum.name, value)).collect())
     }
 
+    pub fn each(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        self.0.iter().map(|(name, sum)| (*name, *sum))
+    }
+
     pub fn get(&self, output: &Output) -> Option<f64> {
         self.0.get(output.sum.as_ref()?.name).copied()
     }

@@ -10,58 +10,59 @@ mod ranges;
 pub mod regimes;
 mod report;
 mod sums;
+mod table;
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
+use serde::Deserialize;
+use utoipa::ToSchema;
+
 pub use output::PortfolioResult;
 
 use crate::error::{Code, Error, Place, Result, choices, quoted};
+use crate::job::{Asked, Audience, Job, Weighted};
 use crate::limits;
+use crate::model::Model;
 use crate::model::outputs;
-use crate::model::{Identity, Model, Version};
 use crate::parallel::Watch;
 use crate::range::{RangeSums, Ranger};
+use crate::report::Report;
 use crate::score::failures::Failures;
 use crate::score::read::Accounts;
 use crate::score::shortlist::Shortlist;
 use crate::score::standing::Standings;
 use crate::score::warning_counts::WarningCounts;
 use crate::score::{Include, Plan, Question};
-use crate::terms::{Scenario, check_names};
 use crate::validate::drift::{Tallies, Watchlist};
 use sums::SumColumns;
 
-pub const MOST_SCENARIOS: usize = 16;
-
 const MOST_TOP: usize = 10_000;
 
-pub struct Weighted {
-    pub name: String,
-    pub weight: f64,
-    pub scenario: Scenario,
-    pub identity: Option<Identity>,
-}
-
-impl Weighted {
-    pub fn alone(scenario: Scenario, identity: Option<Identity>) -> Vec<Self> {
-        vec![Self {
-            name: identity.as_ref().map_or("base".into(), |stored| stored.name.clone()),
-            weight: 1.0,
-            scenario,
-            identity,
-        }]
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct PortfolioOptions<'a> {
-    /// Months over which lifetime loss is taken.
+#[derive(Default, clap::Args, Deserialize, ToSchema)]
+pub struct PortfolioOptions {
+    /// Whole months; the default is 12. Totals cover every month up to the furthest, and the first ranks the accounts
+    #[arg(long, value_delimiter = ',', allow_negative_numbers = true)]
+    pub horizons: Option<Vec<f64>>,
+    /// `reasons` adds them to the top accounts.
+    #[arg(skip)]
+    pub include: Option<Vec<Include>>,
+    /// Give the top accounts' reasons
+    #[arg(long)]
+    #[serde(skip)]
+    pub reasons: bool,
+    /// For a suite: the months of lifetime loss. The default is 60
+    #[arg(long, value_name = "MONTHS")]
     pub lifetime: Option<u32>,
-    pub top: Option<usize>,
-    pub rank_by: Option<&'a str>,
-    /// The chance that the ranges are to hold, if there are to be any.
+    /// Also give the interval that has this chance, from 0.5 to 0.99, of holding the defaults and the loss
+    #[arg(long, value_name = "CHANCE")]
     pub range: Option<f64>,
+    /// How many accounts to list. The default is 10, or 20 over HTTP
+    #[arg(long)]
+    pub top: Option<usize>,
+    /// `ecl`, `pd`, `ead` or a score's name. The default is the first of these that the model gives
+    #[arg(long)]
+    pub rank_by: Option<String>,
 }
 
 pub struct Portfolio {
@@ -71,6 +72,8 @@ pub struct Portfolio {
     segment_months: Vec<usize>,
     /// For the top accounts: at the first horizon, under the heaviest scenario.
     describing: Plan,
+    /// As asked.
+    horizons: Vec<f64>,
     lifetime: Option<usize>,
     columns: SumColumns,
     top: usize,
@@ -94,24 +97,25 @@ struct Totals {
     tallies: Tallies,
 }
 
-impl std::borrow::Borrow<Plan> for Portfolio {
-    /// The plan that reads the most from a file.
-    fn borrow(&self) -> &Plan {
-        self.plans().find(|plan| plan.has_calendar_scenario()).unwrap_or(&self.scenarios[0].2)
-    }
-}
+impl Job for Portfolio {
+    const NAME: &'static str = "portfolio";
+    const SUMMARY: &'static str = "Forecast a portfolio";
+    const DESCRIPTION: &'static str = "Takes accounts as a batch does, and gives expected states, roll rates, defaults, \
+        exposure and loss, with the top accounts and drift. Accounts that fail are counted and listed.";
+    const WEIGHS_SCENARIOS: bool = true;
+    const LISTS_ACCOUNTS: bool = false;
 
-impl Portfolio {
-    /// `question` has no scenario of its own.
-    pub fn new(
-        version: &Version,
-        question: Question,
-        scenarios: &[Weighted],
-        options: PortfolioOptions,
-    ) -> Result<Self> {
+    type Options = PortfolioOptions;
+    type Answer = PortfolioResult;
+
+    fn new(asked: Asked, options: &PortfolioOptions) -> Result<Self> {
+        let Asked { version, scenarios, audience, .. } = asked;
+        let include =
+            if options.reasons { &[Include::Reasons] } else { options.include.as_deref().unwrap_or_default() };
+        let question = Question { horizons: options.horizons.as_deref(), include, ..asked.question };
         let model = &version.model;
         let invalid = |detail: String| Error::invalid(Code::InvalidField, detail);
-        check_weights(scenarios).at("scenarios")?;
+        Weighted::check(scenarios).at("scenarios")?;
         let horizons = Plan::new(version.clone(), &Question { include: &[], reference: None, ..question })?.horizons;
         if horizons.iter().any(|months| months.fract() != 0.0 || *months < 1.0) {
             return Err(
@@ -137,12 +141,7 @@ impl Portfolio {
         let furthest = horizons.iter().map(|months| *months as usize).chain(lifetime).max().unwrap_or(1);
         let months = model.fixed_horizons().unwrap_or_else(|| (1..=furthest).map(|month| month as f64).collect());
         let plan = |(index, weighted): (usize, &Weighted), question: Question| {
-            let question = Question {
-                scenario: Some(&weighted.scenario),
-                scenario_identity: weighted.identity.as_ref(),
-                ..question
-            };
-            Plan::new(version.clone(), &question).map_err(|error| {
+            Plan::new(version.clone(), &weighted.asking(question)).map_err(|error| {
                 if scenarios.len() > 1 && error.pointer.as_ref().is_some_and(|place| place.starts_with("/scenario")) {
                     error.at(index).at("scenarios")
                 } else {
@@ -169,7 +168,7 @@ impl Portfolio {
             .max_by(|a, b| scenarios[*a].weight.total_cmp(&scenarios[*b].weight))
             .unwrap_or(0);
         let columns = SumColumns::new(model);
-        let top = options.top.unwrap_or(20);
+        let top = options.top.unwrap_or(if audience == Audience::Http { 20 } else { 10 });
         if top > MOST_TOP {
             return Err(Error::too_large(format!(
                 "top is at most {MOST_TOP}; for every account, use a batch or the worklist"
@@ -188,32 +187,37 @@ impl Portfolio {
                 Question { horizons: Some(&horizons[..1]), ..question },
             )?,
             standings: Standings::new(model),
-            rank_by: rank_column(model, horizons[0], options.rank_by).at("rank_by")?,
+            rank_by: rank_column(model, horizons[0], options.rank_by.as_deref()).at("rank_by")?,
             watchlist: Watchlist::new(&plans[0].2),
             scenarios: plans,
             ranger,
             lifetime,
             columns,
+            horizons: horizons.clone(),
             top,
         })
     }
 
-    pub fn heaviest_plan(&self) -> &Plan {
+    fn plan(&self) -> &Plan {
+        self.plans().find(|plan| plan.has_calendar_scenario()).unwrap_or(&self.scenarios[0].2)
+    }
+
+    fn cited_plan(&self) -> &Plan {
         &self.describing
     }
 
-    fn plans(&self) -> impl Iterator<Item = &Plan> {
-        self.scenarios.iter().map(|scenario| &scenario.2)
+    fn report(&self, answer: &PortfolioResult) -> Report {
+        answer.report(&self.horizons)
     }
 
-    pub fn estimated_seconds(&self, accounts: u64) -> f64 {
+    fn estimated_seconds(&self, accounts: u64) -> f64 {
         let passes = if self.ranger.is_some() { 2.0 } else { 1.0 };
         // Summing a number costs a tenth of printing it.
         let summing = |plan: &Plan| plan.computing_seconds(accounts) + passes * 0.1 * plan.printing_seconds(accounts);
         self.plans().chain([&self.describing]).map(summing).sum()
     }
 
-    pub fn run(&self, accounts: Accounts, watch: Watch) -> Result<PortfolioResult> {
+    fn sum(&self, accounts: Accounts, watch: Watch) -> Result<PortfolioResult> {
         let mut totals = self.empty_totals();
         let lists = [(); 2].map(|()| Shortlist::new(self.top));
         // A piece holds a core for some milliseconds, and its sums are small whatever its size.
@@ -224,13 +228,7 @@ impl Portfolio {
             }
             totals.merge(more)
         };
-        accounts.in_pieces(
-            std::borrow::Borrow::borrow(self),
-            size,
-            watch,
-            |piece| self.sum_piece(piece, &lists),
-            consume,
-        )?;
+        accounts.in_pieces(self.plan(), size, watch, |piece| self.sum_piece(piece, &lists), consume)?;
         if totals.sums.iter().flatten().any(|sum| !sum.is_finite()) {
             return Err(Error::invalid(
                 Code::NotFinite,
@@ -238,6 +236,12 @@ impl Portfolio {
             ));
         }
         Ok(self.result(totals, lists.map(Shortlist::finish)))
+    }
+}
+
+impl Portfolio {
+    fn plans(&self) -> impl Iterator<Item = &Plan> {
+        self.scenarios.iter().map(|scenario| &scenario.2)
     }
 
     fn empty_totals(&self) -> Totals {
@@ -280,18 +284,6 @@ impl Totals {
 
 fn add(sums: &mut [f64], values: &[f64], weight: f64) {
     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
-}
-
-fn check_weights(scenarios: &[Weighted]) -> Result<()> {
-    check_names(&scenarios.iter().map(|weighted| &weighted.name).collect::<Vec<_>>(), MOST_SCENARIOS)?;
-    let total: f64 = scenarios.iter().map(|weighted| weighted.weight).sum();
-    if (total - 1.0).abs() <= 1e-6 && scenarios.iter().all(|weighted| weighted.weight >= 0.0) {
-        return Ok(());
-    }
-    Err(Error::invalid(
-        Code::InvalidProbabilities,
-        format!("the weights sum to {total}; make them 0 or more, and sum to 1"),
-    ))
 }
 
 /// The name and column to rank by: the one asked, else loss, else PD, else whatever the model gives first.

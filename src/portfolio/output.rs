@@ -13,10 +13,10 @@ use crate::range::Range;
 use crate::score::result::Notice;
 use crate::score::warning_counts::CountedWarning;
 
+use crate::job::{JobAnswer, Outcome};
 use crate::model::Identity;
 use crate::model::outputs;
 use crate::score::Answer;
-use crate::score::failures::Failures;
 use crate::validate::drift::Drift;
 
 #[derive(Serialize, ToSchema)]
@@ -24,14 +24,8 @@ pub struct PortfolioResult {
     pub model: Identity,
     /// The order of the rows and columns of `roll_rates`.
     pub states: Vec<String>,
-    pub scored: u64,
     #[serde(flatten)]
-    pub failures: Failures,
-    pub warnings: Vec<CountedWarning>,
-    /// What had to be assumed about the file, or about the request.
-    pub notices: Vec<String>,
-    /// Those of the notices that are signs of bad data.
-    pub doubts: Vec<String>,
+    pub outcome: Outcome,
     /// The chance that each month's `range` is to hold, where that was asked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub range: Option<f64>,
@@ -47,6 +41,12 @@ pub struct PortfolioResult {
     pub top_open: Vec<TopAccount>,
     /// Against the distributions that the artefact froze when it was fitted. Scores are the first scenario's.
     pub drift: Vec<Drift>,
+}
+
+impl JobAnswer for PortfolioResult {
+    fn outcome(&mut self) -> &mut Outcome {
+        &mut self.outcome
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -169,10 +169,13 @@ impl Portfolio {
             range: None,
             model: (&plan.version).into(),
             states: self.state_names().to_vec(),
-            scored: weighted[0] as u64,
-            failures: totals.failures,
-            warnings,
-            notices: notices.into_iter().collect(),
+            outcome: Outcome {
+                scored: weighted[0] as u64,
+                failures: totals.failures,
+                warnings,
+                notices: notices.into_iter().collect(),
+                doubts: vec![],
+            },
             total: self.outlook(&weighted, &every_month),
             scenarios: self.scenarios.iter().zip(&totals.sums).map(scenario).collect(),
             segments: totals
@@ -181,7 +184,6 @@ impl Portfolio {
                 .map(|(name, sums)| (name, self.outlook(&sums, &self.segment_months)))
                 .collect(),
             ranked_by: self.rank_by.0.clone(),
-            doubts: vec![],
             top,
             top_open,
             drift: self.watchlist.drifts(&totals.tallies),

@@ -10,7 +10,7 @@ impl PortfolioResult {
     /// `horizons` are those asked.
     pub fn report(&self, horizons: &[f64]) -> Report {
         let mut report = Report::new("Portfolio");
-        self.notices.iter().for_each(|notice| report.headline(format!("note: {notice}")));
+        self.outcome.notices.iter().for_each(|notice| report.headline(format!("note: {notice}")));
         if self.total.in_default > 0 {
             let loss = self
                 .total
@@ -115,7 +115,7 @@ impl PortfolioResult {
             top,
         ));
         report.headline_table(drift::table("Drift".into(), &self.drift));
-        report.headline_table(self.failures.table());
+        report.headline_table(self.outcome.failures.table());
         report
     }
 

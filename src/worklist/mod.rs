@@ -12,8 +12,9 @@ use utoipa::ToSchema;
 pub use output::WorklistResult;
 
 use crate::error::{Code, Error, Place, Result, choices, quoted};
-use crate::model::Version;
+use crate::job::{Asked, Audience, Job};
 use crate::parallel::Watch;
+use crate::report::Report;
 use crate::score::batch::Piece;
 use crate::score::failures::{FailedRow, Failures};
 use crate::score::read::Accounts;
@@ -45,16 +46,41 @@ impl std::str::FromStr for Ranking {
     }
 }
 
-/// An empty list of states or segments lets all through.
-#[derive(Clone, Default)]
-pub struct Selection {
-    pub states: Vec<String>,
-    pub segments: Vec<String>,
-    /// Part of an id, in any case.
+#[derive(Default, clap::Args, Deserialize, ToSchema)]
+pub struct WorklistOptions {
+    /// The months over which the PD and the cure are taken. The default is 12
+    #[arg(long)]
+    pub horizon: Option<f64>,
+    /// Only accounts in these states
+    #[arg(long, value_delimiter = ',', value_name = "STATES")]
+    pub state: Option<Vec<String>>,
+    /// Only accounts in this segment. May be repeated
+    #[arg(long, value_name = "VALUE", requires = "segment")]
+    pub in_segment: Option<Vec<String>>,
+    /// Only accounts whose id holds this
+    #[arg(long, value_name = "TEXT")]
     pub search: Option<String>,
-    pub rank_by: Ranking,
-    /// None lists every account that passes.
+    /// at_risk, which is the default, pd, pd_change, cure, balance, months_in_arrears or ecl; the highest comes first
+    #[arg(long)]
+    pub rank_by: Option<Ranking>,
+    /// How many accounts to list. The default is 20 in a summary, and else all of them; over HTTP, up to 500,000
+    #[arg(long)]
     pub top: Option<usize>,
+}
+
+const USUALLY_SHOWN: usize = 20;
+const MOST_ROWS_SENT: usize = 500_000;
+/// A row with its reasons, in memory.
+const ROW_BYTES: u64 = 800;
+
+/// An empty list of states or segments lets all through.
+struct Selection {
+    states: Vec<String>,
+    segments: Vec<String>,
+    /// Part of an id, in lower case.
+    search: Option<String>,
+    rank_by: Ranking,
+    top: usize,
 }
 
 pub struct Worklist {
@@ -65,6 +91,8 @@ pub struct Worklist {
     selection: Selection,
     /// More rows than this in the two lists are refused.
     most_rows: usize,
+    /// In a report.
+    rows_shown: usize,
 }
 
 /// What a piece adds, besides its contenders.
@@ -76,16 +104,29 @@ struct Totals {
     warnings: WarningCounts,
 }
 
-impl std::borrow::Borrow<Plan> for Worklist {
-    fn borrow(&self) -> &Plan {
-        &self.now
-    }
-}
+impl Job for Worklist {
+    const NAME: &'static str = "worklist";
+    const SUMMARY: &'static str = "List the accounts to call";
+    const DESCRIPTION: &'static str = "Takes accounts as a batch does, and ranks the open ones. Those in default are counted \
+        and listed apart. `Accept` chooses JSON or CSV.";
+    const WEIGHS_SCENARIOS: bool = false;
+    const LISTS_ACCOUNTS: bool = true;
 
-impl Worklist {
-    /// `question` has at most one horizon.
-    pub fn new(version: &Version, question: Question, mut selection: Selection, most_rows: usize) -> Result<Self> {
-        let question = Question { standing: true, include: &[], ..question };
+    type Options = WorklistOptions;
+    type Answer = WorklistResult;
+
+    fn new(asked: Asked, options: &WorklistOptions) -> Result<Self> {
+        let Asked { version, audience, .. } = asked;
+        let horizons = options.horizon.as_ref().map(std::slice::from_ref);
+        let question = asked.scenarios[0].asking(Question { horizons, standing: true, ..asked.question });
+        let is_summary = audience == Audience::Terminal;
+        let mut selection = Selection {
+            states: options.state.clone().unwrap_or_default(),
+            segments: options.in_segment.clone().unwrap_or_default(),
+            search: options.search.as_ref().map(|text| text.trim().to_lowercase()),
+            rank_by: options.rank_by.unwrap_or_default(),
+            top: options.top.unwrap_or(if is_summary { USUALLY_SHOWN } else { usize::MAX }),
+        };
         let plain = Question { reference: None, ..question };
         let now = Plan::new(version.clone(), &plain)?;
         let model = now.model();
@@ -98,22 +139,34 @@ impl Worklist {
             *state = model.spelling("state", state).to_owned();
             model.states().map(|states| states.index(state)).transpose().at("state")?;
         }
-        selection.search = selection.search.map(|text| text.trim().to_lowercase());
         Ok(Self {
             month_before: Plan::new(version.clone(), &Question { is_month_before: true, is_strict: false, ..plain })?,
             reasons: Plan::new(version.clone(), &Question { include: &[Include::Reasons], ..question })?,
             standings: Standings::new(model),
             now,
+            most_rows: if audience == Audience::Http { MOST_ROWS_SENT } else { usize::MAX },
+            rows_shown: if is_summary { selection.top } else { USUALLY_SHOWN },
             selection,
-            most_rows,
         })
     }
 
-    pub fn estimated_seconds(&self, accounts: u64) -> f64 {
+    fn plan(&self) -> &Plan {
+        &self.now
+    }
+
+    fn answer_bytes(&self, accounts: u64) -> u64 {
+        ROW_BYTES * accounts.min(self.selection.top.min(self.most_rows) as u64)
+    }
+
+    fn report(&self, answer: &WorklistResult) -> Report {
+        answer.report(self.rows_shown)
+    }
+
+    fn estimated_seconds(&self, accounts: u64) -> f64 {
         [&self.now, &self.month_before, &self.reasons].map(|plan| plan.computing_seconds(accounts)).iter().sum()
     }
 
-    pub fn run(&self, accounts: Accounts, watch: Watch) -> Result<WorklistResult> {
+    fn sum(&self, accounts: Accounts, watch: Watch) -> Result<WorklistResult> {
         if !self.selection.segments.is_empty() && !accounts.has_segments {
             return Err(Error::invalid(
                 Code::InvalidField,
@@ -122,7 +175,7 @@ impl Worklist {
             .at("in_segment"));
         }
         let month = accounts.month;
-        let lists = [(); 2].map(|()| Shortlist::new(self.selection.top.unwrap_or(usize::MAX)));
+        let lists = [(); 2].map(|()| Shortlist::new(self.selection.top));
         let mut totals = Totals::default();
         let consume = |(more, contenders): (Totals, [Vec<_>; 2])| {
             totals.counts.merge(more.counts)?;
@@ -156,7 +209,9 @@ impl Worklist {
         }
         Ok(self.result(month, totals, lists.map(Shortlist::finish)))
     }
+}
 
+impl Worklist {
     fn passes(&self, scored: &Scored) -> bool {
         let Selection { states, segments, search, .. } = &self.selection;
         let account = scored.account;

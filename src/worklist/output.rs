@@ -8,13 +8,12 @@ use utoipa::ToSchema;
 use super::{Ranking, Totals, Worklist};
 use crate::calendar::YearMonth;
 use crate::error::{Error, Result};
+use crate::job::{JobAnswer, Outcome};
 use crate::limits;
 use crate::model::Identity;
 use crate::score::Scored;
-use crate::score::failures::Failures;
 use crate::score::shortlist::Rank;
 use crate::score::standing::Standing;
-use crate::score::warning_counts::CountedWarning;
 use crate::table::output::{ColumnType, Columns, Tabular, Value, named};
 
 #[derive(Serialize, ToSchema)]
@@ -25,14 +24,8 @@ pub struct WorklistResult {
     /// In months.
     pub horizon: f64,
     pub ranked_by: Ranking,
-    pub scored: u64,
     #[serde(flatten)]
-    pub failures: Failures,
-    pub warnings: Vec<CountedWarning>,
-    /// What had to be assumed about the file, or about the request.
-    pub notices: Vec<String>,
-    /// Those of the notices that are signs of bad data.
-    pub doubts: Vec<String>,
+    pub outcome: Outcome,
     /// Of the whole file, whatever the filters.
     pub counts: Counts,
     /// The open accounts that pass the filters, of which `accounts` has the top.
@@ -40,6 +33,12 @@ pub struct WorklistResult {
     pub accounts: Vec<Call>,
     /// Those that pass the filters and are already in default, the largest balance first.
     pub in_default: Vec<Call>,
+}
+
+impl JobAnswer for WorklistResult {
+    fn outcome(&mut self) -> &mut Outcome {
+        &mut self.outcome
+    }
 }
 
 #[derive(Default, Serialize, ToSchema)]
@@ -203,11 +202,13 @@ impl Worklist {
             as_of: month.map(|month| month.to_string()),
             horizon: self.now.horizons[0],
             ranked_by: self.selection.rank_by,
-            scored: totals.counts.each().iter().map(|(_, count)| count.accounts).sum(),
-            failures: totals.failures,
-            warnings: totals.warnings.listed(self.now.model()),
-            notices: self.reasons.notices.iter().map(|notice| notice.detail.clone()).collect(),
-            doubts: vec![],
+            outcome: Outcome {
+                scored: totals.counts.each().iter().map(|(_, count)| count.accounts).sum(),
+                failures: totals.failures,
+                warnings: totals.warnings.listed(self.now.model()),
+                notices: self.reasons.notices.iter().map(|notice| notice.detail.clone()).collect(),
+                doubts: vec![],
+            },
             counts: totals.counts,
             matched: totals.matched,
             accounts,

@@ -10,7 +10,7 @@ impl WorklistResult {
     /// With at most so many open accounts.
     pub fn report(&self, shown: usize) -> Report {
         let mut report = Report::new("Worklist");
-        self.notices.iter().for_each(|notice| report.headline(format!("note: {notice}")));
+        self.outcome.notices.iter().for_each(|notice| report.headline(format!("note: {notice}")));
         let counts = self.counts.each().into_iter().filter(|(_, count)| count.accounts > 0).map(|(standing, count)| {
             let at_risk = count.at_risk.filter(|_| standing.is_open());
             vec![
@@ -56,7 +56,7 @@ impl WorklistResult {
         let defaulted =
             self.in_default.iter().take(DEFAULTED_SHOWN).map(|call| vec![name(call), fixed(call.balance, 0)]);
         report.headline_table(Exhibit::new("Already in default: the largest", ["id", "balance"], defaulted));
-        report.headline_table(self.failures.table());
+        report.headline_table(self.outcome.failures.table());
         report
     }
 }

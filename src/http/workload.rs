@@ -49,7 +49,7 @@ impl Allowance {
 }
 
 /// One of the places that `--max-jobs` allows.
-pub struct Job {
+pub struct Task {
     place: Option<OwnedSemaphorePermit>,
     memory: Option<OwnedSemaphorePermit>,
 }
@@ -62,7 +62,7 @@ impl Drop for SetOnDrop {
     }
 }
 
-impl Job {
+impl Task {
     pub fn admit(service: &Service) -> Result<Self> {
         service
             .jobs

@@ -1,0 +1,190 @@
+//! `POST /score/{job}`, for any whole-book job.
+
+mod document;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::response::Response;
+use axum::routing::post;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::accept::{Accepted, takes_gzip};
+use super::auth::Reader;
+use super::query::Fields;
+use super::request::{self, Account, ScenarioChoice};
+use super::submission::{Opened, StatedAccounts, Submission};
+use super::{Service, Shared, results};
+use crate::error::{Class, Code, Error, Place, Result, choices, quoted};
+use crate::job::{Asked, Audience, Job, JobAnswer, MOST_SCENARIOS, Weighted};
+use crate::json::Json;
+use crate::parallel::Watch;
+use crate::portfolio::Portfolio;
+use crate::registry::Catalog;
+use crate::score::Question;
+use crate::score::write::Format;
+use crate::table::output::Tabular;
+use crate::terms::Scalar;
+use crate::worklist::Worklist;
+
+/// What a job adds to the service.
+struct Entry {
+    routes: fn() -> Router<Arc<Service>>,
+    describe: fn(&mut Value),
+}
+
+const JOBS: &[Entry] = &[entry::<Portfolio>(), entry::<Worklist>()];
+
+const fn entry<J: Job>() -> Entry {
+    Entry { routes: || Router::new().route(&path::<J>(), post(answer::<J>)), describe: document::describe::<J> }
+}
+
+pub fn routes() -> Router<Arc<Service>> {
+    JOBS.iter().fold(Router::new(), |all, job| all.merge((job.routes)()))
+}
+
+/// Adds them to the OpenAPI document.
+pub fn describe(document: &mut Value) {
+    JOBS.iter().for_each(|job| (job.describe)(document));
+}
+
+fn path<J: Job>() -> String {
+    format!("/score/{}", J::NAME)
+}
+
+/// The fields of every job's request.
+#[derive(Deserialize, ToSchema)]
+#[schema(examples(json!({"model": "quirini-vannucci-regimes", "accounts": [
+    {"id": "A-1", "state": "current", "inputs": {"balance": 900}},
+    {"id": "A-2", "state": "one_month", "inputs": {"balance": 2400}}]})))]
+struct JobRequest<'a> {
+    model: String,
+    /// The calendar month now, for accounts that give none.
+    as_of: Option<String>,
+    /// Fail each account that has a grave warning, and the request if the file itself is in doubt.
+    strict: Option<bool>,
+    #[schema(value_type = Vec<Account>)]
+    accounts: Vec<IgnoredAny>,
+    #[serde(borrow)]
+    #[schema(value_type = Option<ScenarioChoice>)]
+    scenario: Option<Json<'a>>,
+    /// In place of `scenario`. Each is scored alone, and its results are weighted.
+    scenarios: Option<Vec<WeightedScenario<'a>>>,
+    #[schema(value_type = Option<BTreeMap<String, f64>>)]
+    regime: Option<Json<'a>>,
+    #[schema(value_type = Option<BTreeMap<String, Scalar>>)]
+    reference: Option<Json<'a>>,
+    /// The column, input or `state` that gives each account's segment.
+    segment: Option<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct WeightedScenario<'a> {
+    name: String,
+    /// The weights sum to 1.
+    weight: f64,
+    /// The default is the stored scenario of this name.
+    #[serde(borrow)]
+    #[schema(value_type = Option<ScenarioChoice>)]
+    scenario: Option<Json<'a>>,
+}
+
+fn fields<J: Job>() -> Fields {
+    let all = Fields::of::<JobRequest>().and(Fields::of::<J::Options>());
+    if J::WEIGHS_SCENARIOS { all } else { all.without("scenarios") }
+}
+
+async fn answer<J: Job>(State(service): Shared, Reader(catalog, key): Reader, request: Request) -> Result<Response> {
+    let fields = fields::<J>();
+    let mut submission = Submission::receive(&service, request, &fields).await?;
+    let format = if J::LISTS_ACCOUNTS { choose_format(&submission.headers)? } else { Format::Json };
+    let gzip = takes_gzip(&submission.headers);
+    let given: BTreeMap<String, IgnoredAny> = submission.question()?;
+    if let Some(name) = given.keys().find(|name| !fields.has(name)) {
+        let detail = format!("unknown field {}; {}", quoted(name), choices(name, fields.names()));
+        return Err(Error::invalid(Code::UnknownField, detail).at(name));
+    }
+    let request: JobRequest = submission.question()?;
+    let version = request::find_model(&service, &catalog, &request.model).await?;
+    let scenarios = find_scenarios(&service, &catalog, &request).await?;
+    let question = Question {
+        regime: request.regime.as_ref(),
+        reference: request.reference.as_ref(),
+        as_of: request::read_as_of(request.as_of.as_deref())?,
+        is_strict: request.strict == Some(true),
+        ..Question::default()
+    };
+    let asked = Asked { version: &version, question, scenarios: &scenarios, audience: Audience::Http };
+    let job = J::new(asked, &submission.question()?)?;
+    let stated = StatedAccounts { count: request.accounts.len(), segment: request.segment.clone() };
+    drop(request);
+    // An account takes at least a byte.
+    submission.memory_bytes += job.answer_bytes(submission.sent_bytes());
+    let log = submission.log_entry(&service, &key, &path::<J>())?;
+    let serving = service.clone();
+    let work = move |job: &J, opened: Opened, watch: Watch| {
+        let notices = opened.accounts.notices.clone();
+        let mut answer = job.sum(opened.accounts, watch)?;
+        let outcome = answer.outcome();
+        outcome.doubts = notices.doubts();
+        outcome.notices.extend(notices.take());
+        serving.telemetry.count_accounts(outcome.scored, outcome.failures.failed);
+        log.iter().try_for_each(|log| log.record(job.cited_plan(), &answer))?;
+        let mut response = reply(&serving, &answer, format, gzip)?;
+        if J::LISTS_ACCOUNTS {
+            let outcome = answer.outcome();
+            let counts = [outcome.scored, outcome.failures.failed];
+            results::describe(&mut response, job.cited_plan(), counts, &outcome.notices, &outcome.warnings)?;
+        }
+        Ok(serving.served(response, &version, &key))
+    };
+    submission.run(&service, job, J::plan, stated, J::estimated_seconds, work).await
+}
+
+/// JSON, or a format that has a table.
+pub fn choose_format(headers: &axum::http::HeaderMap) -> Result<Format> {
+    match Accepted::new(headers)?.choose(Format::Json)? {
+        Format::Ndjson => {
+            Err(Error::new(Class::NotAcceptable, Code::NotAcceptable, "set Accept to application/json or text/csv"))
+        }
+        format => Ok(format),
+    }
+}
+
+pub fn reply(
+    service: &Service,
+    answer: &(impl serde::Serialize + Tabular),
+    format: Format,
+    gzip: bool,
+) -> Result<Response> {
+    let write = |out: &mut dyn std::io::Write| match format.encoding(false) {
+        Some(encoding) => answer.write_table(encoding, out),
+        None => Ok(serde_json::to_writer(out, answer).map_err(std::io::Error::from)?),
+    };
+    results::gather(service, format, gzip, write).map(|(response, ())| response)
+}
+
+async fn find_scenarios(service: &Service, catalog: &Catalog, request: &JobRequest<'_>) -> Result<Vec<Weighted>> {
+    let Some(listed) = &request.scenarios else {
+        let (scenario, identity) = request::find_any_scenario(service, catalog, request.scenario.as_ref()).await?;
+        return Ok(Weighted::alone((*scenario).clone(), identity));
+    };
+    if request.scenario.is_some() {
+        return Err(Error::invalid(Code::InvalidField, "give `scenario` or `scenarios`, not both").at("scenarios"));
+    }
+    let mut scenarios = Vec::new();
+    // One past the limit is enough to have the list refused.
+    for (index, WeightedScenario { name, weight, scenario }) in listed.iter().enumerate().take(MOST_SCENARIOS + 1) {
+        let found =
+            request::find_scenario(service, catalog, scenario.as_ref().unwrap_or(&Json::Text(name.into()))).await;
+        let (scenario, identity) = found.at("scenario").at(index).at("scenarios")?;
+        scenarios.push(Weighted { name: name.clone(), weight: *weight, scenario: (*scenario).clone(), identity });
+    }
+    Ok(scenarios)
+}
