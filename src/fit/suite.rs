@@ -1,4 +1,4 @@
-//! A spec of one model, or of a suite: a PD and an EAD model fitted into one artefact.
+//! A spec of one model, or of a suite: its parts fitted into one artefact.
 
 use std::collections::BTreeMap;
 
@@ -14,15 +14,14 @@ use crate::json::fields_of;
 use crate::model::artefact::Common;
 use crate::model::scale::Band;
 use crate::model::suite::Suite;
+use crate::model::suite::roles::ROLES;
 use crate::model::{Artefact, Document, Model, Stored};
 use crate::statements::Files;
 use crate::terms::{Input, Scalar};
 
-const PARTS: [&str; 2] = ["pd", "ead"];
-
 #[derive(Clone, Debug)]
 pub struct AnySpec {
-    /// One, or a suite's PD and EAD parts.
+    /// One, or a suite's, in the order of their roles.
     parts: Vec<Spec>,
     suite: Option<SuiteKeys>,
 }
@@ -30,8 +29,6 @@ pub struct AnySpec {
 /// The keys that a suite's parts do not inherit.
 #[derive(Clone, Debug, Deserialize)]
 struct SuiteKeys {
-    pd: Map<String, Value>,
-    ead: Map<String, Value>,
     lgd: Scalar,
     annual_discount_rate: Scalar,
     #[serde(default)]
@@ -54,19 +51,28 @@ impl AnySpec {
         if written.get("kind").is_none_or(|kind| kind != "suite") {
             return Ok(Self { parts: vec![Spec::parse(text)?], suite: None });
         }
-        if let Some(key) =
-            ["pd", "ead", "lgd", "annual_discount_rate"].into_iter().find(|key| !written.contains_key(*key))
+        if let Some(key) = ROLES
+            .iter()
+            .map(|role| role.name)
+            .chain(["lgd", "annual_discount_rate"])
+            .find(|key| !written.contains_key(*key))
         {
             return Err(invalid(format!(
                 "a suite needs `lgd`, `annual_discount_rate` and the tables [pd] and [ead]; add `{key}`"
             )));
         }
         let suite: SuiteKeys = Keys(&written).read()?;
+        let mut tables = Vec::new();
+        for role in ROLES {
+            let not_table = || invalid(format!("a suite's `{0}` is a table; write [{0}] above its keys", role.name));
+            tables.push((role.name, written[role.name].as_object().ok_or_else(not_table)?));
+        }
         let kind_of =
             |part: &Map<String, Value>| KindSpec::keys_of(part.get("kind").and_then(Value::as_str).unwrap_or_default());
-        let known = [&kind_of(&suite.pd)[..], &kind_of(&suite.ead), fields_of::<SuiteKeys>()].concat();
+        let of_parts = tables.iter().flat_map(|(name, own)| kind_of(own).into_iter().chain([*name]));
+        let known: Vec<&str> = of_parts.chain(fields_of::<SuiteKeys>().iter().copied()).collect();
         let mut parts = Vec::new();
-        for (name, own) in PARTS.into_iter().zip([&suite.pd, &suite.ead]) {
+        for &(name, own) in &tables {
             let is_inherited =
                 |key: &str| key != "kind" && !fields_of::<SuiteKeys>().contains(&key) && kind_of(own).contains(&key);
             let inherited =
@@ -113,12 +119,13 @@ impl AnySpec {
         let Some(suite) = &self.suite else {
             return super::run(&self.parts[0], files, progress).map(|(fitted, artefact)| (vec![fitted], artefact));
         };
+        let names = || ROLES.iter().map(|role| role.name);
         let fit_part = |(name, spec): (&str, &Spec)| {
             super::run(spec, files, &|status| progress(&format!("{name}: {status}")))
                 .map_err(|error| error.about(format_args!("[{name}]")))
         };
         let (fits, artefacts): (Vec<Fitted>, Vec<Value>) =
-            PARTS.into_iter().zip(&self.parts).map(fit_part).collect::<Result<_>>()?;
+            names().zip(&self.parts).map(fit_part).collect::<Result<_>>()?;
         let warnings: indexmap::IndexSet<&String> = fits.iter().flat_map(|fitted| &fitted.warnings).collect();
         let record = json!({
             "converged": true,
@@ -134,8 +141,7 @@ impl AnySpec {
             ..Common::default()
         };
         let stored = Suite {
-            pd: artefacts[0].clone(),
-            ead: artefacts[1].clone(),
+            parts: names().map(String::from).zip(artefacts).collect(),
             lgd: suite.lgd.clone(),
             annual_discount_rate: suite.annual_discount_rate.clone(),
         };

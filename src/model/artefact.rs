@@ -146,9 +146,9 @@ impl Artefact {
     /// A suite's references to other models, each with its field's name.
     pub fn parts(&self) -> Result<Vec<(&'static str, Reference)>> {
         let Stored::Suite(suite) = &self.stored else { return Ok(vec![]) };
-        [("pd", &suite.pd), ("ead", &suite.ead)]
-            .into_iter()
-            .filter_map(|(field, part)| Some((field, part.as_str()?)))
+        suite
+            .given()
+            .filter_map(|(role, part)| Some((role.name, part.as_str()?)))
             .map(|(field, text)| Ok((field, Reference::parse(text).at(field)?)))
             .collect()
     }

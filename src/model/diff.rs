@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::climate::Climate;
+use super::suite::roles::ROLES;
 use super::{Model, Requirements};
 use crate::error::{listed, quoted};
 use crate::terms::{Given, Input, Scenario};
@@ -31,8 +32,8 @@ pub fn of_models(old: &Model, new: &Model) -> Diff {
     diff.compare_answers(old, new);
     diff.compare_requests(old, new);
     for (side, model) in [old, new].into_iter().enumerate() {
-        let parts = model.parts().into_iter().filter(|part| !std::ptr::eq(*part, model));
-        for (part, prefix) in parts.zip(["pd", "ead"]).chain([(model, "")]) {
+        let parts = model.suite_parts().iter().map(|part| (&*part.model, part.role.name));
+        for (part, prefix) in parts.chain([(model, "")]) {
             gather_numbers(&part.document.artefact.to_value(), prefix.into(), &mut |place, number| {
                 diff.numbers.entry(place).or_default()[side] = Some(number)
             });
@@ -167,7 +168,7 @@ fn earliest_month(model: &Model, requirements: &Requirements, name: &str) -> i32
 
 /// A list's entries are named by what they are of, so that a new transition does not shift the others.
 fn gather_numbers(value: &Value, place: String, found: &mut impl FnMut(String, f64)) {
-    const NOT_PARAMETERS: [&str; 7] = ["format", "fit", "inputs", "statements", "holdout", "pd", "ead"];
+    const NOT_PARAMETERS: [&str; 5] = ["format", "fit", "inputs", "statements", "holdout"];
     let within = |key: &str| {
         if key == "coefficients" { place.clone() } else { format!("{place} {key}").trim_start().to_owned() }
     };
@@ -175,8 +176,9 @@ fn gather_numbers(value: &Value, place: String, found: &mut impl FnMut(String, f
         Value::Number(number) => found(place.clone(), number.as_f64().unwrap_or(f64::NAN)),
         Value::Object(fields) => {
             // A suite's parts are gathered by themselves.
+            let is_part = |key: &str| ROLES.iter().any(|role| role.name == key) && !fields[key].is_number();
             let is_left_out = |key: &str| {
-                (fields.contains_key("kind") && NOT_PARAMETERS.contains(&key))
+                (fields.contains_key("kind") && (NOT_PARAMETERS.contains(&key) || is_part(key)))
                     || ["standard_errors", "belief"].contains(&key)
             };
             fields

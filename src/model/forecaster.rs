@@ -1,6 +1,5 @@
 //! What every kind of model does once it is compiled.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use super::block::Block;
@@ -8,10 +7,12 @@ use super::climate;
 use super::forecast::{Agenda, Requirements, Window, Workspace};
 use super::landmark_exposure::ExposureError;
 use super::outputs::{Forecast, Output};
+use super::regime;
 use super::states::States;
+use super::suite::Part;
 
-/// A model's slots start at `first_slot`, which is 0 except in a suite's EAD part.
-pub trait Forecaster: Any + std::fmt::Debug + Send + Sync {
+/// A model's slots start at `first_slot`, which is 0 except in a suite's later parts.
+pub trait Forecaster: std::fmt::Debug + Send + Sync {
     /// What [`Self::forecast`] can fill, in any order.
     fn outputs(&self) -> Vec<&'static Output>;
 
@@ -59,6 +60,24 @@ pub trait Forecaster: Any + std::fmt::Debug + Send + Sync {
 
     /// What a fit by release 0.1 got wrong for this model, and a new fit mends.
     fn fault_of_first_release(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Of a suite.
+    fn parts(&self) -> &[Part] {
+        &[]
+    }
+
+    /// The only horizons that it answers.
+    fn fixed_horizons(&self) -> Option<Vec<f64>> {
+        None
+    }
+
+    fn has_score(&self, _score: usize, _horizon: f64) -> bool {
+        true
+    }
+
+    fn regimes(&self) -> Option<&regime::Compiled> {
         None
     }
 

@@ -81,6 +81,14 @@ impl Compiled {
 }
 
 impl Forecaster for Compiled {
+    fn fixed_horizons(&self) -> Option<Vec<f64>> {
+        Some(self.horizons())
+    }
+
+    fn has_score(&self, score: usize, horizon: f64) -> bool {
+        self.outcome(score, horizon).is_some()
+    }
+
     fn outputs(&self) -> Vec<&'static Output> {
         vec![&outputs::PD, &outputs::SCORES]
     }

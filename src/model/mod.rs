@@ -91,14 +91,11 @@ impl Model {
     pub fn compile(document: Document, parts: &[Arc<Model>]) -> Result<Self> {
         let artefact = &document.artefact;
         let mut inputs = Inputs::new(artefact.common.inputs.clone()).at("inputs")?;
-        let parts = match &artefact.stored {
-            Stored::Suite(suite) => suite.parts(parts)?,
-            _ => vec![],
+        let kind: Box<dyn Forecaster> = match &artefact.stored {
+            Stored::Suite(stored) => Box::new(stored.compile_with(&mut inputs, parts)?),
+            stored => stored.compile(&inputs)?,
         };
-        let kind: Box<dyn Forecaster> = match (&artefact.stored, &parts[..]) {
-            (Stored::Suite(stored), [pd, ead]) => Box::new(stored.compile_with(&mut inputs, pd, ead)?),
-            (stored, _) => stored.compile(&inputs)?,
-        };
+        let parts: Vec<&Model> = kind.parts().iter().map(|part| &*part.model).collect();
         if let Some(rules) = &artefact.common.statements {
             StateReader::new(rules).and_then(|_| Recipe::of_all(rules)).at("statements")?;
         }
@@ -147,23 +144,25 @@ impl Model {
         &self.document.artefact.common.description
     }
 
-    fn as_kind<K: Forecaster>(&self) -> Option<&K> {
-        (&*self.kind as &dyn std::any::Any).downcast_ref()
+    /// Empty for a model that is no suite.
+    pub fn suite_parts(&self) -> &[suite::Part] {
+        self.kind.parts()
     }
 
-    /// A suite's PD and EAD parts, or the model itself.
+    /// A suite's parts, or the model itself.
     pub fn parts(&self) -> Vec<&Model> {
-        self.as_kind().map_or(vec![self], |suite: &suite::Compiled| vec![&suite.pd, &suite.ead])
+        let parts = self.suite_parts().iter().map(|part| &*part.model);
+        parts.chain(self.suite_parts().is_empty().then_some(self)).collect()
     }
 
-    /// A suite's EAD part.
-    pub fn ead_part(&self) -> Option<&Model> {
-        self.as_kind().map(|suite: &suite::Compiled| &*suite.ead)
+    /// A suite's part in this role.
+    pub fn part(&self, role: &str) -> Option<&suite::Part> {
+        self.suite_parts().iter().find(|part| part.role.name == role)
     }
 
     /// A suite's PD part, or the model itself.
     pub fn pd_part(&self) -> &Model {
-        self.as_kind().map_or(self, |suite: &suite::Compiled| &suite.pd)
+        self.suite_parts().first().map_or(self, |part| &part.model)
     }
 
     pub fn states(&self) -> Option<&States> {
@@ -207,7 +206,7 @@ impl Model {
     }
 
     pub fn regime(&self) -> Option<&regime::Compiled> {
-        self.pd_part().as_kind()
+        self.pd_part().kind.regimes()
     }
 
     pub fn climate(&self) -> Option<&Arc<climate::Compiled>> {
@@ -215,7 +214,7 @@ impl Model {
     }
 
     pub fn exposure_error(&self) -> Option<landmark_exposure::ExposureError> {
-        self.ead_part().unwrap_or(self).kind.exposure_error()
+        self.parts().into_iter().find_map(|part| part.kind.exposure_error())
     }
 
     pub fn score_index(&self, name: &str) -> Option<usize> {
@@ -224,12 +223,12 @@ impl Model {
 
     /// A logistic model gives each score at its own horizons only.
     pub fn has_score(&self, score: usize, horizon: f64) -> bool {
-        self.as_kind().is_none_or(|logistic: &logistic::Compiled| logistic.outcome(score, horizon).is_some())
+        self.kind.has_score(score, horizon)
     }
 
     /// The only horizons that a logistic model answers.
     pub fn fixed_horizons(&self) -> Option<Vec<f64>> {
-        self.as_kind().map(logistic::Compiled::horizons)
+        self.kind.fixed_horizons()
     }
 
     pub fn gives(&self, output: &Output) -> bool {

@@ -225,6 +225,10 @@ impl Compiled {
 }
 
 impl Forecaster for Compiled {
+    fn regimes(&self) -> Option<&Compiled> {
+        Some(self)
+    }
+
     fn outputs(&self) -> Vec<&'static Output> {
         [outputs::of_states(), vec![&outputs::REGIMES]].concat()
     }

@@ -96,12 +96,6 @@ impl Model {
             Some(rules) => rules.clone(),
             None => self.recorded_spec()?.map(|spec| spec.into_rules(&self.scores)).unwrap_or_default(),
         };
-        let warnings = self.document.artefact.common.fit.as_ref().and_then(|fit| fit.get("warnings")?.as_array());
-        rules.seen.counts_from_first_row |= warnings
-            .into_iter()
-            .flatten()
-            .filter_map(Value::as_str)
-            .any(|warning| warning.contains("there is no `opened` column"));
         if let Some(states) = self.states() {
             let names =
                 |members: &mut dyn Iterator<Item = usize>| members.map(|state| states.names[state].clone()).collect();
@@ -146,6 +140,8 @@ impl RecordedSpec {
         } = self;
         let mut rules =
             Rules { columns, states, scores: defined, absorbing, arrears, state_rule, missing, ..Rules::default() };
+        // That release did not record whether it had opening dates, so statements without them get a warning and no refusal.
+        rules.seen.counts_from_first_row = !rules.columns.contains_key("opened");
         for score in scores.iter().filter(|_| kind == "logistic") {
             rules.scores.entry(score.clone()).or_insert_with(|| vec![score.clone()]);
         }

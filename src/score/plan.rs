@@ -9,6 +9,7 @@ use crate::codes::WarningCode;
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::json::Json;
 use crate::limits;
+use crate::model::suite::roles;
 use crate::model::{Agenda, Identity, Include, Model, Output, Requirements, Version, regime};
 use crate::statements::Form;
 use crate::table::output::Columns;
@@ -248,9 +249,8 @@ impl Plan {
 
     /// The model is a suite, and the scenario gives its EAD part nothing.
     pub(super) fn leaves_exposure_alone(&self) -> bool {
-        let first = self.model().pd_part().inputs.len();
         let is_own = |fallback: &Fallback| matches!(fallback, Fallback::Nothing | Fallback::Default(_));
-        self.model().ead_part().is_some_and(|ead| self.fallbacks[first..][..ead.inputs.len()].iter().all(is_own))
+        self.model().part(roles::EAD).is_some_and(|ead| self.fallbacks[ead.slots()].iter().all(is_own))
     }
 
     pub fn has_calendar_scenario(&self) -> bool {

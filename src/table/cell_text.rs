@@ -7,7 +7,7 @@ use arrow_array::{Array, ArrowPrimitiveType};
 use arrow_schema::{DataType, TimeUnit};
 
 use super::Rows;
-use super::arrow::Meaning;
+use super::meaning::Meaning;
 use crate::calendar::YearMonth;
 
 /// Stands for a date past any calendar, such as Postgres's `infinity`. It does harm only if something reads it.

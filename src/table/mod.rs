@@ -11,8 +11,8 @@ mod folder;
 pub mod grouping;
 mod header;
 mod ids;
+mod meaning;
 mod month;
-
 mod notices;
 mod number;
 mod options;

@@ -10,7 +10,8 @@ use parquet::basic::{LogicalType, Type as PhysicalType};
 use parquet::file::metadata::RowGroupMetaData;
 use parquet::schema::types::Type;
 
-use super::arrow::{self, BATCH_ROWS, Meaning, PandasNotes, Stage};
+use super::arrow::{self, BATCH_ROWS, Stage};
+use super::meaning::{Meaning, PandasNotes};
 use super::rows::damaged;
 use super::{Options, Table};
 use crate::error::{Error, Result};

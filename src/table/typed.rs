@@ -6,8 +6,8 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, types};
 use arrow_schema::DataType;
 
-use super::arrow::Meaning;
 use super::cell_text::{CellWriter, cell_writer, texts};
+use super::meaning::Meaning;
 use super::{Cell, Rows};
 
 #[derive(Clone)]

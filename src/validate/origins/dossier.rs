@@ -236,7 +236,7 @@ fn limits(report: &mut Report, design: &Design, model: &Model) {
         Some(_) => "A range covers chance, the fit's error and drift like that of the fitted months. It does not cover a shock unlike any in them, or a wrong scenario.",
         None => "The model has no climate, so its level is that of its training months, and it gives no range.",
     });
-    if model.ead_part().is_some() {
+    if !model.suite_parts().is_empty() {
         report.text("The loss that followed is taken at the model's own LGD and discount rate, so neither is tested.");
     }
 }

@@ -144,9 +144,9 @@ fn doubts(panel: &Panel, steps: &[u32], counted: f64, believed: YearMonth, last_
 /// A suite that named its PD part holds the changed one whole.
 fn in_place_of_pd(model: &Model, part: Value) -> Result<Value> {
     let part = Document::from_value(&part)?.artefact.to_value();
-    let Some(ead) = model.ead_part() else { return Ok(part) };
+    let [pd, others @ ..] = model.suite_parts() else { return Ok(part) };
     let mut suite = model.document.artefact.to_value();
-    suite["pd"] = part;
-    suite["ead"] = ead.document.artefact.to_value();
+    suite[pd.role.name] = part;
+    others.iter().for_each(|other| suite[other.role.name] = other.model.document.artefact.to_value());
     Ok(suite)
 }

@@ -1,10 +1,12 @@
-//! `suite`: a PD model and an EAD model answering together, with expected credit loss.
+//! `suite`: a PD model and its other parts answering together, with expected credit loss.
 
-use std::ops::RangeInclusive;
+pub mod roles;
+
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::forecast::{Window, Workspace};
 use super::forecaster::Forecaster;
@@ -13,16 +15,16 @@ use super::predictor::{number_slot, overflow};
 use super::states::StateSet;
 use super::{Agenda, Block, Forecast, Model, Requirements, States};
 use super::{Document, Warning};
-use crate::error::{Code, Error, Place, Result, quoted};
+use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::numeric::{self, Lanes};
 use crate::terms::{Input, Inputs, Scalar};
+use roles::{ROLES, Role};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
 pub struct Suite {
-    /// Each is a reference to a model, or a whole artefact.
-    pub pd: Value,
-    pub ead: Value,
+    /// By role. Each is a reference to a model, or a whole artefact.
+    #[serde(flatten)]
+    pub parts: Map<String, Value>,
     /// The share of the exposure that a default loses. It and the rate are a number, or the name of an input.
     pub lgd: Scalar,
     pub annual_discount_rate: Scalar,
@@ -70,9 +72,32 @@ impl Setting {
 }
 
 #[derive(Debug)]
+pub struct Part {
+    pub role: &'static Role,
+    pub model: Arc<Model>,
+    first_slot: usize,
+}
+
+impl Part {
+    /// Among the suite's.
+    pub fn slots(&self) -> Range<usize> {
+        self.first_slot..self.first_slot + self.model.inputs.len()
+    }
+}
+
+/// Says so if `model` takes an input of an `earlier` part for another type.
+fn clash(earlier: &[Part], model: &Model) -> Option<String> {
+    let differs =
+        |input: &&Input| model.inputs.slots(&input.name).iter().any(|&slot| model.inputs[slot].kind != input.kind);
+    let input = earlier.iter().flat_map(|part| part.model.inputs.iter()).find(differs)?;
+    Some(format!("{} is a number in one part and a category in the other; rename it in one", quoted(&input.name)))
+}
+
+#[derive(Debug)]
 pub struct Compiled {
-    pub pd: Arc<Model>,
-    pub ead: Arc<Model>,
+    parts: Vec<Part>,
+    /// The first of them.
+    pd: Arc<Model>,
     default_score: usize,
     /// Those that are neither default nor absorbing, if the PD part has states.
     open_states: Option<StateSet>,
@@ -91,76 +116,65 @@ impl Suite {
         Err(Error::invalid(Code::InvalidSuite, "a suite cannot be a part of a suite"))
     }
 
-    /// The PD and EAD parts: those within the suite, and in their turn the `named` ones. Empty if some are lacking.
-    pub(super) fn parts(&self, named: &[Arc<Model>]) -> Result<Vec<Arc<Model>>> {
+    /// Each part's field, in the order of the roles.
+    pub fn given(&self) -> impl Iterator<Item = (&'static Role, &Value)> {
+        ROLES.iter().filter_map(|role| Some((role, self.parts.get(role.name)?)))
+    }
+
+    /// The parts within the suite, and in their turn the `named` ones.
+    fn parts(&self, named: &[Arc<Model>]) -> Result<Vec<Part>> {
+        if let Some(name) = self.parts.keys().find(|name| ROLES.iter().all(|role| role.name != *name)) {
+            let fields = ROLES.iter().map(|role| role.name).chain(["lgd", "annual_discount_rate"]);
+            let detail = format!("unknown field {}; {}", quoted(name), choices(name, fields));
+            return Err(Error::invalid(Code::UnknownField, detail).at(name));
+        }
+        if let Some(role) = ROLES.iter().find(|role| !self.parts.contains_key(role.name)) {
+            return Err(Error::invalid(Code::InvalidField, format!("missing field {}", quoted(role.name))));
+        }
+        let nested = || Error::invalid(Code::InvalidSuite, "a suite cannot be a part of a suite");
         let mut named = named.iter().cloned();
-        let mut parts = Vec::new();
-        for (field, part) in [("pd", &self.pd), ("ead", &self.ead)] {
-            match part {
-                Value::String(_) => parts.extend(named.next()),
-                whole if whole["kind"] == "suite" => return Ok(vec![]),
-                whole => parts.push(Arc::new(Document::from_value(whole).and_then(Model::alone).at(field)?)),
+        let mut parts: Vec<Part> = Vec::new();
+        for (role, given) in self.given() {
+            let model = match given {
+                Value::String(_) => named.next().ok_or_else(nested)?,
+                whole if whole["kind"] == "suite" => return Err(nested()),
+                whole => Arc::new(Document::from_value(whole).and_then(Model::alone).at(role.name)?),
+            };
+            if let Some(objection) = (role.objection)(&model).or_else(|| clash(&parts, &model)) {
+                return Err(Error::invalid(Code::InvalidSuite, objection).at(role.name));
             }
+            parts.push(Part { role, model, first_slot: parts.last().map_or(0, |last| last.slots().end) });
         }
         Ok(parts)
     }
 
     /// `inputs` are the suite's own, and become all that it reads.
-    pub(super) fn compile_with(&self, inputs: &mut Inputs, pd: &Arc<Model>, ead: &Arc<Model>) -> Result<Compiled> {
-        let invalid = |field: &str, detail: &str| Err(Error::invalid(Code::InvalidSuite, detail).at(field));
+    pub(super) fn compile_with(&self, inputs: &mut Inputs, named: &[Arc<Model>]) -> Result<Compiled> {
+        let parts = self.parts(named)?;
         let is_setting = |name: &String| [&self.lgd, &self.annual_discount_rate].contains(&&Scalar::Text(name.clone()));
         if !inputs.iter().all(|input| is_setting(&input.name)) {
-            return invalid(
-                "inputs",
-                "a suite takes its inputs from its parts; list here only those that `lgd` and `annual_discount_rate` name",
-            );
+            let detail = "a suite takes its inputs from its parts; list here only those that `lgd` and `annual_discount_rate` name";
+            return Err(Error::invalid(Code::InvalidSuite, detail).at("inputs"));
         }
-        let first_slot = pd.inputs.len() + ead.inputs.len();
+        let pd = parts[0].model.clone();
+        let first_slot = parts[parts.len() - 1].slots().end;
         let lgd = Setting::new(&self.lgd, &LGD, inputs, first_slot).at("lgd")?;
         let rate = Setting::new(&self.annual_discount_rate, &RATE, inputs, first_slot).at("annual_discount_rate")?;
-        let monthly = pd.fixed_horizons().is_none() && !pd.gives(&outputs::ECL);
-        let Some(default_score) = pd.score_index("default").filter(|_| monthly) else {
-            return invalid(
-                "pd",
-                "loss needs a PD for every month; name a landmark, markov, intensity, survival or regime model with a `default` score",
-            );
-        };
-        if pd.states().is_some_and(|states| !states.is_closed(states.scores[default_score].1)) {
-            return invalid(
-                "pd",
-                "accounts can leave this model's default states, so its PD is not cumulative; name one where they cannot",
-            );
-        }
-        if !ead.gives(&outputs::EAD) || ead.gives(&outputs::ECL) {
-            return invalid(
-                "ead",
-                &format!(
-                    "this is a {} model; name a landmark_exposure, exposure or exposure_ratio model",
-                    ead.kind_name()
-                ),
-            );
-        }
-        if let Some(input) = pd
-            .inputs
-            .iter()
-            .find(|input| ead.inputs.slots(&input.name).iter().any(|&slot| ead.inputs[slot].kind != input.kind))
-        {
-            return invalid(
-                "ead",
-                &format!(
-                    "{} is a number in one part and a category in the other; rename it in one",
-                    quoted(&input.name)
-                ),
-            );
-        }
+        let default_score = pd.score_index("default").expect("the PD part was checked to give it");
         let months = 1..=crate::limits::HORIZON_MONTHS as u32;
         let discounts = match rate {
             Setting::Fixed(rate) => months.map(|month| (1.0 + rate).powf(-f64::from(month) / 12.0)).collect(),
             Setting::Input { .. } => vec![],
         };
         let description = Some("The balance now, which an account in default loses. It may be left out".into());
-        let balance = Input { is_optional: true, description, ..Input::number(ead.kind.balance_input()) };
-        *inputs = pd.inputs.followed_by(&ead.inputs).followed_by(inputs).followed_by(&Inputs::new(vec![balance])?);
+        let name = parts
+            .iter()
+            .map(|part| part.model.kind.balance_input())
+            .find(|name| *name != "balance")
+            .unwrap_or("balance");
+        let balance = Input { is_optional: true, description, ..Input::number(name) };
+        let of_parts = parts.iter().fold(Inputs::default(), |all, part| all.followed_by(&part.model.inputs));
+        *inputs = of_parts.followed_by(inputs).followed_by(&Inputs::new(vec![balance])?);
         let own_slots = first_slot..=inputs.len() - 1;
         let event_states =
             if pd.event_states().is_empty() { vec!["default".into()] } else { pd.event_states().to_vec() };
@@ -171,7 +185,7 @@ impl Suite {
         };
         Ok(Compiled {
             pd: pd.clone(),
-            ead: ead.clone(),
+            parts,
             default_score,
             open_states: pd.states().map(open),
             event_states,
@@ -185,7 +199,12 @@ impl Suite {
 
 impl Forecaster for Compiled {
     fn outputs(&self) -> Vec<&'static Output> {
-        [&self.pd.outputs[..], &self.ead.outputs, &[&outputs::ECL, &outputs::OPEN_EAD]].concat()
+        let of_parts = self.parts.iter().flat_map(|part| part.model.outputs.iter().copied());
+        of_parts.chain([&outputs::ECL, &outputs::OPEN_EAD]).collect()
+    }
+
+    fn parts(&self) -> &[Part] {
+        &self.parts
     }
 
     fn states(&self) -> Option<&States> {
@@ -209,16 +228,18 @@ impl Forecaster for Compiled {
     }
 
     fn note_requirements(&self, months: Window, first_slot: usize, requirements: &mut Requirements) {
-        self.pd.kind.note_requirements(months, first_slot, requirements);
-        self.ead.kind.note_requirements(months, first_slot + self.pd.inputs.len(), requirements);
+        self.parts
+            .iter()
+            .for_each(|part| part.model.kind.note_requirements(months, first_slot + part.first_slot, requirements));
         self.own_slots.clone().for_each(|slot| requirements.read(slot, 0, 0));
     }
 
     /// `agenda.stops` are the months 1, 2, 3 and so on.
     fn forecast(&self, _: usize, agenda: &Agenda, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
-        self.pd.kind.forecast(0, agenda, block, workspace, out);
-        if !out.has_exposure {
-            self.ead.kind.forecast(self.pd.inputs.len(), agenda, block, workspace, out);
+        for part in &self.parts {
+            if !(part.role.is_done)(out) {
+                part.model.kind.forecast(part.first_slot, agenda, block, workspace, out);
+            }
         }
         let lgd = self.lgd.read(&LGD, block);
         self.fill_loss_shares(lgd, agenda.stops.len(), block, out);
