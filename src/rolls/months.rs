@@ -36,6 +36,17 @@ pub struct Amounts {
     /// From arrears to an open state that is not.
     pub cures: f64,
     pub charge_offs: f64,
+    /// False for a month with none before it, whose flows of 0 mean nothing.
+    pub has_flows: bool,
+    /// Up to date or in arrears this month.
+    pub open: f64,
+    pub in_arrears: f64,
+    /// Of what is open.
+    pub share_in_arrears: Option<f64>,
+    /// Of all that was up to date last month, the share that is now in arrears or in default.
+    pub falling_behind: Option<f64>,
+    /// For each state in arrears: the share that rolled to a later one, or to default.
+    pub rolling_on: Vec<Option<f64>>,
 }
 
 /// Accounts, and money.
@@ -63,9 +74,8 @@ pub fn add(sum: &mut Weights, more: Weights) {
 }
 
 impl MonthRolls {
-    /// A month with none before it has no flows, which is not a flow of 0.
     pub fn has_flows(&self) -> bool {
-        self.accounts.unseen > 0.0 || self.accounts.roll_rates.iter().any(Option::is_some)
+        self.accounts.has_flows
     }
 
     pub fn overflows(&self) -> bool {
@@ -143,25 +153,42 @@ impl MonthSums {
     fn amounts(&self, unit: usize, glossary: &Glossary) -> Amounts {
         let states = self.in_state.len();
         let in_unit = |sums: &[Weights]| glossary.shown(sums).iter().map(|sum| sum[unit]).collect::<Vec<f64>>();
+        // From here on, states are in the order that is shown.
+        let standings = glossary.shown(&glossary.standings);
+        let in_state = in_unit(&self.in_state);
+        let moves = glossary.shown(&self.moves.chunks(states).map(in_unit).collect::<Vec<_>>());
         let flow = |counts: &dyn Fn(usize, usize) -> bool| {
-            let cells = self.moves.iter().enumerate().filter(|(cell, _)| counts(cell / states, cell % states));
-            cells.fold(0.0, |total, (_, sum)| total + sum[unit])
+            let cells = (0..states).flat_map(|from| (0..states).map(move |to| (from, to)));
+            cells.filter(|&(from, to)| counts(from, to)).fold(0.0, |total, (from, to)| total + moves[from][to])
         };
-        let is_late = |state: usize| glossary.standings[state] == Standing::InArrears;
-        let shares = |row: &Vec<f64>| {
-            Some(row.iter().sum::<f64>())
-                .filter(|total| *total > 0.0)
-                .map(|total| row.iter().map(|amount| amount / total).collect())
+        let held = |counts: fn(Standing) -> bool| {
+            (0..states).filter(|&state| counts(standings[state])).fold(0.0, |total, state| total + in_state[state])
         };
-        let moves: Vec<Vec<f64>> = glossary.shown(&self.moves.chunks(states).map(in_unit).collect::<Vec<_>>());
+        let share = |part: f64, whole: f64| (whole > 0.0).then(|| part / whole);
+        let is_current = |state: usize| standings[state] == Standing::UpToDate;
+        let is_late = |state: usize| standings[state] == Standing::InArrears;
+        let is_lost = |state: usize| standings[state] == Standing::InDefault;
+        let rates = |row: &Vec<f64>| row.iter().map(|amount| share(*amount, row.iter().sum())).collect();
+        let rolling_on = |state: usize| {
+            let worse = flow(&|from, to| from == state && ((is_late(to) && to > from) || is_lost(to)));
+            share(worse, moves[state].iter().sum()).filter(|_| is_late(state))
+        };
+        let fallen = flow(&|from, to| is_current(from) && (is_late(to) || is_lost(to)));
+        let (open, in_arrears) = (held(Standing::is_open), held(|standing| standing == Standing::InArrears));
         Amounts {
-            in_state: in_unit(&self.in_state),
-            roll_rates: moves.iter().map(shares).collect(),
-            moves,
+            roll_rates: moves.iter().map(rates).collect(),
             unseen: self.unseen[unit],
             into_arrears: flow(&|from, to| !is_late(from) && is_late(to)),
-            cures: flow(&|from, to| is_late(from) && !is_late(to) && !glossary.ends_history(to)),
-            charge_offs: flow(&|_, to| glossary.is_default(to)),
+            cures: flow(&|from, to| is_late(from) && !is_late(to) && !glossary.ends_history(glossary.order[to])),
+            charge_offs: flow(&|_, to| is_lost(to)),
+            has_flows: self.unseen[unit] > 0.0 || flow(&|_, _| true) > 0.0,
+            open,
+            in_arrears,
+            share_in_arrears: share(in_arrears, open),
+            falling_behind: share(fallen, flow(&|from, _| is_current(from))),
+            rolling_on: (0..states).map(rolling_on).collect(),
+            in_state,
+            moves,
         }
     }
 }

@@ -47,6 +47,8 @@ pub struct Counts {
     pub in_arrears: Count,
     pub in_default: Count,
     pub closed: Count,
+    /// Up to date or in arrears.
+    pub open: Count,
     /// Accounts by segment.
     pub segments: BTreeMap<String, u64>,
 }
@@ -140,6 +142,8 @@ impl Counts {
 
     pub(super) fn merge(&mut self, more: Self) -> Result<()> {
         more.each().into_iter().for_each(|(standing, count)| self.of(standing).merge(count));
+        self.open = self.up_to_date;
+        self.open.merge(self.in_arrears);
         more.segments.into_iter().for_each(|(name, count)| *self.segments.entry(name).or_default() += count);
         if self.segments.len() > limits::SEGMENTS {
             let detail = format!("there are at most {} segments; choose a column with fewer values", limits::SEGMENTS);
