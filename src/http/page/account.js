@@ -39,16 +39,32 @@ export async function showAccount(view, model) {
     places.forEach(([, control]) => (control.ariaInvalid = null));
     const months = Number(horizon.value);
     const account = read();
-    const regime = regimes.some(({ control }) => control.value) ? Object.fromEntries(regimes.map(({ name, control }) => [name, typedValue(control)])) : undefined;
+    const regime = regimes.some(({ control }) => control.value)
+      ? Object.fromEntries(regimes.map(({ name, control }) => [name, typedValue(control)]))
+      : undefined;
     const include = ["matrix", "reasons"];
     const request = { model: `${model.name}@${model.version}`, horizons: [months], include, account, regime };
     try {
       const everyMonth = model.horizons ?? Array.from({ length: months }, (_, index) => index + 1);
-      const cards = answerCards("Forecast", await call("score", request), await call("score", { ...request, horizons: everyMonth, include: [] }));
+      const cards = answerCards(
+        "Forecast",
+        await call("score", request),
+        await call("score", { ...request, horizons: everyMonth, include: [] }),
+      );
       const curl = curlLine(request);
-      return [...cards, wide(card("The same request", element("pre", {}, curl), navigator.clipboard && button("Copy", () => navigator.clipboard.writeText(curl))))];
+      return [
+        ...cards,
+        wide(
+          card(
+            "The same request",
+            element("pre", {}, curl),
+            navigator.clipboard && button("Copy", () => navigator.clipboard.writeText(curl)),
+          ),
+        ),
+      ];
     } catch (error) {
-      const control = error instanceof Refusal && places.find(([pointer]) => `${error.pointer}/`.startsWith(`${pointer}/`))?.[1];
+      const control =
+        error instanceof Refusal && places.find(([pointer]) => `${error.pointer}/`.startsWith(`${pointer}/`))?.[1];
       if (control) Object.assign(control, { ariaInvalid: "true" }).focus();
       throw error;
     }

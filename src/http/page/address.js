@@ -25,7 +25,10 @@ export function remember(changes) {
   const { view, model = "", settings } = readAddress();
   for (const [name, values] of Object.entries(changes)) {
     settings.delete(name);
-    [values].flat().filter(Boolean).forEach((value) => settings.append(name, value));
+    [values]
+      .flat()
+      .filter(Boolean)
+      .forEach((value) => settings.append(name, value));
   }
   history.replaceState(null, "", addressOf(view, model, settings));
 }

@@ -83,7 +83,10 @@ function send(path, body, headers) {
   return new Promise((resolve, reject) => {
     request.onload = () => resolve(request);
     request.onabort = () => reject(new Cancelled("Cancelled."));
-    request.onerror = () => reject(new Error("The service did not answer. Check that it is running, and that the file is within its size limit."));
+    request.onerror = () =>
+      reject(
+        new Error("The service did not answer. Check that it is running, and that the file is within its size limit."),
+      );
     request.send(body instanceof Blob ? body : JSON.stringify(body));
   });
 }

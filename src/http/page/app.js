@@ -14,7 +14,11 @@ import { worklistView } from "./worklist.js";
 /** @typedef {import("./api.js").Schemas} Schemas */
 
 const FIRST_CHOICE = "simulated-landmark";
-const BOOK_VIEWS = new Map([["rolls", rollsView], ["worklist", worklistView], ["portfolio", portfolioView]]);
+const BOOK_VIEWS = new Map([
+  ["rolls", rollsView],
+  ["worklist", worklistView],
+  ["portfolio", portfolioView],
+]);
 const picker = /** @type {HTMLSelectElement} */ (byId("model"));
 let latest = 0;
 
@@ -29,7 +33,10 @@ async function render() {
   const names = models.map((entry) => entry.name);
   const reference = asked.model || (names.find((known) => known === FIRST_CHOICE) ?? names[0] ?? "");
   history.replaceState(null, "", addressOf(view, reference));
-  fill(picker, ...[...new Set([...names, reference])].map((option) => new Option(option, option, false, option === reference)));
+  fill(
+    picker,
+    ...[...new Set([...names, reference])].map((option) => new Option(option, option, false, option === reference)),
+  );
   picker.onchange = () => (location.hash = addressOf(view, picker.value));
   for (const link of /** @type {NodeListOf<HTMLAnchorElement>} */ (document.querySelectorAll("nav a[data-view]"))) {
     // Settings change without a new drawing, so they are read as the link is followed.
@@ -45,7 +52,8 @@ async function render() {
   const model = reference ? await call(`models/${encodeURIComponent(reference)}`) : undefined;
   if (!isCurrent()) return;
   if (bookView && (model || view === "rolls")) await showBook(holder, model, bookView, isCurrent);
-  else if (!model) fill(holder, wide(card("No models yet", element("p", {}, "Run `rollrate models seed` to load the bundled ones."))));
+  else if (!model)
+    fill(holder, wide(card("No models yet", element("p", {}, "Run `rollrate models seed` to load the bundled ones."))));
   else if (view === "models") await showModel(holder, model, models);
   else await showAccount(holder, model);
 }

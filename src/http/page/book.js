@@ -29,7 +29,12 @@ let shownFile;
  * @param {Record<string, string | number>} more Empty values are left out.
  */
 export const extended = (query, more) =>
-  new URLSearchParams([...query, ...Object.entries(more).filter(([, value]) => value !== "").map(([name, value]) => [name, String(value)])]);
+  new URLSearchParams([
+    ...query,
+    ...Object.entries(more)
+      .filter(([, value]) => value !== "")
+      .map(([name, value]) => [name, String(value)]),
+  ]);
 
 /**
  * @param {string} name
@@ -38,7 +43,12 @@ export const extended = (query, more) =>
  * @param {Child[]} children
  */
 function panel(name, summary, isNeeded, children) {
-  const toggle = element("summary", { onclick: () => openPanels.delete(name) || (!isNeeded && openPanels.add(name)) }, name, element("small", {}, ` ${summary}`));
+  const toggle = element(
+    "summary",
+    { onclick: () => openPanels.delete(name) || (!isNeeded && openPanels.add(name)) },
+    name,
+    element("small", {}, ` ${summary}`),
+  );
   return element("details", { open: isNeeded || openPanels.has(name) }, toggle, ...children);
 }
 
@@ -54,14 +64,14 @@ function questionFor(model, preview) {
   const matched = preview ? matches(preview) : new Map();
   matched.forEach((header, name) => reading.append("column", `${name}=${header}`));
   const [heaviest] = scenarios.toSorted((a, b) => b.weight - a.weight).map(inputsOf);
-  const scenario = typeof heaviest === "object" ? JSON.stringify(heaviest) : heaviest ?? "";
+  const scenario = typeof heaviest === "object" ? JSON.stringify(heaviest) : (heaviest ?? "");
   const asked = Number(setting("horizon")) || 12;
   const segment = setting("segment") || (isSample() ? "employment" : "");
   const given = scenarios.flatMap(({ paths }) => paths.map((path) => path.input));
   return {
     model,
     rows: preview?.rows,
-    horizon: model?.horizons && !model.horizons.includes(asked) ? model.horizons.at(-1) ?? asked : asked,
+    horizon: model?.horizons && !model.horizons.includes(asked) ? (model.horizons.at(-1) ?? asked) : asked,
     segment: segmentsOffered(preview).includes(segment) ? segment : "",
     lacking: preview ? unmatched(preview, given) : [],
     reading,
@@ -76,7 +86,8 @@ function questionFor(model, preview) {
  */
 function segmentsOffered(preview) {
   const names = new Map([...(preview ? matches(preview) : [])].map(([name, header]) => [header, name]));
-  const headers = preview?.columns.filter((column) => column.is_category).map(({ header }) => names.get(header) ?? header) ?? [];
+  const headers =
+    preview?.columns.filter((column) => column.is_category).map(({ header }) => names.get(header) ?? header) ?? [];
   return headers.filter((name) => !["id", "month", "state"].includes(name));
 }
 
@@ -89,15 +100,52 @@ function segmentsOffered(preview) {
  */
 function settings(file, preview, question, stored, showsColumns) {
   const { model, horizon, segment, scenarios } = question;
-  const picker = element("input", { id: "file", type: "file", onchange: () => picker.files?.[0] && chooseFile(picker.files[0]) });
-  const drop = element("label", { className: "drop" }, element("strong", {}, file.name), element("small", {}, "Drop or choose your statements: CSV, .xlsx or Parquet. They are read, and not kept."), picker);
-  const months = element("input", { id: "horizon", type: "number", min: "1", max: "600", value: String(horizon), onchange: () => months.reportValidity() && redraw({ horizon: months.value }) });
-  const top = toolbar(drop, !isSample() && button("Use the simulated sample", () => chooseFile()),
-    choice("Segment by", [["-", "nothing"], ...asOptions(segmentsOffered(preview))], segment, (value) => redraw({ segment: value, in: "" })),
-    model?.horizons ? choice("Months ahead", asOptions(model.horizons), String(horizon), (value) => redraw({ horizon: value })) : field("Months ahead", months));
-  const read = preview ? `${preview.columns.length} read; each row is ${preview.rows === "statements" ? "a monthly statement" : "an account"}` : "";
-  const ofScenarios = model && model.inputs.length > 0 && panel("Scenarios", scenarios.map(inWords).join("; ") || "none", false, scenariosPanel(model, stored));
-  return [top, element("div", { className: "panels" }, panel("Columns", read, showsColumns, columnsPanel(preview, model)), ofScenarios)];
+  const picker = element("input", {
+    id: "file",
+    type: "file",
+    onchange: () => picker.files?.[0] && chooseFile(picker.files[0]),
+  });
+  const drop = element(
+    "label",
+    { className: "drop" },
+    element("strong", {}, file.name),
+    element("small", {}, "Drop or choose your statements: CSV, .xlsx or Parquet. They are read, and not kept."),
+    picker,
+  );
+  const months = element("input", {
+    id: "horizon",
+    type: "number",
+    min: "1",
+    max: "600",
+    value: String(horizon),
+    onchange: () => months.reportValidity() && redraw({ horizon: months.value }),
+  });
+  const top = toolbar(
+    drop,
+    !isSample() && button("Use the simulated sample", () => chooseFile()),
+    choice("Segment by", [["-", "nothing"], ...asOptions(segmentsOffered(preview))], segment, (value) =>
+      redraw({ segment: value, in: "" }),
+    ),
+    model?.horizons
+      ? choice("Months ahead", asOptions(model.horizons), String(horizon), (value) => redraw({ horizon: value }))
+      : field("Months ahead", months),
+  );
+  const read = preview
+    ? `${preview.columns.length} read; each row is ${preview.rows === "statements" ? "a monthly statement" : "an account"}`
+    : "";
+  const ofScenarios =
+    model &&
+    model.inputs.length > 0 &&
+    panel("Scenarios", scenarios.map(inWords).join("; ") || "none", false, scenariosPanel(model, stored));
+  return [
+    top,
+    element(
+      "div",
+      { className: "panels" },
+      panel("Columns", read, showsColumns, columnsPanel(preview, model)),
+      ofScenarios,
+    ),
+  ];
 }
 
 /**
@@ -107,7 +155,13 @@ function settings(file, preview, question, stored, showsColumns) {
  */
 async function previewFor(model) {
   try {
-    return { preview: await ask("read/table", extended(readingOptions(), { model: model ? `${model.name}@${model.version}` : "" }), { part: startOf }) };
+    return {
+      preview: await ask(
+        "read/table",
+        extended(readingOptions(), { model: model ? `${model.name}@${model.version}` : "" }),
+        { part: startOf },
+      ),
+    };
   } catch (error) {
     return { fault: error instanceof Refusal && error.status === 415 ? undefined : error };
   }
@@ -122,14 +176,32 @@ async function previewFor(model) {
 export async function showBook(holder, model, view, isCurrent) {
   holder.querySelector(".results")?.replaceChildren();
   const listing = /** @type {Promise<Schemas["ScenarioList"]>} */ (call("scenarios"));
-  const [file, { preview, fault }, { scenarios: stored }] = await Promise.all([currentFile(), previewFor(model), listing]);
+  const [file, { preview, fault }, { scenarios: stored }] = await Promise.all([
+    currentFile(),
+    previewFor(model),
+    listing,
+  ]);
   if (!isCurrent()) return;
   const question = questionFor(model, preview);
   const mustMatch = view.needsModel && question.lacking.length > 0;
-  const lack = mustMatch && warning(`${model?.name} reads ${question.lacking.join(", ")}, which this file does not have by ${question.lacking.length > 1 ? "those names" : "that name"}. Match the columns below, or choose another model.`);
+  const lack =
+    mustMatch &&
+    warning(
+      `${model?.name} reads ${question.lacking.join(", ")}, which this file does not have by ${question.lacking.length > 1 ? "those names" : "that name"}. Match the columns below, or choose another model.`,
+    );
   const results = element("div", { className: "results" });
   const focused = document.activeElement?.id;
-  const controls = element("section", { className: "card", ariaLabel: "The file" }, ...settings(file, preview, question, stored.map(({ name }) => name), mustMatch || Boolean(fault)));
+  const controls = element(
+    "section",
+    { className: "card", ariaLabel: "The file" },
+    ...settings(
+      file,
+      preview,
+      question,
+      stored.map(({ name }) => name),
+      mustMatch || Boolean(fault),
+    ),
+  );
   fill(holder, lack, controls, results);
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
   try {
@@ -138,7 +210,16 @@ export async function showBook(holder, model, view, isCurrent) {
     fill(results, ...(await view.results(question)));
   } catch (error) {
     if (!isCurrent()) return;
-    if (error instanceof Cancelled) return fill(results, element("div", {}, aside("Cancelled."), button("Run again", () => redraw())));
+    if (error instanceof Cancelled)
+      return fill(
+        results,
+        element(
+          "div",
+          {},
+          aside("Cancelled."),
+          button("Run again", () => redraw()),
+        ),
+      );
     controls.querySelector("details")?.setAttribute("open", "");
     throw error;
   }

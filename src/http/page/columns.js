@@ -9,11 +9,47 @@ import { percent } from "./format.js";
 
 /** @type {[string, string, [string, string][]][]} */
 const READING_OPTIONS = [
-  ["rows", "Each row is", [["statements", "a month of an account"], ["accounts", "an account"]]],
-  ["decimal", "Decimal mark", [["point", "1,234.5"], ["comma", "1.234,5"]]],
-  ["dates", "Dates", [["dmy", "day first"], ["mdy", "month first"], ["ymd", "year first"]]],
-  ["percent", "45% means", [["fraction", "0.45"], ["points", "45"]]],
-  ["times", "UTC times", [["local", "as local dates"], ["utc", "as written"]]],
+  [
+    "rows",
+    "Each row is",
+    [
+      ["statements", "a month of an account"],
+      ["accounts", "an account"],
+    ],
+  ],
+  [
+    "decimal",
+    "Decimal mark",
+    [
+      ["point", "1,234.5"],
+      ["comma", "1.234,5"],
+    ],
+  ],
+  [
+    "dates",
+    "Dates",
+    [
+      ["dmy", "day first"],
+      ["mdy", "month first"],
+      ["ymd", "year first"],
+    ],
+  ],
+  [
+    "percent",
+    "45% means",
+    [
+      ["fraction", "0.45"],
+      ["points", "45"],
+    ],
+  ],
+  [
+    "times",
+    "UTC times",
+    [
+      ["local", "as local dates"],
+      ["utc", "as written"],
+    ],
+  ],
 ];
 const TYPED_OPTIONS = ["sheet", "encoding"];
 
@@ -28,8 +64,15 @@ export function readingOptions() {
  * @param {Preview} preview
  */
 export function matches({ columns, needs }) {
-  const pairs = readAddress().settings.getAll("column").map((pair) => /** @type {[string, string]} */ (pair.split(/=(.*)/s, 2)));
-  return new Map(pairs.filter(([name, header]) => needs.some((need) => need.name === name) && columns.some((column) => column.header === header)));
+  const pairs = readAddress()
+    .settings.getAll("column")
+    .map((pair) => /** @type {[string, string]} */ (pair.split(/=(.*)/s, 2)));
+  return new Map(
+    pairs.filter(
+      ([name, header]) =>
+        needs.some((need) => need.name === name) && columns.some((column) => column.header === header),
+    ),
+  );
 }
 
 /**
@@ -37,8 +80,11 @@ export function matches({ columns, needs }) {
  * @param {string[]} given The inputs that the scenarios give.
  */
 export function unmatched(preview, given) {
-  const isOptional = (/** @type {string} */ name) => given.includes(name) || (name === "id" && preview.rows === "accounts");
-  return preview.needs.filter(({ name, column }) => !column && !matches(preview).has(name) && !isOptional(name)).map((need) => need.name);
+  const isOptional = (/** @type {string} */ name) =>
+    given.includes(name) || (name === "id" && preview.rows === "accounts");
+  return preview.needs
+    .filter(({ name, column }) => !column && !matches(preview).has(name) && !isOptional(name))
+    .map((need) => need.name);
 }
 
 /**
@@ -50,7 +96,8 @@ function template(model) {
   const { history = [{}], inputs, ...own } = example;
   const rows = (history ?? [{}]).map((statement) => ({ id: own.id, ...statement, ...own, ...inputs }));
   const header = Object.keys(rows[0] ?? {}).filter((name) => !model.series.includes(name));
-  const cells = (/** @type {Record<string, unknown>} */ row) => header.map((name) => /** @type {string | number} */ (row[name]));
+  const cells = (/** @type {Record<string, unknown>} */ row) =>
+    header.map((name) => /** @type {string | number} */ (row[name]));
   downloadCsv(`${model.name}-template.csv`, [header, ...rows.map(cells)]);
 }
 
@@ -63,11 +110,19 @@ function matchingForm(preview, model) {
     const chosen = matches(preview).get(name) ?? column ?? guess;
     const options = preview.columns.map(({ header }) => new Option(header, header, false, header === chosen));
     const control = element("select", { ariaInvalid: chosen ? null : "true" }, new Option("(none)", ""), ...options);
-    const hint = chosen && chosen === guess && !matches(preview).has(name) ? "a guess" : model?.inputs.find((input) => input.name === name)?.description;
+    const hint =
+      chosen && chosen === guess && !matches(preview).has(name)
+        ? "a guess"
+        : model?.inputs.find((input) => input.name === name)?.description;
     return { name, column, control, label: field(name, control, hint) };
   });
-  const form = element("form", {}, toolbar(...controls.map(({ label }) => label)), element("button", { className: "primary", id: "match" }, "Use these columns"),
-    model && button("Download a template", () => template(model)));
+  const form = element(
+    "form",
+    {},
+    toolbar(...controls.map(({ label }) => label)),
+    element("button", { className: "primary", id: "match" }, "Use these columns"),
+    model && button("Download a template", () => template(model)),
+  );
   form.onsubmit = (event) => {
     event.preventDefault();
     const changed = controls.filter(({ column, control }) => control.value && control.value !== column);
@@ -81,12 +136,23 @@ function matchingForm(preview, model) {
  * @param {import("./api.js").Model | undefined} model
  */
 export function columnsPanel(preview, model) {
-  const chosen = READING_OPTIONS.map(([name, label, options]) => choice(label, [["", "as the file shows"], ...options], setting(name), (value) => redraw({ [name]: value })));
+  const chosen = READING_OPTIONS.map(([name, label, options]) =>
+    choice(label, [["", "as the file shows"], ...options], setting(name), (value) => redraw({ [name]: value })),
+  );
   const typed = TYPED_OPTIONS.map((name) => {
-    const control = element("input", { id: name, value: setting(name), onchange: () => redraw({ [name]: control.value.trim() }) });
+    const control = element("input", {
+      id: name,
+      value: setting(name),
+      onchange: () => redraw({ [name]: control.value.trim() }),
+    });
     return field(name === "sheet" ? "Sheet" : "Code page", control);
   });
-  const read = preview?.columns.map((column) => [column.header, column.holds, column.missing ? percent(column.missing, 0) : "", column.first_cells.join(" | ")]);
+  const read = preview?.columns.map((column) => [
+    column.header,
+    column.holds,
+    column.missing ? percent(column.missing, 0) : "",
+    column.first_cells.join(" | "),
+  ]);
   return [
     preview && element("h3", {}, "The file's column for each that is read"),
     preview && matchingForm(preview, model),

@@ -66,14 +66,16 @@ function pointsOf(values, monthPixels, y) {
  * A missing point breaks the line. Each stretch starts with a dot, so that a lone point shows.
  * @param {string[]} points
  */
-const pathThrough = (points) => points.map((point, index) => point && (points[index - 1] ? `L${point}` : `M${point}h0`)).join("");
+const pathThrough = (points) =>
+  points.map((point, index) => point && (points[index - 1] ? `L${point}` : `M${point}h0`)).join("");
 
 /**
  * @param {Line} line
  * @param {string[]} points
  */
 function strokes({ colour, observed = Infinity }, points) {
-  const stroke = (/** @type {string} */ kind, /** @type {string[]} */ part) => shape("path", { class: kind, stroke: colour, d: pathThrough(part) });
+  const stroke = (/** @type {string} */ kind, /** @type {string[]} */ part) =>
+    shape("path", { class: kind, stroke: colour, d: pathThrough(part) });
   const lone = points.filter((point, index) => point && !points[index - 1] && !points[index + 1]);
   return [
     stroke("curve", points.slice(0, observed)),
@@ -92,13 +94,20 @@ function strokes({ colour, observed = Infinity }, points) {
 function drawing(plot, months, lines, { shares = false, stacked = false }) {
   const drawn = stacked ? stack(lines) : lines;
   const heights = drawn.flatMap(({ values, range = [] }) => [...values, ...range.flat()]);
-  const ticks = valueTicks(heights.filter((value) => typeof value === "number"), shares);
+  const ticks = valueTicks(
+    heights.filter((value) => typeof value === "number"),
+    shares,
+  );
   const left = Math.max(MARGIN.right, CHARACTER_WIDTH * Math.max(...ticks.map(({ text }) => text.length + 1)));
   const right = plot.clientWidth - MARGIN.right;
   const bottom = plot.clientHeight - MARGIN.bottom;
   const places = months.map(placeOf);
   const x = scale(places, left, right);
-  const y = scale(ticks.map(({ at }) => at), bottom, MARGIN.top);
+  const y = scale(
+    ticks.map(({ at }) => at),
+    bottom,
+    MARGIN.top,
+  );
   const monthPixels = places.map(x);
 
   const valueMarks = ticks.flatMap(({ at, text }) => [
@@ -117,9 +126,23 @@ function drawing(plot, months, lines, { shares = false, stacked = false }) {
     return shape("path", { class: "area", fill: line.colour, d: outline(floor, line.values) });
   };
   const fan = (/** @type {Line} */ { colour, range }) =>
-    range ? [shape("path", { class: "fan", fill: colour, d: outline(range.map(([low]) => low), range.map(([, high]) => high)) })] : [];
+    range
+      ? [
+          shape("path", {
+            class: "fan",
+            fill: colour,
+            d: outline(
+              range.map(([low]) => low),
+              range.map(([, high]) => high),
+            ),
+          }),
+        ]
+      : [];
   const curves = drawn.flatMap((line) => strokes(line, pointsOf(line.values, monthPixels, y)));
-  return { shapes: [...valueMarks, ...monthMarks, ...(stacked ? drawn.map(area) : drawn.flatMap(fan)), ...curves], monthPixels };
+  return {
+    shapes: [...valueMarks, ...monthMarks, ...(stacked ? drawn.map(area) : drawn.flatMap(fan)), ...curves],
+    monthPixels,
+  };
 }
 
 /**
@@ -160,7 +183,11 @@ function readings(lines, month, shares) {
  */
 export function chart(description, months, curves, options = {}) {
   const { shares = false, axis = "months from now", named = curves.length > 1 } = options;
-  const lines = curves.map((curve, index) => ({ ...curve, colour: COLOURS[index % COLOURS.length] ?? "", isHidden: false }));
+  const lines = curves.map((curve, index) => ({
+    ...curve,
+    colour: COLOURS[index % COLOURS.length] ?? "",
+    isHidden: false,
+  }));
   const shown = () => lines.filter((line) => !line.isHidden);
   const picture = shape("svg", { role: "img", "aria-label": description });
   const rule = element("div", { className: "rule" });

@@ -46,7 +46,8 @@ export function fill(parent, ...children) {
  * @param {string} title
  * @param {...Child} children
  */
-export const card = (title, ...children) => element("section", { className: "card" }, element("h2", {}, title), ...children);
+export const card = (title, ...children) =>
+  element("section", { className: "card" }, element("h2", {}, title), ...children);
 
 /** @param {HTMLElement} section */
 export function wide(section) {
@@ -65,7 +66,8 @@ export const field = (name, control, hint) => element("label", {}, name, hint &&
  * @param {string[]} options
  * @param {unknown} [chosen]
  */
-export const select = (options, chosen) => element("select", {}, ...options.map((name) => new Option(name, name, false, name === chosen)));
+export const select = (options, chosen) =>
+  element("select", {}, ...options.map((name) => new Option(name, name, false, name === chosen)));
 
 /**
  * A labelled choice among [value, text] pairs. Its id lets it keep the focus when the page is drawn again.
@@ -75,7 +77,11 @@ export const select = (options, chosen) => element("select", {}, ...options.map(
  * @param {(value: string) => void} onchange
  */
 export function choice(name, options, chosen, onchange) {
-  const control = element("select", { id: `choose-${name.replaceAll(" ", "-")}` }, ...options.map(([value, text]) => new Option(text, value, false, value === chosen)));
+  const control = element(
+    "select",
+    { id: `choose-${name.replaceAll(" ", "-")}` },
+    ...options.map(([value, text]) => new Option(text, value, false, value === chosen)),
+  );
   control.onchange = () => onchange(control.value);
   return field(name, control);
 }
@@ -84,18 +90,22 @@ export function choice(name, options, chosen, onchange) {
  * Options whose text is their value.
  * @param {unknown[]} values
  */
-export const asOptions = (values) => values.map((value) => /** @type {[string, string]} */ ([String(value), String(value)]));
+export const asOptions = (values) =>
+  values.map((value) => /** @type {[string, string]} */ ([String(value), String(value)]));
 
 /**
  * Makes choices that are kept in the address and call `draw`. One with nothing to choose is left out.
  * @param {() => void} draw
  * @returns {(label: string, name: string, options: [string, string][], chosen?: string) => Child}
  */
-export const settingChoices = (draw) => (label, name, options, chosen = setting(name)) =>
-  options.length > 1 && choice(label, options, chosen, (value) => {
-    remember({ [name]: value });
-    draw();
-  });
+export const settingChoices =
+  (draw) =>
+  (label, name, options, chosen = setting(name)) =>
+    options.length > 1 &&
+    choice(label, options, chosen, (value) => {
+      remember({ [name]: value });
+      draw();
+    });
 
 /** @param {...Child} controls */
 export const toolbar = (...controls) => element("div", { className: "toolbar" }, ...controls);
@@ -115,8 +125,19 @@ const isNumber = (cell) => /^[-−<\d.,%eE+MBT]*$/.test(String(cell || ""));
 /** @param {[string, string | undefined, string?][]} figures Each is a name, a value and a remark. Those without a value are left out. */
 export function tiles(figures) {
   const given = figures.filter(([, value]) => value !== undefined);
-  return element("dl", { className: "tiles" }, ...given.map(([name, value, remark]) =>
-    element("div", {}, element("dt", {}, name), element("dd", { className: isNumber(value) ? "" : "words" }, value), element("small", {}, remark))));
+  return element(
+    "dl",
+    { className: "tiles" },
+    ...given.map(([name, value, remark]) =>
+      element(
+        "div",
+        {},
+        element("dt", {}, name),
+        element("dd", { className: isNumber(value) ? "" : "words" }, value),
+        element("small", {}, remark),
+      ),
+    ),
+  );
 }
 
 /**
@@ -127,7 +148,11 @@ export function tiles(figures) {
 export function table(header, rows) {
   const columns = [...header.keys()].filter((column) => rows.some((row) => row[column]));
   const classes = header.map((_, column) => (column > 0 && rows.every((row) => isNumber(row[column])) ? "number" : ""));
-  const head = element("tr", {}, ...columns.map((column) => element("th", { scope: "col", className: classes[column] }, header[column])));
+  const head = element(
+    "tr",
+    {},
+    ...columns.map((column) => element("th", { scope: "col", className: classes[column] }, header[column])),
+  );
   const cell = (/** @type {Child[]} */ row, /** @type {number} */ column) => {
     if (column === 0) return element("th", { scope: "row" }, row[0]);
     const made = element("td", { className: classes[column] }, row[column]);
@@ -135,7 +160,11 @@ export function table(header, rows) {
     return made;
   };
   const body = rows.map((row) => element("tr", {}, ...columns.map((column) => cell(row, column))));
-  return element("div", { className: "scroll", tabIndex: 0 }, element("table", {}, element("thead", {}, head), element("tbody", {}, ...body)));
+  return element(
+    "div",
+    { className: "scroll", tabIndex: 0 },
+    element("table", {}, element("thead", {}, head), element("tbody", {}, ...body)),
+  );
 }
 
 /**
@@ -144,7 +173,9 @@ export function table(header, rows) {
  */
 export function downloadCsv(name, rows) {
   // The byte-order mark tells Excel that this is UTF-8.
-  const href = URL.createObjectURL(new Blob(["\ufeff", ...rows.map((row) => `${row.map(csvCell).join(",")}\r\n`)], { type: "text/csv" }));
+  const href = URL.createObjectURL(
+    new Blob(["\ufeff", ...rows.map((row) => `${row.map(csvCell).join(",")}\r\n`)], { type: "text/csv" }),
+  );
   element("a", { href, download: name }).click();
   URL.revokeObjectURL(href);
 }
@@ -184,18 +215,24 @@ export async function attempt(action) {
  */
 export function workbench(view, fields, action, compute) {
   const results = element("div", { className: "results" });
-  const form = element("form", { className: "card", autocomplete: "off" }, ...fields, element("button", { className: "primary" }, action));
+  const form = element(
+    "form",
+    { className: "card", autocomplete: "off" },
+    ...fields,
+    element("button", { className: "primary" }, action),
+  );
   let latest = 0;
-  const run = () => attempt(async () => {
-    const own = ++latest;
-    /** @type {Child[]} */
-    let computed = [];
-    try {
-      computed = await compute();
-    } finally {
-      if (own === latest) fill(results, ...computed);
-    }
-  });
+  const run = () =>
+    attempt(async () => {
+      const own = ++latest;
+      /** @type {Child[]} */
+      let computed = [];
+      try {
+        computed = await compute();
+      } finally {
+        if (own === latest) fill(results, ...computed);
+      }
+    });
   form.onsubmit = async (event) => {
     event.preventDefault();
     await run();

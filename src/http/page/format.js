@@ -4,7 +4,8 @@
  * @param {number | null | undefined} value
  * @param {number} [decimals]
  */
-export const amount = (value, decimals = 0) => value?.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+export const amount = (value, decimals = 0) =>
+  value?.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 
 /**
  * From a million on, like 585.6M.
@@ -12,7 +13,11 @@ export const amount = (value, decimals = 0) => value?.toLocaleString("en", { min
  */
 export function short(value) {
   if (Math.abs(value ?? 0) < 1e6) return amount(value);
-  return value?.toLocaleString("en", { notation: Math.abs(value) < 1e15 ? "compact" : "scientific", minimumFractionDigits: 1, maximumFractionDigits: 1 });
+  return value?.toLocaleString("en", {
+    notation: Math.abs(value) < 1e15 ? "compact" : "scientific",
+    minimumFractionDigits: 1,
+    maximumFractionDigits: 1,
+  });
 }
 
 /**
@@ -37,7 +42,9 @@ export const counted = (count, noun) => `${amount(count)} ${noun}${count === 1 ?
  */
 export function readNumber(text) {
   const plain = /^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(text) ? text.replaceAll(",", "") : text;
-  return /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(plain) && Number.isFinite(Number(plain)) ? Number(plain) : undefined;
+  return /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(plain) && Number.isFinite(Number(plain))
+    ? Number(plain)
+    : undefined;
 }
 
 /**

@@ -16,7 +16,8 @@ import { readNumber } from "./format.js";
  * @param {Control} control
  * @returns {unknown}
  */
-export const typedValue = (control) => (control instanceof HTMLSelectElement ? control.value || undefined : typed(control.value.trim()));
+export const typedValue = (control) =>
+  control instanceof HTMLSelectElement ? control.value || undefined : typed(control.value.trim());
 
 /**
  * @param {string} text
@@ -45,7 +46,9 @@ function inputControls(model, names, values) {
   const inputs = names.map((name) => {
     const input = model.inputs.find((candidate) => candidate.name === name);
     const control = input?.levels?.length ? select(input.levels, values[name]) : textControl(values[name]);
-    const hint = [input?.description, model.history[name] && `a series must start by ${model.history[name]}`].filter(Boolean).join("; ");
+    const hint = [input?.description, model.history[name] && `a series must start by ${model.history[name]}`]
+      .filter(Boolean)
+      .join("; ");
     return { name, control, hint };
   });
   return {
@@ -64,23 +67,42 @@ export function inputsForm(model) {
   const state = select(model.states, example.state);
   const month = textControl(example.month);
   const asOf = textControl("");
-  const inputs = inputControls(model, model.inputs.map((input) => input.name), example.inputs ?? {});
+  const inputs = inputControls(
+    model,
+    model.inputs.map((input) => input.name),
+    example.inputs ?? {},
+  );
   const hasInputs = model.inputs.length > 0;
   return {
     fields: [
       model.states.length > 0 && field("State", state),
       model.needs_month && field("Months on book", month),
       ...inputs.fields,
-      hasInputs && element("p", {}, element("small", {}, 'A number may also be a series by months from now, like {"-5": 0.4, "0": 0.9}, or by calendar month.')),
+      hasInputs &&
+        element(
+          "p",
+          {},
+          element(
+            "small",
+            {},
+            'A number may also be a series by months from now, like {"-5": 0.4, "0": 0.9}, or by calendar month.',
+          ),
+        ),
       hasInputs && field("Calendar month now", asOf, "Like 2026-03, for a series by calendar month"),
     ],
     places: [["/account/month", month], ["/account/as_of", asOf], ...inputs.places],
-    read: () => ({ state: typedValue(state), month: typedValue(month), as_of: asOf.value.trim() || undefined, inputs: inputs.read() }),
+    read: () => ({
+      state: typedValue(state),
+      month: typedValue(month),
+      as_of: asOf.value.trim() || undefined,
+      inputs: inputs.read(),
+    }),
   };
 }
 
 /** Whether the model works out inputs by formulas of its own, which nobody would want to type. */
-export const prefersStatements = (/** @type {Model} */ model) => Object.values(model.statements?.derived ?? {}).some((formula) => formula !== "built in");
+export const prefersStatements = (/** @type {Model} */ model) =>
+  Object.values(model.statements?.derived ?? {}).some((formula) => formula !== "built in");
 
 /**
  * Rows pasted from a spreadsheet have tabs between their cells.
@@ -90,9 +112,14 @@ function readStatements(text) {
   const lines = text.split("\n").filter((line) => line.trim());
   // A comma within quotes is part of its cell.
   const between = text.includes("\t") ? "\t" : /,(?=(?:[^"]*"[^"]*")*[^"]*$)/;
-  const [header = [], ...rows] = lines.map((line) => line.split(between).map((cell) => cell.trim().replace(/^"(.*)"$/, "$1")));
+  const [header = [], ...rows] = lines.map((line) =>
+    line.split(between).map((cell) => cell.trim().replace(/^"(.*)"$/, "$1")),
+  );
   const uneven = rows.findIndex((row) => row.length !== header.length);
-  if (uneven >= 0) throw new Error(`Statement ${uneven + 1} does not have one value for each of the ${header.length} columns; put quotes around a number with a comma, like "2,400".`);
+  if (uneven >= 0)
+    throw new Error(
+      `Statement ${uneven + 1} does not have one value for each of the ${header.length} columns; put quotes around a number with a comma, like "2,400".`,
+    );
   // A code such as 01 is no number.
   const value = (cell = "") => (/^0\d/.test(cell) ? cell : typed(cell));
   return rows.map((row) => Object.fromEntries(header.map((name, index) => [name, value(row[index])])));
@@ -111,8 +138,16 @@ export function statementsForm(model) {
   const opened = textControl(example.opened);
   const inputs = inputControls(model, Object.keys(example.inputs ?? {}), example.inputs ?? {});
   return {
-    fields: [field("Statements", history, "One line a month. Rows may be pasted from a spreadsheet"), field("Opened", opened), ...inputs.fields],
+    fields: [
+      field("Statements", history, "One line a month. Rows may be pasted from a spreadsheet"),
+      field("Opened", opened),
+      ...inputs.fields,
+    ],
     places: [["/account/history", history], ["/account/opened", opened], ...inputs.places],
-    read: () => ({ opened: opened.value.trim() || undefined, inputs: inputs.read(), history: readStatements(history.value) }),
+    read: () => ({
+      opened: opened.value.trim() || undefined,
+      inputs: inputs.read(),
+      history: readStatements(history.value),
+    }),
   };
 }

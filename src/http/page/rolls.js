@@ -21,19 +21,25 @@ const FURTHEST_MONTHS = 60;
 const VINTAGES_DRAWN = 7;
 const AGES = [3, 6, 9, 12, 18, 24, 36];
 /** @type {[string, Flow][]} */
-const FLOWS = [["Into arrears", "into_arrears"], ["Cures", "cures"], ["Charge-offs", "charge_offs"]];
+const FLOWS = [
+  ["Into arrears", "into_arrears"],
+  ["Cures", "cures"],
+  ["Charge-offs", "charge_offs"],
+];
 
-/**
- * A month with none before it has no flows, which is not a flow of 0.
- * @param {Flow} flow
- */
-const flowOf = (flow) => (/** @type {Amounts} */ amounts) => (amounts.unseen > 0 || amounts.roll_rates.some(Boolean) ? amounts[flow] : undefined);
+/** @param {Flow} flow */
+const flowOf = (flow) => (/** @type {Amounts} */ amounts) => (amounts.has_flows ? amounts[flow] : undefined);
 
 /** @type {import("./book.js").BookView} */
 export const rollsView = {
   needsModel: false,
   async results({ model, rows, horizon, segment, lacking, reading, scoring }) {
-    if (rows === "accounts") return [warning("This file has one row an account, and roll rates need monthly statements. The worklist and the portfolio can read it.")];
+    if (rows === "accounts")
+      return [
+        warning(
+          "This file has one row an account, and roll rates need monthly statements. The worklist and the portfolio can read it.",
+        ),
+      ];
     let why = lacking.length ? `it reads ${lacking.join(", ")}; match those under Columns` : "";
     if (model && !why) {
       try {
@@ -43,7 +49,10 @@ export const rollsView = {
         why = `it cannot read this file (${error.message.split("\n", 2).join(": ").trim()})`;
       }
     }
-    return show(await ask("rolls", extended(reading, { segment })), model && `${model.name} gives no forecast, as ${why}`);
+    return show(
+      await ask("rolls", extended(reading, { segment })),
+      model && `${model.name} gives no forecast, as ${why}`,
+    );
   },
 };
 
@@ -57,34 +66,51 @@ function show(rolls, remark) {
   const months = rolls.months.map(({ month }) => month);
   const hasBalances = rolls.months.some((month) => month.balances);
   const segments = Object.keys(rolls.segments);
-  const chosenMonth = () => (months.includes(setting("month")) ? setting("month") : months.at(-1) ?? "");
+  const chosenMonth = () => (months.includes(setting("month")) ? setting("month") : (months.at(-1) ?? ""));
   const summary = element("div");
   function draw() {
     /** @type {Unit} */
     const unit = hasBalances && setting("unit") !== "accounts" ? "balances" : "accounts";
-    const book = (Object.hasOwn(rolls.segments, setting("in")) && setting("in") && rolls.segments[setting("in")]) || rolls;
-    fill(summary, headline(rolls, book, chosenMonth(), unit));
-    fill(figures, matrix(rolls, book, chosenMonth(), unit), ...lines(rolls, book, unit), ...vintages(book, unit), bySegment(rolls, chosenMonth(), unit));
+    const book =
+      (Object.hasOwn(rolls.segments, setting("in")) && setting("in") && rolls.segments[setting("in")]) || rolls;
+    fill(summary, headline(book, chosenMonth(), unit));
+    fill(
+      figures,
+      matrix(rolls, book, chosenMonth(), unit),
+      ...lines(rolls, book, unit),
+      ...vintages(book, unit),
+      bySegment(rolls, chosenMonth(), unit),
+    );
   }
   const control = settingChoices(draw);
   const controls = toolbar(
     control("Month", "month", asOptions(months.toReversed()), chosenMonth()),
-    hasBalances && control("Measured in", "unit", [["", "balance"], ["accounts", "accounts"]]),
-    control("Segment", "in", [["", "all"], ...asOptions(segments.filter(Boolean))]));
+    hasBalances &&
+      control("Measured in", "unit", [
+        ["", "balance"],
+        ["accounts", "accounts"],
+      ]),
+    control("Segment", "in", [["", "all"], ...asOptions(segments.filter(Boolean))]),
+  );
   draw();
   const source = rolls.forecast_by;
-  const said = [remark, ...(isSample() ? [] : rolls.assumptions)].flatMap((text) => (text ? [aside(sentence(text))] : []));
-  const dashed = source && aside(`Dashed lines are ${source.model.name}'s forecast for the ${amount(source.scored)} accounts that are open now. No new account joins them.`);
-  const top = card("What rolled", element("div", { className: "beside" }, controls, summary), ...said, dashed, ...notes(source ?? {}));
+  const said = [remark, ...(isSample() ? [] : rolls.assumptions)].flatMap((text) =>
+    text ? [aside(sentence(text))] : [],
+  );
+  const dashed =
+    source &&
+    aside(
+      `Dashed lines are ${source.model.name}'s forecast for the ${amount(source.scored)} accounts that are open now. No new account joins them.`,
+    );
+  const top = card(
+    "What rolled",
+    element("div", { className: "beside" }, controls, summary),
+    ...said,
+    dashed,
+    ...notes(source ?? {}),
+  );
   return [signs({ ...source, doubts: rolls.notices }, "in no forecast"), wide(top), figures];
 }
-
-/**
- * @param {Rolls} rolls
- * @param {Amounts} amounts
- * @param {string[]} standings
- */
-const totalOf = (rolls, amounts, standings) => amounts.in_state.reduce((sum, each, state) => sum + (standings.includes(rolls.standings[state] ?? "") ? each : 0), 0);
 
 /**
  * @param {Schemas["Observed"]} book
@@ -98,23 +124,24 @@ function amountsIn(book, month, unit, back = 0) {
 }
 
 /**
- * @param {Rolls} rolls
  * @param {Schemas["Observed"]} book
  * @param {string} month
  * @param {Unit} unit
  */
-function headline(rolls, book, month, unit) {
+function headline(book, month, unit) {
   const [now, before] = [amountsIn(book, month, unit), amountsIn(book, month, unit, 1)];
   if (!now) return aside(`This segment has no account in ${month}.`);
-  const open = (/** @type {Amounts} */ amounts) => totalOf(rolls, amounts, ["up_to_date", "in_arrears"]);
-  const late = (/** @type {Amounts} */ amounts) => totalOf(rolls, amounts, ["in_arrears"]);
   /** @type {(name: string, figure: (amounts: Amounts) => number | undefined) => [string, string | undefined, string?]} */
   const tile = (name, figure) => {
     const was = before && short(figure(before));
     return [name, short(figure(now)), was && `was ${was}`];
   };
-  const share = open(now) > 0 ? ` (${percent(late(now) / open(now), 1)})` : "";
-  return tiles([tile(unit === "balances" ? "Open balance" : "Open accounts", open), tile(`In arrears${share}`, late), ...FLOWS.map(([name, flow]) => tile(name, flowOf(flow)))]);
+  const share = typeof now.share_in_arrears === "number" ? ` (${percent(now.share_in_arrears, 1)})` : "";
+  return tiles([
+    tile(unit === "balances" ? "Open balance" : "Open accounts", (amounts) => amounts.open),
+    tile(`In arrears${share}`, (amounts) => amounts.in_arrears),
+    ...FLOWS.map(([name, flow]) => tile(name, flowOf(flow))),
+  ]);
 }
 
 /**
@@ -126,10 +153,24 @@ function headline(rolls, book, month, unit) {
 function matrix(rolls, book, month, unit) {
   const now = amountsIn(book, month, unit);
   if (!now) return false;
-  const unseen = now.unseen > 0 && aside(`${short(now.unseen)} ${unit === "balances" ? "of balance" : "accounts"} had no statement in ${month}, and are in no rate.`);
-  const rates = now.roll_rates.some(Boolean) ? heatMap(rolls.states, now.roll_rates, 1) : aside("This is the first month, so nothing has rolled into it.");
-  const held = table([month, ...rolls.states], [[unit === "balances" ? "balance" : "accounts", ...now.in_state.map(short)]]);
-  return card(`Roll rates into ${month}, by ${unit === "balances" ? "opening balance" : "accounts"}`, rates, held, unseen);
+  const unseen =
+    now.unseen > 0 &&
+    aside(
+      `${short(now.unseen)} ${unit === "balances" ? "of balance" : "accounts"} had no statement in ${month}, and are in no rate.`,
+    );
+  const rates = now.roll_rates.some(Boolean)
+    ? heatMap(rolls.states, now.roll_rates, 1)
+    : aside("This is the first month, so nothing has rolled into it.");
+  const held = table(
+    [month, ...rolls.states],
+    [[unit === "balances" ? "balance" : "accounts", ...now.in_state.map(short)]],
+  );
+  return card(
+    `Roll rates into ${month}, by ${unit === "balances" ? "opening balance" : "accounts"}`,
+    rates,
+    held,
+    unseen,
+  );
 }
 
 /**
@@ -140,27 +181,43 @@ function matrix(rolls, book, month, unit) {
 function lines(rolls, book, unit) {
   const observed = book.months.slice(-MONTHS_DRAWN);
   const months = [...observed, ...book.forecast];
-  const curve = (/** @type {string} */ name, /** @type {(amounts: Amounts) => number | undefined} */ figure) =>
-    ({ name, observed: observed.length, values: months.map((month) => month[unit] && figure(month[unit])) });
-  const statesOf = (/** @type {string} */ standing) => [...rolls.states.keys()].filter((state) => rolls.standings[state] === standing);
-  const [current, late, lost] = [statesOf("up_to_date"), statesOf("in_arrears"), statesOf("in_default")];
-  /** @type {(from: number[], to: number[]) => (amounts: Amounts) => number | undefined} */
-  const rate = (from, to) => ({ moves }) => {
-    const sum = (/** @type {number[]} */ targets) => from.flatMap((start) => targets.map((end) => moves[start]?.[end] ?? 0)).reduce((a, b) => a + b, 0);
-    const all = sum([...rolls.states.keys()]);
-    return all > 0 ? sum(to) / all : undefined;
-  };
+  const curve = (/** @type {string} */ name, /** @type {(amounts: Amounts) => number | undefined} */ figure) => ({
+    name,
+    observed: observed.length,
+    values: months.map((month) => month[unit] && figure(month[unit])),
+  });
+  const statesOf = (/** @type {string} */ standing) =>
+    [...rolls.states.keys()].filter((state) => rolls.standings[state] === standing);
+  const [current, late] = [statesOf("up_to_date"), statesOf("in_arrears")];
   const name = (/** @type {number} */ state) => rolls.states[state] ?? "";
-  const forward = [curve("up to date", rate(current, [...late, ...lost])), ...late.map((state, place) => curve(name(state), rate([state], [...late.slice(place + 1), ...lost])))];
-  const held = (/** @type {number[]} */ states) => states.map((state) => curve(name(state), (amounts) => amounts.in_state[state]));
+  const onward = late.map((state) => curve(name(state), (amounts) => amounts.rolling_on[state] ?? undefined));
+  const forward = [curve("up to date", (amounts) => amounts.falling_behind ?? undefined), ...onward];
+  const held = (/** @type {number[]} */ states) =>
+    states.map((state) => curve(name(state), (amounts) => amounts.in_state[state]));
   const axis = /^\d{4}-/.test(months[0]?.month ?? "") ? "" : "month";
-  const drawn = (/** @type {string} */ title, /** @type {import("./curves.js").Curve[]} */ curves, { shares = false } = {}) =>
-    curves.length > 0 && card(title, chart(`${title}, by month`, months.map(({ month }) => month), curves, { shares, axis, named: true }));
+  const drawn = (
+    /** @type {string} */ title,
+    /** @type {import("./curves.js").Curve[]} */ curves,
+    { shares = false } = {},
+  ) =>
+    curves.length > 0 &&
+    card(
+      title,
+      chart(
+        `${title}, by month`,
+        months.map(({ month }) => month),
+        curves,
+        { shares, axis, named: true },
+      ),
+    );
   const what = unit === "balances" ? "Balance" : "Accounts";
   return [
     drawn("Share rolling to a worse state, from each", forward, { shares: true }),
     drawn(`${what} in arrears`, held(late)),
-    drawn("Flows", FLOWS.map(([title, flow]) => curve(title, flowOf(flow)))),
+    drawn(
+      "Flows",
+      FLOWS.map(([title, flow]) => curve(title, flowOf(flow))),
+    ),
     drawn(`${what} up to date`, held(current)),
   ];
 }
@@ -172,16 +229,45 @@ function lines(rolls, book, unit) {
 function vintages(book, unit) {
   if (!book.vintages.length) return [];
   const drawn = (/** @type {string} */ title, /** @type {"defaulted" | "charged_off"} */ figure) => {
-    const curves = book.vintages.filter((vintage) => vintage[figure].length > 1).slice(-VINTAGES_DRAWN)
-      .map((vintage) => ({ name: vintage.quarter, observed: vintage[figure].length, values: [...vintage[figure], ...vintage.forecast[figure]] }));
-    const ages = Array.from({ length: Math.max(0, ...curves.map(({ values }) => values.length)) }, (_, index) => index + 1);
-    return curves.length > 0 && card(title, chart(`${title}, by months on book`, ages, curves, { shares: figure === "defaulted", axis: "months on book", named: true }));
+    const curves = book.vintages
+      .filter((vintage) => vintage[figure].length > 1)
+      .slice(-VINTAGES_DRAWN)
+      .map((vintage) => ({
+        name: vintage.quarter,
+        observed: vintage[figure].length,
+        values: [...vintage[figure], ...vintage.forecast[figure]],
+      }));
+    const ages = Array.from(
+      { length: Math.max(0, ...curves.map(({ values }) => values.length)) },
+      (_, index) => index + 1,
+    );
+    return (
+      curves.length > 0 &&
+      card(
+        title,
+        chart(`${title}, by months on book`, ages, curves, {
+          shares: figure === "defaulted",
+          axis: "months on book",
+          named: true,
+        }),
+      )
+    );
   };
-  const rows = book.vintages.toReversed().map((vintage) => [vintage.quarter, amount(vintage.accounts), ...AGES.map((age) => percent(vintage.defaulted[age - 1], 1))]);
+  const rows = book.vintages
+    .toReversed()
+    .map((vintage) => [
+      vintage.quarter,
+      amount(vintage.accounts),
+      ...AGES.map((age) => percent(vintage.defaulted[age - 1], 1)),
+    ]);
   return [
     drawn("Vintages: share in default", "defaulted"),
     unit === "balances" && drawn("Vintages: balance charged off", "charged_off"),
-    card("Share in default, by months on book", table(["opened", "accounts", ...AGES.map(String)], rows), aside("A cell is blank until the whole quarter has reached it.")),
+    card(
+      "Share in default, by months on book",
+      table(["opened", "accounts", ...AGES.map(String)], rows),
+      aside("A cell is blank until the whole quarter has reached it."),
+    ),
   ];
 }
 
@@ -194,8 +280,20 @@ function bySegment(rolls, month, unit) {
   const rows = Object.entries(rolls.segments).flatMap(([name, book]) => {
     const now = amountsIn(book, month, unit);
     if (!now) return [];
-    const [open, late] = [totalOf(rolls, now, ["up_to_date", "in_arrears"]), totalOf(rolls, now, ["in_arrears"])];
-    return [[name || "(empty)", short(open), open > 0 && percent(late / open, 1), ...FLOWS.map(([, flow]) => short(flowOf(flow)(now)))]];
+    return [
+      [
+        name || "(empty)",
+        short(now.open),
+        percent(now.share_in_arrears ?? undefined, 1),
+        ...FLOWS.map(([, flow]) => short(flowOf(flow)(now))),
+      ],
+    ];
   });
-  return rows.length > 0 && card(`Segments in ${month}`, table(["segment", "open", "in arrears", ...FLOWS.map(([name]) => name.toLowerCase())], rows));
+  return (
+    rows.length > 0 &&
+    card(
+      `Segments in ${month}`,
+      table(["segment", "open", "in arrears", ...FLOWS.map(([name]) => name.toLowerCase())], rows),
+    )
+  );
 }

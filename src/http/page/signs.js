@@ -22,9 +22,17 @@ export function signs({ failed = 0, failures = [], warnings = [], doubts = [] },
   const texts = [...doubts.map(sentence), ...warnings.filter((each) => each.grave).map(said)];
   if (!failed && !texts.length) return false;
   const rows = failures.map(({ id, error }) => [error.row ? String(error.row) : "", error.column, id, error.detail]);
-  const section = card("Check the data before you rely on these figures", ...texts.map((text) => element("p", {}, text)),
-    failed > 0 && element("p", {}, `${counted(failed, "account")} could not be scored, and ${failed === 1 ? "is" : "are"} ${fate}.${failed > rows.length ? ` The first ${rows.length}:` : ""}`),
-    failed > 0 && table(["row", "column", "id", "what is wrong"], rows));
+  const section = card(
+    "Check the data before you rely on these figures",
+    ...texts.map((text) => element("p", {}, text)),
+    failed > 0 &&
+      element(
+        "p",
+        {},
+        `${counted(failed, "account")} could not be scored, and ${failed === 1 ? "is" : "are"} ${fate}.${failed > rows.length ? ` The first ${rows.length}:` : ""}`,
+      ),
+    failed > 0 && table(["row", "column", "id", "what is wrong"], rows),
+  );
   section.classList.add("signs");
   return wide(section);
 }
@@ -34,6 +42,12 @@ export function notes({ warnings = [], notices = [], doubts = [] }) {
   const method = warnings.filter((each) => !each.grave).map(said);
   return [
     ...notices.filter((notice) => !doubts.includes(notice)).map((notice) => aside(sentence(notice))),
-    method.length > 0 && element("details", {}, element("summary", {}, element("small", {}, `${counted(method.length, "note")} on the method`)), ...method.map((text) => aside(text))),
+    method.length > 0 &&
+      element(
+        "details",
+        {},
+        element("summary", {}, element("small", {}, `${counted(method.length, "note")} on the method`)),
+        ...method.map((text) => aside(text)),
+      ),
   ];
 }

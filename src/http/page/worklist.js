@@ -4,7 +4,23 @@ import { setting } from "./address.js";
 import { answerCards } from "./answer.js";
 import { Cancelled } from "./api.js";
 import { extended } from "./book.js";
-import { aside, asOptions, attempt, bringIntoView, button, card, downloadCsv, element, field, fill, settingChoices, table, tiles, toolbar, wide } from "./dom.js";
+import {
+  aside,
+  asOptions,
+  attempt,
+  bringIntoView,
+  button,
+  card,
+  downloadCsv,
+  element,
+  field,
+  fill,
+  settingChoices,
+  table,
+  tiles,
+  toolbar,
+  wide,
+} from "./dom.js";
 import { amount, counted, percent, short } from "./format.js";
 import { notes, signs } from "./signs.js";
 import { ask } from "./source.js";
@@ -22,13 +38,35 @@ const FIGURES = [
   ["balance", "Balance", short],
   ["months_in_arrears", "Months in arrears", amount],
   ["pd", "PD", (pd) => percent(pd, 1)],
-  ["pd_change", "PD change, points", (change) => (100 * change).toLocaleString("en", { signDisplay: "exceptZero", minimumFractionDigits: 1, maximumFractionDigits: 1 })],
+  [
+    "pd_change",
+    "PD change, points",
+    (change) =>
+      (100 * change).toLocaleString("en", {
+        signDisplay: "exceptZero",
+        minimumFractionDigits: 1,
+        maximumFractionDigits: 1,
+      }),
+  ],
   ["cure", "Chance of cure", (cure) => percent(cure, 0)],
   ["at_risk", "Balance at risk", short],
   ["ecl", "Expected loss", short],
 ];
 /** @type {(keyof Call)[]} */
-const EXPORTED = ["id", "standing", "state", "segment", "balance", "months_in_arrears", "pd", "pd_change", "cure", "at_risk", "ecl", "reasons"];
+const EXPORTED = [
+  "id",
+  "standing",
+  "state",
+  "segment",
+  "balance",
+  "months_in_arrears",
+  "pd",
+  "pd_change",
+  "cure",
+  "at_risk",
+  "ecl",
+  "reasons",
+];
 
 /** An id is account data, so it stays out of the address. */
 let searched = "";
@@ -43,18 +81,27 @@ export const worklistView = {
     /** @type {Schemas["WorklistResult"]} */
     const result = await ask("score/worklist", extended(scoring, { horizon, segment, rows }));
     const { in_arrears: late, up_to_date: current, in_default: lost } = result.counts;
-    const owing = (/** @type {Schemas["Count"]} */ { balance }) => (typeof balance === "number" ? `owing ${short(balance)}` : undefined);
-    const atRisk = (late.at_risk ?? current.at_risk ?? undefined) === undefined ? undefined : (late.at_risk ?? 0) + (current.at_risk ?? 0);
+    const owing = (/** @type {Schemas["Count"]} */ { balance }) =>
+      typeof balance === "number" ? `owing ${short(balance)}` : undefined;
     const figures = tiles([
       ["In arrears", amount(late.accounts), owing(late)],
       ["Up to date", amount(current.accounts), owing(current)],
-      [`Balance at risk over ${horizon} months`, short(atRisk), `${short(late.at_risk ?? 0)} of it in arrears`],
+      [
+        `Balance at risk over ${horizon} months`,
+        short(result.counts.open.at_risk),
+        `${short(late.at_risk ?? 0)} of it in arrears`,
+      ],
       ["Already in default", amount(lost.accounts), owing(lost)],
     ]);
     const overview = element("div", { className: "contents" });
     const opened = element("div", { className: "contents" });
-    const open = (/** @type {Call} */ call, /** @type {HTMLElement} */ opener) => attempt(() => openAccount(question, call, overview, opened, opener));
-    fill(overview, wide(card(result.as_of ? `Accounts in ${result.as_of}` : "Accounts", figures, ...notes(result))), ...lists(result, open));
+    const open = (/** @type {Call} */ call, /** @type {HTMLElement} */ opener) =>
+      attempt(() => openAccount(question, call, overview, opened, opener));
+    fill(
+      overview,
+      wide(card(result.as_of ? `Accounts in ${result.as_of}` : "Accounts", figures, ...notes(result))),
+      ...lists(result, open),
+    );
     return [signs(result, "on no list"), overview, opened];
   },
 };
@@ -67,25 +114,39 @@ export const worklistView = {
  * @param {HTMLElement} opener
  */
 async function openAccount({ model, scoring, horizon, rows = "" }, call, overview, holder, opener) {
-  const horizons = model?.horizons?.filter((months) => months <= horizon) ?? Array.from({ length: horizon }, (_, index) => index + 1);
+  const horizons =
+    model?.horizons?.filter((months) => months <= horizon) ?? Array.from({ length: horizon }, (_, index) => index + 1);
   const query = extended(scoring, { rows, horizons: horizons.join(), include: "matrix,reasons,statements" });
   const headers = { "Rollrate-Account": encodeURIComponent(call.id ?? "") };
   /** @type {Schemas["BatchResponse"] | undefined} */
-  const reply = await ask("score/batch", query, { headers }).catch((error) => (error instanceof Cancelled ? undefined : Promise.reject(error)));
+  const reply = await ask("score/batch", query, { headers }).catch((error) =>
+    error instanceof Cancelled ? undefined : Promise.reject(error),
+  );
   if (!reply) return;
-  const isSame = (/** @type {Schemas["BatchResult"]} */ result) => "horizons" in result && result.horizons.at(-1)?.pd === call.pd;
+  const isSame = (/** @type {Schemas["BatchResult"]} */ result) =>
+    "horizons" in result && result.horizons.at(-1)?.pd === call.pd;
   // An id may stand twice in a file of accounts.
   const answer = reply.results.find(isSame) ?? reply.results[0];
-  if (!answer || "error" in answer) throw new Error(answer?.error.detail ?? "The account is no longer in the file; choose the file again.");
+  if (!answer || "error" in answer)
+    throw new Error(answer?.error.detail ?? "The account is no longer in the file; choose the file again.");
   const back = button("Back to the list", () => {
     fill(holder);
     overview.hidden = false;
     opener.focus();
   });
   /** @type {[string, string | undefined][]} */
-  const standing = [["State", call.state ?? undefined], ...FIGURES.filter(([name]) => !["pd", "ecl"].includes(name)).map(([name, label, format]) => /** @type {[string, string | undefined]} */ ([label, shown(call[name], format)]))];
+  const standing = [
+    ["State", call.state ?? undefined],
+    ...FIGURES.filter(([name]) => !["pd", "ecl"].includes(name)).map(
+      ([name, label, format]) => /** @type {[string, string | undefined]} */ ([label, shown(call[name], format)]),
+    ),
+  ];
   overview.hidden = true;
-  fill(holder, element("div", { className: "wide" }, back), ...answerCards(`Account ${call.id}`, answer, answer, standing));
+  fill(
+    holder,
+    element("div", { className: "wide" }, back),
+    ...answerCards(`Account ${call.id}`, answer, answer, standing),
+  );
   back.focus({ preventScroll: true });
   bringIntoView(back);
 }
@@ -99,8 +160,11 @@ const shown = (value, format) => (typeof value === "number" ? format(value) : un
 /** @param {Call} call */
 function passes({ id, state, standing, segment }) {
   const { state: wanted, segment: inSegment } = filters;
-  const isInState = !wanted || standing === "in_default" || (wanted === IN_ARREARS ? standing === "in_arrears" : state === wanted);
-  return isInState && (!inSegment || segment === inSegment) && (!searched || Boolean(id?.toLowerCase().includes(searched)));
+  const isInState =
+    !wanted || standing === "in_default" || (wanted === IN_ARREARS ? standing === "in_arrears" : state === wanted);
+  return (
+    isInState && (!inSegment || segment === inSegment) && (!searched || Boolean(id?.toLowerCase().includes(searched)))
+  );
 }
 
 /**
@@ -110,7 +174,8 @@ function passes({ id, state, standing, segment }) {
  * @param {boolean} lowestFirst
  */
 function ranked(calls, by, lowestFirst) {
-  const key = (/** @type {Call} */ call) => (typeof call[by] === "number" ? (lowestFirst ? -call[by] : call[by]) : -Number.MAX_VALUE);
+  const key = (/** @type {Call} */ call) =>
+    typeof call[by] === "number" ? (lowestFirst ? -call[by] : call[by]) : -Number.MAX_VALUE;
   return calls.sort((a, b) => key(b) - key(a) || b.pd - a.pd);
 }
 
@@ -122,28 +187,59 @@ function lists(result, open) {
   const figures = FIGURES.filter(([name]) => result.accounts.some((call) => typeof call[name] === "number"));
   const states = [...new Set(result.accounts.map((call) => call.state ?? ""))].filter(Boolean).sort();
   const segments = Object.keys(result.counts.segments).filter(Boolean);
-  const ranking = () => (figures.find(([name]) => name === (setting("rank") || "at_risk"))?.[0] ?? "pd");
-  const [toCall, inDefault, count] = [element("div", { className: "calls" }), element("div"), element("small", { role: "status" })];
+  const ranking = () => figures.find(([name]) => name === (setting("rank") || "at_risk"))?.[0] ?? "pd";
+  const [toCall, inDefault, count] = [
+    element("div", { className: "calls" }),
+    element("div"),
+    element("small", { role: "status" }),
+  ];
   const matching = () => ranked(result.accounts.filter(passes), ranking(), setting("order") === "lowest");
   const name = (/** @type {Call} */ call) => {
     const opener = element("button", { type: "button", className: "link", onclick: () => open(call, opener) }, call.id);
     return call.id ? opener : `row ${call.row}`;
   };
-  const reasons = (/** @type {Call} */ call) => call.reasons.length > 0 && element("ul", {}, ...call.reasons.slice(0, 2).map((reason) => element("li", {}, reason)));
+  const reasons = (/** @type {Call} */ call) =>
+    call.reasons.length > 0 &&
+    element("ul", {}, ...call.reasons.slice(0, 2).map((reason) => element("li", {}, reason)));
   function draw(rows = PAGE_ROWS) {
     filters.state = [IN_ARREARS, ...states].includes(setting("state")) ? setting("state") : "";
     filters.segment = segments.includes(setting("in")) ? setting("in") : "";
     const calls = matching();
-    const cells = (/** @type {Call} */ call) => [name(call), call.state, call.segment, ...figures.map(([figure, , format]) => shown(call[figure], format)), reasons(call)];
-    const more = calls.length > rows && button("Show more", () => {
-      draw(2 * rows);
-      /** @type {HTMLElement | undefined} */ (toCall.querySelectorAll("tbody th")[rows]?.children[0])?.focus();
-    });
+    const cells = (/** @type {Call} */ call) => [
+      name(call),
+      call.state,
+      call.segment,
+      ...figures.map(([figure, , format]) => shown(call[figure], format)),
+      reasons(call),
+    ];
+    const more =
+      calls.length > rows &&
+      button("Show more", () => {
+        draw(2 * rows);
+        /** @type {HTMLElement | undefined} */ (toCall.querySelectorAll("tbody th")[rows]?.children[0])?.focus();
+      });
     count.textContent = `${amount(Math.min(rows, calls.length))} of ${counted(calls.length, "open account")}`;
-    fill(toCall, calls.length ? table(["Account", "State", "Segment", ...figures.map(([, label]) => label), "Reasons"], calls.slice(0, rows).map(cells)) : aside("No open account passes the filters."), more);
+    fill(
+      toCall,
+      calls.length
+        ? table(
+            ["Account", "State", "Segment", ...figures.map(([, label]) => label), "Reasons"],
+            calls.slice(0, rows).map(cells),
+          )
+        : aside("No open account passes the filters."),
+      more,
+    );
     const lost = result.in_default.filter(passes);
     const largest = lost.slice(0, DEFAULTED_SHOWN).map((call) => [name(call), call.segment, short(call.balance)]);
-    fill(inDefault, aside(lost.length > largest.length ? `The largest ${largest.length} of ${amount(lost.length)}. The export has them all.` : counted(lost.length, "account")), table(["Account", "Segment", "Balance"], largest));
+    fill(
+      inDefault,
+      aside(
+        lost.length > largest.length
+          ? `The largest ${largest.length} of ${amount(lost.length)}. The export has them all.`
+          : counted(lost.length, "account"),
+      ),
+      table(["Account", "Segment", "Balance"], largest),
+    );
   }
   const control = settingChoices(draw);
   const search = element("input", { type: "search", value: searched, autocomplete: "off" });
@@ -151,16 +247,35 @@ function lists(result, open) {
     searched = search.value.trim().toLowerCase();
     draw();
   };
-  const exported = (/** @type {Call} */ call) => EXPORTED.map((key) => (key === "reasons" ? call.reasons.join(" | ") : call[key]));
+  const exported = (/** @type {Call} */ call) =>
+    EXPORTED.map((key) => (key === "reasons" ? call.reasons.join(" | ") : call[key]));
   const controls = toolbar(
     control("State", "state", [["", "all open"], [IN_ARREARS, "in arrears"], ...asOptions(states)]),
     control("Segment", "in", [["", "all"], ...asOptions(segments)]),
-    control("Rank by", "rank", figures.map(([figure, label]) => [figure, label]), ranking()),
-    control("Order", "order", [["", "highest first"], ["lowest", "lowest first"]]),
+    control(
+      "Rank by",
+      "rank",
+      figures.map(([figure, label]) => [figure, label]),
+      ranking(),
+    ),
+    control("Order", "order", [
+      ["", "highest first"],
+      ["lowest", "lowest first"],
+    ]),
     field("Search by id", search),
-    button("Export CSV", () => downloadCsv("worklist.csv", [EXPORTED, ...[...matching(), ...result.in_default.filter(passes)].map(exported)])),
-    count);
-  toCall.onclick = ({ target }) => target instanceof Element && !target.closest("button") && getSelection()?.isCollapsed && target.closest("tbody tr")?.querySelector("button")?.click();
+    button("Export CSV", () =>
+      downloadCsv("worklist.csv", [EXPORTED, ...[...matching(), ...result.in_default.filter(passes)].map(exported)]),
+    ),
+    count,
+  );
+  toCall.onclick = ({ target }) =>
+    target instanceof Element &&
+    !target.closest("button") &&
+    getSelection()?.isCollapsed &&
+    target.closest("tbody tr")?.querySelector("button")?.click();
   draw();
-  return [wide(card("To call", controls, toCall)), result.in_default.length > 0 && card("Already in default", inDefault)];
+  return [
+    wide(card("To call", controls, toCall)),
+    result.in_default.length > 0 && card("Already in default", inDefault),
+  ];
 }
