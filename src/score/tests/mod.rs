@@ -1,5 +1,6 @@
 pub mod examples;
 mod kinds;
+mod layouts;
 mod papers;
 mod properties;
 mod readers;
