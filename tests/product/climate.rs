@@ -65,10 +65,12 @@ fn simulated_range(accounts: u64, jobs: &[f64]) -> [f64; 2] {
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let future = |jobs: &f64| {
         let (mut climate, mut current, mut late) = (0.5, accounts, 0);
+        // The manual's allowance for the model's form.
+        let form = 0.06 * random.sample::<f64, _>(StandardNormal);
         for _ in 0..12 {
             climate = PERSISTENCE * climate + MONTHLY_CHANGE * random.sample::<f64, _>(StandardNormal);
             let mut draw = |count, odds: f64| Binomial::new(count, odds / (1.0 + odds)).unwrap().sample(&mut random);
-            let falling = draw(current, (LOG_ODDS[0] + climate + 0.1 * jobs).exp());
+            let falling = draw(current, (LOG_ODDS[0] + climate + form + 0.1 * jobs).exp());
             let curing = draw(late, LOG_ODDS[1].exp() / (1.0 + LOG_ODDS[2].exp()));
             let defaulting = draw(late - curing, LOG_ODDS[2].exp());
             (current, late) = (current + curing - falling, late + falling - curing - defaulting);
@@ -100,7 +102,7 @@ fn ranges_are_those_of_a_plain_simulation() {
         (&result["total"], 10_000, &[0.0, 5.0]),
         (&result["segments"]["small"], 300, &[0.0, 5.0]),
     ] {
-        let ends: [f64; 2] = serde_json::from_value(outlook["months"][11]["range"]["new_defaults"].clone()).unwrap();
+        let ends: [f64; 2] = serde_json::from_value(outlook["months"].as_array().unwrap().last().unwrap()["range"]["new_defaults"].clone()).unwrap();
         let simulated = simulated_range(count, jobs);
         let is_near = |end: usize| (ends[end] - simulated[end]).abs() <= 0.05 * (simulated[1] - simulated[0]);
         assert!(is_near(0) && is_near(1), "{ends:?}, where the simulation gives {simulated:?}");

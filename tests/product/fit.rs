@@ -221,7 +221,7 @@ fn a_join_that_cannot_work_names_its_cause() {
     folder.write("spec.toml", "kind = 'survival'\nterms = ['age', 'rate']").write("rate.csv", "date,rate\n2026-01,4");
     let fit = "fit spec.toml --data panel.csv --applications ages.csv --series rate=rate.csv --out model.json";
     folder.write("ages.csv", "id,age\n1.0,40").write("panel.csv", "id,month,as_of,state\n1,1,2026-01,paid");
-    folder.run(fit).fails_with("none of the panel's ids, such as `1`");
+    folder.run(fit).fails_with("none of the ids, such as `1`, is in the applications");
     folder.write("panel.csv", "id,month,as_of,state\n").run(fit).fails_with("no usable rows");
 }
 

@@ -35,7 +35,7 @@ fn bad_rows_are_reported_by_row() {
         SURVIVAL,
         &with("3,2,open,1\n"),
         "duplicate_month",
-        "row 18: account `3` has this month already, in row 9",
+        "row 18, column month: for `3`, the account has this month twice; keep one row for each month\n  row 9",
     );
     assert_refused(SURVIVAL, &with("9,1,open,1\n9,2,open,NA\n"), "missing_value", "row 19, column x");
     assert_refused(

@@ -86,7 +86,7 @@ proptest! {
         std::fs::write(&data, format!("{header}\n{}\n", rows.join("\n"))).unwrap();
         std::fs::write(&joined, applications).unwrap();
         let files = Files { data: vec![data], applications: Some(joined), ..Files::default() };
-        let text = format!("kind = 'survival'\nterms = ['x']\nderive = {{ x = 'mean(balance / limit, 3) + sum(state = late)' }}\n{keys}");
+        let text = format!("kind = 'survival'\nterms = ['x']\nderive = {{ x = 'mean(balance / limit, 3) + sum(state == \"late\")' }}\n{keys}");
         let spec = Spec::parse(&text).unwrap();
         let panel = fit::load(&spec, &files, &|_| {}).unwrap();
 
