@@ -138,14 +138,16 @@ codes! {
         BalanceUnknown "balance_unknown" "An account in default gives no balance, so its loss is taken from the exposure model",
         DefaultUsed "default_used" "An input was missing, and the artefact's `default` was used",
         DoubtfulMonth "doubtful_month" "The months on book are over 600, or do not keep step with the statements' dates",
+        EarlierStatement "earlier_statement" "The last month is under way, and the account was scored from its statement of the month before",
         ExitsCapped "exits_capped" "A state's exits in one month summed to more than 1, and were scaled to 1",
         Extrapolated "extrapolated" "Some months lie outside those that the model was fitted on",
         FarOutOfRange "far_out_of_range" "An input is over three times beyond its `range`, as when its unit is wrong",
         HeldConstant "held_constant" "A series ended before the horizon, and its last value was held",
-        HistoryGap "history_gap" "A month of an input's history is empty, and the value before it was held",
+        HistoryGap "history_gap" "A month is empty or has no statement, and the model reads back over it",
+        LevelIgnored "level_ignored" "A scenario gives an input one level, and the model reads only its changes",
         MissingValue "missing_value" "An input is missing, and the model's effect for that was used",
         MisspeltInput "misspelt_input" "An input is missing, and one with nearly its name was sent",
-        NegativePayments "negative_payments" "An account's payments are negative, and the state rule counts them as unpaid",
+        NegativePayments "negative_payments" "An account's payments are negative, so they count as unpaid",
         NotConverged "not_converged" "The artefact says that its fit did not converge",
         OutOfRange "out_of_range" "An input is outside its declared `range`",
         PartialHistory "partial_history" "The model counts over more of the account's life than its statements cover",
@@ -154,6 +156,7 @@ codes! {
         RefitAdvised "refit_advised" "The model was fitted by release 0.1, and has a fault that a new fit mends",
         ScenarioOverridden "scenario_overridden" "The account gave an input that the scenario also gives",
         ShockFaded "shock_faded" "A series ends in a jump and says nothing of the future, so the jump was let fade",
+        ShortHistory "short_history" "An older account gives under three statements, and the model counts over more",
         StaleModel "stale_model" "The model last saw the book over six months before `as_of`",
         UnknownState "unknown_state" "The model does not know this state, and took the account to be open",
         UnseenScenario "unseen_scenario" "A series, or its change, goes outside what the fit saw",
@@ -169,10 +172,11 @@ impl WarningCode {
         use WarningCode::*;
         match self {
             AfterEnding | BalanceUnknown | DoubtfulMonth | FarOutOfRange | HistoryGap | MisspeltInput
-            | NegativePayments | NotConverged | UnknownState | UnusedQuery => true,
+            | NegativePayments | ShortHistory | NotConverged | UnknownState | UnusedQuery => true,
             AssumedOpening | AssumedReference | DefaultUsed | ExitsCapped | Extrapolated | HeldConstant
             | MissingValue | OutOfRange | PartialHistory | ReasonUnavailable | RefitAdvised | ScenarioOverridden
-            | AssumedMonth | PastTerm | ShockFaded | StaleModel | UnseenScenario | UnusedInput | YoungAccount => false,
+            | EarlierStatement | LevelIgnored | AssumedMonth | PastTerm | ShockFaded | StaleModel | UnseenScenario
+            | UnusedInput | YoungAccount => false,
         }
     }
 }

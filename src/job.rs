@@ -28,6 +28,8 @@ pub trait Job: Sized + Send + Sync + 'static {
     const WEIGHS_SCENARIOS: bool;
     /// Its table has a row for each account. A POST then lets `Accept` choose that table.
     const LISTS_ACCOUNTS: bool;
+    /// A column of its table that no other command's has.
+    const OWN_COLUMN: &'static str;
 
     /// What is asked beyond what every job takes: its flags, the fields of its request, and its query string.
     type Options: clap::Args + DeserializeOwned + ToSchema;

@@ -90,6 +90,9 @@ def main() -> None:
     requests = statements.count() // options.rows_a_request + 1
     parts = statements.withColumn("_part", functions.pmod(functions.xxhash64(options.id), functions.lit(requests)))
     scores = parts.repartition(requests, "_part").groupBy("_part").applyInArrow(score, from_arrow_schema(schema))
+    scores = scores.cache()
+    if scores.isEmpty():
+        raise SystemExit(f"no account has a statement in {options.as_of}, so nothing is written; check --as-of")
     scores.write.parquet(options.scores)
 
 

@@ -49,13 +49,13 @@ pub struct Common {
     #[arg(default_value = "-")]
     accounts: PathBuf,
     /// In place of accounts, their statements: one row an account-month, in any order. May be a folder, or repeated
-    #[arg(long, value_name = "PANEL", conflicts_with = "accounts")]
+    #[arg(long, value_name = "PANEL", group = "statements", conflicts_with = "accounts")]
     data: Vec<PathBuf>,
     /// In place of accounts, a query for their statements, run on the Postgres at ROLLRATE_DATA_URL
-    #[arg(long, value_name = "SQL", conflicts_with_all = ["accounts", "data"])]
+    #[arg(long, value_name = "SQL", group = "statements", conflicts_with_all = ["accounts", "data"])]
     query: Option<String>,
-    /// With --data: one row an account, joined by id
-    #[arg(long, value_name = "FILE", requires = "data")]
+    /// With --data or --query: one row an account, joined by id
+    #[arg(long, value_name = "FILE", requires = "statements")]
     applications: Option<PathBuf>,
     /// An artefact file, or a reference: name, name@3 or name@alias
     #[arg(long, short, value_name = "FILE|REF")]
@@ -90,10 +90,7 @@ impl Common {
     pub fn files(&self, options: &Options) -> Files {
         let (data, applications) = (self.sources().to_vec(), self.applications.clone());
         let files = Files { data, applications, options: options.clone(), ..Files::default() };
-        let Some(query) = self.query.clone() else { return files };
-        files.with_opener("the query", move |options, expected| {
-            warehouse::open_query(&data_url()?, &query, options, expected)
-        })
+        with_query(files, self.query.as_ref())
     }
 
     /// Every file that is read.
@@ -156,4 +153,23 @@ pub fn data_url() -> Result<String> {
         )
     };
     super::setting(warehouse::URL_SETTING).ok_or_else(|| Error::invalid(Code::InvalidOption, unset()))
+}
+
+/// The month whose rows a run replaces in a table.
+pub fn table_month(accounts: &Accounts, common: &Common) -> Result<YearMonth> {
+    if accounts.is_known_empty {
+        return Err(Error::invalid(
+            Code::NoRows,
+            "there are no rows, so the table is unchanged; check that the month has been loaded",
+        ));
+    }
+    let detail = "a table keeps scores by calendar month, and these accounts give none; add --as-of";
+    accounts.month.or(common.as_of).ok_or_else(|| Error::invalid(Code::MissingAsOf, detail))
+}
+
+pub fn with_query(files: Files, query: Option<&String>) -> Files {
+    let Some(query) = query.cloned() else { return files };
+    files.with_opener("the query", move |options, expected| {
+        warehouse::open_query(&data_url()?, &query, options, expected)
+    })
 }

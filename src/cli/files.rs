@@ -39,6 +39,9 @@ pub struct ReadingFlags {
     /// The sheet of a workbook
     #[arg(long)]
     sheet: Option<String>,
+    /// The names of the columns, for a file with no header row
+    #[arg(long, value_name = "NAME,NAME,...")]
+    header: Option<String>,
     /// Read the file's column HEADER as if it were headed NAME. May be repeated
     #[arg(long, value_name = "NAME=HEADER")]
     column: Vec<String>,
@@ -55,6 +58,7 @@ impl ReadingFlags {
             &self.encoding,
             &self.delimiter,
             &self.sheet,
+            &self.header,
         ]) {
             value.as_ref().map(|value| options.set(name, value)).transpose()?;
         }
@@ -126,7 +130,10 @@ pub fn if_interrupted(farewell: Farewell) {
             // A draft that was finished is no longer there, and a reader may have gone.
             drop(match farewell {
                 Farewell::Remove(draft) => std::fs::remove_file(draft),
-                Farewell::Print(ending) => out.insert(std::io::stdout().lock()).write_all(ending),
+                Farewell::Print(ending) => {
+                    let out = out.insert(std::io::stdout().lock());
+                    out.write_all(ending).and_then(|()| out.flush())
+                }
             });
         }
         std::process::exit(INTERRUPTED)

@@ -28,8 +28,11 @@ pub struct Arguments {
 #[derive(Args)]
 pub struct Data {
     /// One row an account-month, in any order: CSV, .xlsx or Parquet, or a folder of them. May be repeated
-    #[arg(long, value_name = "PANEL", required = true)]
+    #[arg(long, value_name = "PANEL", required_unless_present = "query")]
     pub data: Vec<PathBuf>,
+    /// In place of files, a query for the statements, run on the Postgres at ROLLRATE_DATA_URL
+    #[arg(long, value_name = "SQL", conflicts_with = "data")]
+    query: Option<String>,
     /// Application data: one row an account, joined by id
     #[arg(long, value_name = "FILE")]
     applications: Option<PathBuf>,
@@ -48,7 +51,9 @@ impl Data {
     pub fn files_with(&self, mut series: Scenario) -> Result<Files> {
         let options = self.reading.options()?;
         self.series.add_to(&mut series, &options)?;
-        Ok(Files { data: self.data.clone(), opener: None, applications: self.applications.clone(), series, options })
+        let files =
+            Files { data: self.data.clone(), opener: None, applications: self.applications.clone(), series, options };
+        Ok(super::accounts::with_query(files, self.query.as_ref()))
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {

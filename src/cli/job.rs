@@ -5,15 +5,18 @@ use std::process::ExitCode;
 
 use clap::Args;
 
-use super::accounts::{Common, Comparisons, conclude};
+use super::accounts::{Common, Comparisons, conclude, data_url, table_month};
 use super::files::{self, ReadingFlags};
 use super::score::{EXIT_STATUS_HELP, format_of};
 use super::sources;
 use crate::error::{Code, Error, Result};
 use crate::job::{Asked, Audience, Job, JobAnswer, Weighted};
 use crate::score::Question;
+use crate::score::write::Tally;
+use crate::score::write::labels::Stamped;
 use crate::table::Options;
 use crate::table::output::{Encoding, Tabular};
+use crate::warehouse::MonthlyTable;
 
 #[derive(Args)]
 #[command(after_help = EXIT_STATUS_HELP)]
@@ -32,6 +35,9 @@ pub struct Arguments<J: Job> {
     /// Write the answer as a flat table: CSV, or by its name Parquet or an Arrow stream. - is standard output
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Also replace this month's rows in a table of the Postgres at ROLLRATE_DATA_URL, which is made if need be
+    #[arg(long, value_name = "[SCHEMA.]NAME")]
+    table: Option<String>,
     /// Print every figure as JSON, in place of the summary
     #[arg(long)]
     json: bool,
@@ -65,11 +71,25 @@ impl<J: Job> Arguments<J> {
             version: &version,
             question: Question { regime: regime.as_ref(), reference: reference.as_ref(), ..common.question() },
             scenarios: &scenarios,
-            audience: if out.is_none() && !self.json { Audience::Terminal } else { Audience::File },
+            audience: if out.is_none() && !self.json && self.table.is_none() {
+                Audience::Terminal
+            } else {
+                Audience::File
+            },
         };
         let job = J::new(asked, &self.own)?;
-        let mut answer = common
-            .with_accounts(job.plan(), &options, self.segment.as_deref(), |accounts, watch| job.sum(accounts, watch))?;
+        let table = self.table.as_ref().map(|name| MonthlyTable::connect(&data_url()?, name)).transpose()?;
+        let (month, mut answer) =
+            common.with_accounts(job.plan(), &options, self.segment.as_deref(), |accounts, watch| {
+                Ok((table_month(&accounts, common), job.sum(accounts, watch)?))
+            })?;
+        if let Some(table) = table {
+            let tally =
+                Tally { scored: answer.outcome().scored, failed: answer.outcome().failures.failed, ..Tally::default() };
+            let rows = Stamped { rows: &answer, model: (&version).into(), month: month? };
+            let write = |out: &mut dyn std::io::Write| rows.write_table(Encoding::VerbatimCsv, out).map(|()| tally);
+            table.replace(rows.month, &rows.columns(), J::OWN_COLUMN, write)?;
+        }
         if out.is_some() {
             let encoding = format_of(out).and_then(|format| format.encoding(false)).unwrap_or(Encoding::Csv);
             files::write_to(out, |out| answer.write_table(encoding, out))?;

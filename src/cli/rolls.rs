@@ -40,9 +40,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         arguments.scenario.as_ref().map(|text| block_on(sources::find_scenario(text))).transpose()?.unwrap_or_default();
     let data = arguments.data.files_with(scenario)?;
     let version = arguments.model.as_deref().map(sources::model).transpose()?;
-    let rules = arguments.spec.as_deref().map(read_spec).transpose()?.map(|spec| spec.into_first().common.rules);
+    let spec = arguments.spec.as_deref().map(read_spec).transpose()?.map(|spec| spec.into_first().common);
     let question = RollsQuestion {
-        rules,
+        rules: spec.as_ref().map(|spec| spec.rules.clone()),
+        weight: spec.as_ref().and_then(|spec| spec.weight.as_deref()),
         model: version.as_ref(),
         horizon: arguments.horizon,
         segment: arguments.segment.as_deref(),

@@ -6,14 +6,14 @@ use std::process::ExitCode;
 
 use clap::Args;
 
-use super::accounts::{Common, Comparisons, conclude, data_url};
+use super::accounts::{Common, Comparisons, conclude, data_url, table_month};
 use super::files::{self, Farewell, ReadingFlags};
 use super::{note, sources};
 use crate::error::{Code, Error, Result};
 use crate::score::write::rows::RowWriter;
 use crate::score::write::{self, Format};
 use crate::score::{Include, Plan, Question};
-use crate::warehouse::ScoreTable;
+use crate::warehouse::MonthlyTable;
 
 pub const EXIT_STATUS_HELP: &str =
     "Exit status: 0 when every row is scored, 3 when some rows failed, 1 when the run did.";
@@ -62,6 +62,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let out = arguments.out.as_deref();
     files::check_distinct(out, common.paths())?;
     let format = output_format(arguments)?;
+    if format == Format::Arrow && extension(out) == "arrow" {
+        note(["this writes an Arrow stream, and other tools expect Arrow's file format under the name .arrow; name it .arrows, or write .parquet".to_owned()]);
+    }
     let (scenario, identity) = common.scenario(arguments.scenario.as_deref(), &options)?;
     let [regime, reference] = arguments.comparisons.objects()?;
     let question = Question {
@@ -69,6 +72,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         scenario_identity: identity.as_ref(),
         is_verbatim: arguments.verbatim || arguments.table.is_some(),
         is_stamped: arguments.stamp || arguments.table.is_some(),
+        is_for_table: arguments.table.is_some(),
         carry: &arguments.carry,
         horizons: Some(&arguments.horizons),
         include: &arguments.include,
@@ -78,8 +82,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     };
     let plan = Plan::new(sources::model(&common.model)?, &question)?;
     note(plan.notices.iter().map(|notice| notice.detail.clone()));
-    let table = arguments.table.as_ref().map(|name| ScoreTable::connect(&data_url()?, name)).transpose()?;
-    if table.is_none() && format.is_text() && out.is_none_or(|out| out == Path::new("-")) {
+    let table = arguments.table.as_ref().map(|name| MonthlyTable::connect(&data_url()?, name)).transpose()?;
+    if table.is_none() && format != Format::Parquet && out.is_none_or(|out| out == Path::new("-")) {
         files::if_interrupted(Farewell::Print(write::ending_cut_short(
             &plan,
             format,
@@ -87,16 +91,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         )?));
     }
     let tally = common.with_accounts(&plan, &options, None, |accounts, watch| {
-        let month = accounts.month.or(common.as_of);
+        let month = table_month(&accounts, common);
         let write = |out: &mut dyn Write| write::write_results(&plan, accounts, format, None, watch, out);
-        let no_month = || {
-            Error::invalid(
-                Code::MissingAsOf,
-                "a table keeps scores by calendar month, and these accounts give none; add --as-of",
-            )
-        };
         match table {
-            Some(table) => table.replace(month.ok_or_else(no_month)?, &RowWriter::new(&plan)?.columns, write),
+            Some(table) => table.replace(month?, &RowWriter::new(&plan)?.columns, "error", write),
             None => files::write_to(out, write),
         }
     })?;

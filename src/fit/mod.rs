@@ -6,6 +6,7 @@
 
 mod common;
 mod design;
+mod doubts;
 mod exposure;
 mod exposure_ratio;
 mod formula;
@@ -133,6 +134,9 @@ pub fn load(spec: &Spec, files: &Files, progress: Progress) -> Result<Panel> {
         panel.weigh_by(name)?;
     }
     spec.common.holdout.remove_from(&mut panel)?;
+    let inputs = spec.common.inputs()?;
+    let doubts = doubts::about(&panel, &inputs.iter().map(|input| input.name.as_str()).collect::<Vec<_>>());
+    panel.notices.extend(doubts);
     Ok(panel)
 }
 

@@ -29,7 +29,13 @@ impl Fitter<'_> {
         self.retain(&mut rows, "other_group", |row| scope(row).is_some());
         if is_monthly {
             self.require_whole_months()?;
+            let has_steps = !rows.is_empty();
             self.retain(&mut rows, "after_gap", |row| panel.follows_on(row));
+            if has_steps && rows.is_empty() {
+                let detail =
+                    "no account has statements in two consecutive months, and this kind learns from monthly steps";
+                return Err(Error::invalid(Code::NoRows, detail));
+            }
         }
         Ok(rows)
     }

@@ -38,6 +38,9 @@ pub struct Rules {
     /// Or the column with that date. A formula reads it as months on book too.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub maturity: Option<String>,
+    /// After so many months in a row in open states, an account in default starts a new history.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cured_after: Option<std::num::NonZeroU16>,
     /// What a row without a month or a state does.
     pub missing: OnFault,
     /// A row holds until the next, as the file has one only when something changes.
@@ -89,8 +92,15 @@ pub enum StateRule {
     MinimumDue {},
     /// The days at which the second state, the third and so on begin.
     DaysPastDue { days: Vec<f64> },
-    /// The file's own status codes for each state.
+    /// The file's own status codes for each state. `3..9` stands for seven of them.
     Codes { codes: BTreeMap<String, Vec<Scalar>> },
+    /// A row is in the last of the states whose formula holds, or else in the first.
+    Conditions {
+        when: BTreeMap<String, String>,
+        /// Columns of dates, which a formula reads as months on book. An empty one never comes.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        dates: Vec<String>,
+    },
 }
 
 impl Rules {
@@ -104,6 +114,16 @@ impl Rules {
 
     pub fn is_maturity(&self, name: &str) -> bool {
         self.maturity.as_deref() == Some(name)
+    }
+
+    /// A column that holds dates, and is read as months on book.
+    pub fn is_date(&self, name: &str) -> bool {
+        self.is_maturity(name)
+            || matches!(&self.state_rule, Some(StateRule::Conditions { dates, .. }) if dates.iter().any(|date| date == name))
+    }
+
+    pub fn is_default(&self, state: &str) -> bool {
+        self.scores.get("default").is_some_and(|states| states.iter().any(|own| own == state))
     }
 
     /// Fills in what a spec leaves implied. `left` are the states that its transitions leave, and `event` those that a
@@ -159,7 +179,7 @@ fn distinct<'a>(names: impl IntoIterator<Item = &'a String>) -> Vec<String> {
 }
 
 /// `BILL{3..1}` is `BILL3`, `BILL2` and `BILL1`, and `M{01..03}` keeps its zeros.
-fn written_out(pattern: &str) -> Vec<String> {
+pub(super) fn written_out(pattern: &str) -> Vec<String> {
     let range = || {
         let (before, rest) = pattern.split_once('{')?;
         let (range, after) = rest.split_once('}')?;

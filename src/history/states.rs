@@ -1,6 +1,6 @@
 //! Each row's state: from its name, its status code, its days past due, or the payments so far.
 
-use super::rules::{Rules, StateRule};
+use super::rules::{Rules, StateRule, written_out};
 use crate::error::{Code, Error, Result, choices, quoted};
 use crate::terms::Scalar;
 
@@ -45,6 +45,16 @@ impl StateReader {
                     "state_rule.days gives, in rising order, the day on which each of `states` after the first begins",
                 );
             }
+            Some(StateRule::Conditions { when, .. }) => {
+                if count < 2
+                    || when.len() + 1 != count
+                    || !rules.states[1..].iter().all(|state| when.contains_key(state))
+                {
+                    return invalid(
+                        "state_rule.when gives a formula for each of `states` after the first, and for no other",
+                    );
+                }
+            }
             Some(StateRule::Codes { codes }) => {
                 if count == 0 {
                     reader.names = codes.keys().cloned().collect();
@@ -56,7 +66,7 @@ impl StateReader {
     }
 
     fn add_codes(&mut self, state: &str, codes: &[Scalar]) -> Result<()> {
-        for code in codes.iter().map(Scalar::to_string) {
+        for code in codes.iter().flat_map(spelt_out) {
             let position = self.names.iter().position(|name| name == state).ok_or_else(|| {
                 Error::invalid(
                     Code::UnknownState,
@@ -80,7 +90,14 @@ impl StateReader {
             Some(StateRule::MinimumDue {}) => &["balance", "payment", "minimum_due"],
             Some(StateRule::DaysPastDue { .. }) => &["days_past_due"],
             Some(StateRule::Codes { .. }) | None => &["state"],
+            Some(StateRule::Conditions { .. }) => &[],
         }
+    }
+
+    /// For a rule of conditions: each state after the first, with its formula.
+    pub fn conditions(&self) -> impl Iterator<Item = (&String, &String)> {
+        let when = if let Some(StateRule::Conditions { when, .. }) = &self.rule { Some(when) } else { None };
+        self.names.iter().filter_map(move |state| Some((state, when?.get(state)?)))
     }
 
     /// A state depends on all the rows before it.
@@ -88,7 +105,8 @@ impl StateReader {
         self.sources().contains(&"payment")
     }
 
-    /// Appends one account's states. `source` gives a row's value of one of [`Self::sources`], none being missing.
+    /// Appends one account's states. `source` gives a row's value of one of [`Self::sources`], none being missing, or of
+    /// one of the conditions. A condition that decides and has no value gives the state `u32::MAX`.
     pub fn read(&self, month: &[f64], source: impl Fn(usize, usize) -> f64, states: &mut Vec<u32>) {
         let rows = 0..month.len();
         match &self.rule {
@@ -96,6 +114,13 @@ impl StateReader {
             Some(StateRule::Codes { .. }) => {
                 states.extend(rows.map(|row| self.states_of_codes[source(0, row) as usize]))
             }
+            Some(StateRule::Conditions { when, .. }) => states.extend(rows.map(|row| {
+                let deciding = (0..when.len()).rfind(|&condition| source(condition, row) != 0.0);
+                deciding.map_or(
+                    0,
+                    |condition| if source(condition, row).is_nan() { u32::MAX } else { condition as u32 + 1 },
+                )
+            })),
             Some(StateRule::DaysPastDue { days }) => {
                 states.extend(rows.map(|row| days.partition_point(|begins| *begins <= source(0, row)) as u32));
             }
@@ -113,6 +138,15 @@ impl StateReader {
             }
         }
     }
+}
+
+/// A code that is no range stands for itself. A range also stands for itself, as a bucket may be named so.
+fn spelt_out(code: &Scalar) -> Vec<String> {
+    let text = code.to_string();
+    let mut codes = written_out(&format!("{{{text}}}"));
+    codes.retain(|code| !code.starts_with('{'));
+    codes.push(text);
+    codes
 }
 
 pub fn minimum_payment(last_balance: f64, rate: f64, floor: f64, cap: bool) -> f64 {

@@ -87,6 +87,8 @@ pub struct FileQuery {
 pub struct ReadingQuery {
     /// `NAME=HEADER` reads the file's column HEADER as if it were headed NAME. May be repeated.
     column: Option<Vec<String>>,
+    /// The names of the columns, comma-separated, for a file with no header row.
+    header: Option<String>,
     /// Of a workbook.
     sheet: Option<String>,
     /// The decimal mark, where the file does not show it: `point` or `comma`.

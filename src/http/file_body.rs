@@ -136,7 +136,7 @@ impl FileBody {
         };
         let format = match (container, &content) {
             (Some(Container::Parquet), _) => Format::Parquet,
-            (Some(Container::ArrowStream), _) => Format::Arrow,
+            (Some(Container::ArrowStream | Container::ArrowFile), _) => Format::Arrow,
             (_, Content::Lines(_)) => Format::Ndjson,
             _ => Format::Csv,
         };

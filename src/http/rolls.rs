@@ -5,15 +5,17 @@ use axum::response::Response;
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::accept::takes_gzip;
 use super::auth::Reader;
 use super::batch::ReadingQuery;
 use super::file_body::FileBody;
 use super::query::Fields;
 use super::submission::FILE_MEMORY_BYTES;
-use super::{Shared, reply, request};
+use super::{Shared, job, request};
 use crate::error::Result;
 use crate::json::{self, Json};
 use crate::rolls::{Rolls, RollsQuestion};
+use crate::score::write::Format;
 use crate::statements::Files;
 
 #[derive(Deserialize, utoipa::ToSchema)]
@@ -35,9 +37,12 @@ struct Asked<'a> {
         ("scenario" = Option<String>, Query, description = "A stored scenario's name, or a JSON object"),
         ("segment" = Option<String>, Query, description = "Also give every figure for each value of this column"), ReadingQuery),
     request_body(content((String = "text/csv"), (String = "application/octet-stream"))),
-    responses((status = 200, description = "Every month's figures", body = Rolls)))]
+    responses((status = 200, description = "Every month's figures. `Accept: text/csv` gives one figure a row", content((Rolls = "application/json"), (String = "text/csv")))))]
 pub async fn rolls(State(service): Shared, Reader(catalog, _): Reader, request: Request) -> Result<Response> {
     let (parts, body) = request.into_parts();
+    // Any `Accept` that names no table gets JSON.
+    let format = job::choose_format(&parts.headers).unwrap_or(Format::Json);
+    let gzip = takes_gzip(&parts.headers);
     let (mut file, question) = FileBody::receive(&service, &parts, body, &Fields::of::<Asked>()).await?;
     let text = Value::from(question).to_string();
     let asked: Asked = json::from_text(&text)?;
@@ -47,14 +52,15 @@ pub async fn rolls(State(service): Shared, Reader(catalog, _): Reader, request: 
     };
     let (scenario, _) = request::find_any_scenario(&service, &catalog, asked.scenario.as_ref()).await?;
     let Asked { horizon, segment, .. } = asked;
-    let job = file.job(&service, FILE_MEMORY_BYTES).await?;
-    job.run_until(file.allowance, move |deadline| {
+    let task = file.job(&service, FILE_MEMORY_BYTES).await?;
+    task.run_until(file.allowance, move |deadline| {
         let watch = || deadline.check();
         file.check_size(&watch, |_| 0.0)?;
         let files = Files { series: (*scenario).clone(), options: file.options.clone(), ..Files::default() };
         let files = files.with_opener("the file", move |_, expected| Ok(file.open(expected)?.0));
-        let question = RollsQuestion { rules: None, model: version.as_ref(), horizon, segment: segment.as_deref() };
-        Ok(reply::json(&Rolls::new(&files, question, &|_| {}, &watch)?))
+        let question =
+            RollsQuestion { rules: None, weight: None, model: version.as_ref(), horizon, segment: segment.as_deref() };
+        job::reply(&service, &Rolls::new(&files, question, &|_| {}, &watch)?, format, gzip)
     })
     .await
 }

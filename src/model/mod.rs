@@ -68,6 +68,7 @@ pub struct Model {
     state_names: Vocabulary,
     /// Those of its panel, where they are recorded.
     fitted_states: std::sync::OnceLock<Vocabulary>,
+    read_in_changes: std::sync::OnceLock<Vec<String>>,
     /// As the model needs it, and with the balance too.
     statement_forms: [std::sync::OnceLock<Result<crate::statements::Form>>; 2],
     kind: Box<dyn Forecaster>,
@@ -131,6 +132,7 @@ impl Model {
             measures,
             state_names,
             fitted_states: Default::default(),
+            read_in_changes: Default::default(),
             statement_forms: Default::default(),
             kind,
         })

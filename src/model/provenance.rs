@@ -113,11 +113,47 @@ pub fn says_unconverged(artefact: &Artefact) -> bool {
     artefact.common.fit.as_ref().is_some_and(|fit| fit.get("converged").is_some_and(|converged| converged == false))
 }
 
+fn gather_terms(stored: &serde_json::Value, terms: &mut Vec<crate::terms::Syntax>) {
+    let texts = stored["coefficients"].as_object().into_iter().flat_map(|coefficients| coefficients.keys());
+    terms.extend(texts.filter_map(|text| crate::terms::Syntax::parse(text).ok()));
+    let within = stored
+        .as_object()
+        .into_iter()
+        .flat_map(|fields| fields.values())
+        .chain(stored.as_array().into_iter().flatten());
+    within.for_each(|value| gather_terms(value, terms));
+}
+
 impl Model {
     /// A suite has only its PD part's: an exposure model is fitted on defaulters, whom no portfolio resembles.
     fn recorded(&self, section: &str, name: &str) -> Option<Distribution> {
         let value = self.pd_part().document.artefact.common.fit.as_ref()?.get(section)?.get(name)?;
         Distribution::deserialize(value).ok().filter(Distribution::is_sound)
+    }
+
+    /// The column by which the fit weighed its accounts.
+    pub fn weight_column(&self) -> Option<&str> {
+        self.pd_part().document.artefact.common.fit.as_ref()?.get("spec")?.get("weight")?.as_str()
+    }
+
+    /// Some term reads this input, and each only through `diff`.
+    pub fn reads_only_changes(&self, name: &str) -> bool {
+        let find = || {
+            let mut terms = Vec::new();
+            self.parts()
+                .iter()
+                .for_each(|part| gather_terms(&serde_json::json!(part.document.artefact.stored), &mut terms));
+            let is_read = |name: &str| terms.iter().any(|term| term.lags().iter().any(|read| read.0 == name));
+            let has_level = |name: &str| terms.iter().any(|term| term.reads_level_of(name));
+            let names = self.inputs.distinct().map(|input| &input.name);
+            names.filter(|name| self.is_only_in_terms(name) && is_read(name) && !has_level(name)).cloned().collect()
+        };
+        self.read_in_changes.get_or_init(find).iter().any(|own| own == name)
+    }
+
+    /// An exposure model also reads its amounts directly.
+    fn is_only_in_terms(&self, name: &str) -> bool {
+        !["balance", "limit"].contains(&name) && self.parts().iter().all(|part| part.kind.balance_input() != name)
     }
 
     /// The fit of some part joined this input by calendar month, and so kept no distribution of it.

@@ -77,7 +77,7 @@ impl Search<'_> {
                         Ok(Maximum { at: at + step, value: point.value, covariance: factor.inverse(), iterations })
                     }
                     _ if moving.is_empty() => Err(Failure::Unbounded(self.prominent(&flattest, 0.0))),
-                    _ => Err(Failure::Unbounded(moving)),
+                    _ => Err(Failure::Unbounded(self.with_companion(moving, &step))),
                 };
             }
             let Some(next) = self.along(likelihood, &at, &point, &step) else { break };
@@ -120,6 +120,15 @@ impl Search<'_> {
                 .filter(|next| next.value >= enough && is_finite(next))
                 .map(|next| (trial, next))
         })
+    }
+
+    /// An intercept that seems to run off alone may be making up for a slope that does so more slowly.
+    fn with_companion(&self, mut moving: Vec<usize>, step: &DVector<f64>) -> Vec<usize> {
+        let size = |parameter: &usize| (step[*parameter] * self.reach[*parameter]).abs();
+        let others = (0..step.len()).filter(|parameter| moving == [0] && *parameter > 0 && size(parameter) > 0.01);
+        let companion = others.max_by(|a, b| size(a).total_cmp(&size(b)));
+        moving.extend(companion);
+        moving
     }
 
     /// The parameters with a real share in `step`, if it moves some predictor by more than `least`.

@@ -85,7 +85,13 @@ impl Panel {
         let mut panel = collector.empty_panel(gathered.rows);
         let mut days = Vec::new();
         let mut has_held = vec![false; form.fields.len()];
-        let reading = Reading { fields, keeps_days: collector.day.is_some(), needs_opening: true, watch: &|| Ok(()) };
+        let reading = Reading {
+            fields,
+            keeps_days: collector.day.is_some(),
+            needs_opening: true,
+            weight: None,
+            watch: &|| Ok(()),
+        };
         let add = |mut piece: Piece| {
             days.append(&mut piece.days);
             has_held.iter_mut().zip(&piece.has_held).for_each(|(held, more)| *held |= more);
@@ -103,12 +109,7 @@ impl Panel {
         panel.index();
         panel.measure_days(&days);
         panel.notices = gathered.notices.take();
-        let overridden = form.rules.derive.keys().filter(|name| {
-            collector.kept.iter().any(|&(field, _)| form.fields[field].name == **name && layout.has(field))
-        });
-        panel.notices.extend(overridden.map(|name| {
-            format!("the files have a column {}, so it is used and the formula of that name is not", quoted(name))
-        }));
+        panel.restore_written_off_balances(&form.rules);
         let never_true = collector.tests.iter().filter(|&&field| !has_held[field]);
         panel.notices.extend(never_true.map(|&field| &form.recipe.ingredients[field]).map(|test| {
             format!(
@@ -139,6 +140,24 @@ impl Panel {
         }
     }
 
+    /// Many ledgers show 0 in the month of a charge-off. If most do here, each takes the balance of the month before.
+    fn restore_written_off_balances(&mut self, rules: &Rules) {
+        let Ok(column) = self.column("balance") else { return };
+        let is_default = |row: usize| rules.is_default(&self.state_names[usize::from(self.state[row])]);
+        let owed_before = |&row: &usize| self.follows_on(row) && is_default(row) && self.value(column, row, 1) > 0.0;
+        let defaults: Vec<usize> = self.histories().map(|rows| rows.end - 1).filter(owed_before).collect();
+        let zeroed: Vec<usize> = defaults.iter().copied().filter(|&row| self.value(column, row, 0) == 0.0).collect();
+        let balances = self.columns.iter_mut().find(|column| column.name == "balance").map(|column| &mut column.values);
+        if let Some(Values::Numbers(balances)) = balances.filter(|_| 2 * zeroed.len() > defaults.len()) {
+            zeroed.iter().for_each(|&row| balances[row] = balances[row - 1]);
+            self.notices.push(format!(
+                "{} of the {} defaults have a balance of 0, as if it was written off, so that of the month before is taken",
+                zeroed.len(),
+                defaults.len()
+            ));
+        }
+    }
+
     /// A column is taken for a category by its first rows, which may all have been text for want of a number.
     fn doubt_category(&mut self, name: &str) {
         const MANY_LEVELS: usize = 20;
@@ -161,7 +180,7 @@ impl<'a> Collector<'a> {
         };
         let kept: indexmap::IndexSet<usize> = fields.iter().copied().chain(each().filter(is_source)).collect();
         let grain = |field: usize| {
-            let is_constant = layout.is_in_applications(field) && !form.rules.is_maturity(&form.fields[field].name);
+            let is_constant = layout.is_in_applications(field) && !form.rules.is_date(&form.fields[field].name);
             (field, if is_constant { Grain::Account } else { Grain::Row })
         };
         Ok(Self {

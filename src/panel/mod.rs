@@ -184,6 +184,18 @@ impl Panel {
         faults.check("give each account the number of accounts that it stands for")
     }
 
+    /// `name` is the column that weighed a fit's accounts, which these statements may lack.
+    pub fn weigh_like_the_fit(&mut self, name: Option<&str>) -> Result<()> {
+        match name {
+            Some(name) if self.column(name).is_ok() => return self.weigh_by(name),
+            Some(_) => self.notices.push(
+                "the fit had weights and these statements have none, so they are taken for the whole book".into(),
+            ),
+            None => {}
+        }
+        Ok(())
+    }
+
     pub fn is_absorbed(&self, row: usize) -> bool {
         self.absorbing[usize::from(self.state[row])]
     }

@@ -92,6 +92,7 @@ struct Totals {
     segments: BTreeMap<String, Vec<f64>>,
     /// For a range: each segment's sums under each scenario. Accounts with no segment have the empty name.
     for_ranges: BTreeMap<String, Vec<RangeSums>>,
+    scored: u64,
     failures: Failures,
     warnings: WarningCounts,
     tallies: Tallies,
@@ -104,6 +105,7 @@ impl Job for Portfolio {
         exposure and loss, with the top accounts and drift. Accounts that fail are counted and listed.";
     const WEIGHS_SCENARIOS: bool = true;
     const LISTS_ACCOUNTS: bool = false;
+    const OWN_COLUMN: &'static str = "figure";
 
     type Options = PortfolioOptions;
     type Answer = PortfolioResult;
@@ -218,6 +220,13 @@ impl Job for Portfolio {
     }
 
     fn sum(&self, accounts: Accounts, watch: Watch) -> Result<PortfolioResult> {
+        if accounts.are_weighted {
+            if self.ranger.is_some() {
+                let detail = "these accounts are a weighted sample, whose chance a range does not allow for; give the whole book";
+                return Err(Error::invalid(Code::NoRange, detail).at("range"));
+            }
+            accounts.notices.add("each account counts for its weight in the totals".into());
+        }
         let mut totals = self.empty_totals();
         let lists = [(); 2].map(|()| Shortlist::new(self.top));
         // A piece holds a core for some milliseconds, and its sums are small whatever its size.
@@ -275,6 +284,7 @@ impl Totals {
                 }
             }
         }
+        self.scored += more.scored;
         self.failures.merge(more.failures);
         self.warnings.merge(&more.warnings);
         self.tallies.merge(&more.tallies);

@@ -163,14 +163,13 @@ impl Portfolio {
             planned.partition(|notice| notice.code == WarningCode::RefitAdvised);
         let notices: indexmap::IndexSet<String> = of_request.iter().map(|notice| notice.detail.clone()).collect();
         let mut warnings = totals.warnings.listed(plan.model());
-        warnings
-            .extend(of_model.first().map(|notice| CountedWarning::new((*notice).clone(), None, weighted[0] as u64)));
+        warnings.extend(of_model.first().map(|notice| CountedWarning::new((*notice).clone(), None, totals.scored)));
         let mut result = PortfolioResult {
             range: None,
             model: (&plan.version).into(),
             states: self.state_names().to_vec(),
             outcome: Outcome {
-                scored: weighted[0] as u64,
+                scored: totals.scored,
                 failures: totals.failures,
                 warnings,
                 notices: notices.into_iter().collect(),

@@ -44,6 +44,7 @@ impl Portfolio {
         let Pass { mut totals, weighted, groups, segments, for_ranges, failures, mut warnings, .. } = pass;
         let rows: Vec<&[f64]> = weighted.chunks(self.columns.width(self.segment_months.len())).collect();
         let scored = || (0..piece.len()).filter(|position| !failures.contains_key(position));
+        totals.scored = scored().count() as u64;
         totals.for_ranges = segments.iter().cloned().zip(for_ranges).collect();
         if piece.has_segments {
             let mut sums = vec![None; segments.len()];
@@ -63,8 +64,11 @@ impl Portfolio {
             .filter(|(position, _)| !failures.contains_key(position))
             .for_each(|(_, warning)| totals.warnings.add(*warning, 1));
 
-        let values = |position: usize| &self.columns.month(rows[position], 0)[..self.columns.measures];
-        let ranks = || scored().map(|position| (position, [values(position)[self.rank_by.1], 0.0]));
+        // A row starts with the number of accounts that it stands for.
+        let value =
+            |position: usize, measure: usize| self.columns.month(rows[position], 0)[measure] / rows[position][0];
+        let values = |position| (0..self.columns.measures).map(|measure| value(position, measure)).collect::<Vec<_>>();
+        let ranks = || scored().map(|position| (position, [value(position, self.rank_by.1), 0.0]));
         let contenders =
             [lists[0].contenders(ranks()), lists[1].contenders(ranks().filter(|(position, _)| groups[*position].1))];
         let mut positions: Vec<usize> = contenders.iter().flatten().map(|(position, _)| *position).collect();
@@ -72,7 +76,7 @@ impl Portfolio {
         positions.dedup();
         let mut described = BTreeMap::new();
         piece.score_some(&self.describing, &positions, |position, row, answer| {
-            described.insert(position, self.top_account(&answer, row, piece.has_segments, values(position)));
+            described.insert(position, self.top_account(&answer, row, piece.has_segments, &values(position)));
         })?;
         failures.into_values().for_each(|row| totals.failures.add(row));
         Ok((
@@ -112,12 +116,17 @@ impl Portfolio {
             };
             let sums = &mut pass.totals.sums[scenario];
             let block = position - scored.lane;
-            if summed_block.replace((scenario, block)) != Some((scenario, block)) {
-                let counts =
-                    std::array::from_fn(|lane| scored.is_sound(lane) && !pass.failures.contains_key(&(block + lane)));
-                self.columns.add_block(&scored, counts, sums);
+            if answer.account.weight.is_some() {
+                self.columns.add_weighted(&scored, sums);
+            } else {
+                if summed_block.replace((scenario, block)) != Some((scenario, block)) {
+                    let counts = std::array::from_fn(|lane| {
+                        scored.is_sound(lane) && !pass.failures.contains_key(&(block + lane))
+                    });
+                    self.columns.add_block(&scored, counts, sums);
+                }
+                self.columns.add_now(&scored, sums);
             }
-            self.columns.add_now(&scored, sums);
             let row = &mut pass.weighted[position * width..][..width];
             self.columns.add_account(&scored, &self.segment_months, self.scenarios[scenario].1, row);
             pass.warnings.extend(scored.own_warnings().map(|warning| (position, warning)));

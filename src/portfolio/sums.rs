@@ -51,9 +51,10 @@ impl SumColumns {
     }
 
     fn count(&self, scored: &Scored, sums: &mut [f64]) {
-        sums[0] += 1.0;
-        sums[1] += f64::from(scored.is_in_default());
-        scored.account.state.into_iter().filter(|_| self.states > 0).for_each(|state| sums[2 + state] += 1.0);
+        let accounts = stands_for(scored);
+        sums[0] += accounts;
+        sums[1] += accounts * f64::from(scored.is_in_default());
+        scored.account.state.into_iter().filter(|_| self.states > 0).for_each(|state| sums[2 + state] += accounts);
     }
 
     /// Adds every month of the forecast that `scored` is part of, in the lanes that count.
@@ -89,6 +90,7 @@ impl SumColumns {
         if row[0] == 0.0 {
             self.count(scored, row);
         }
+        let weight = weight * stands_for(scored);
         row[self.loss_in_default()] += weight * already_lost(scored);
         for (sums, &month) in row[self.width(0)..].chunks_exact_mut(self.per_month()).zip(months) {
             let (of_measures, rest) = sums.split_at_mut(self.measures);
@@ -103,6 +105,13 @@ impl SumColumns {
         }
     }
 
+    /// Adds all of an account that has a weight of its own, in place of [`Self::add_now`] and [`Self::add_block`].
+    pub fn add_weighted(&self, scored: &Scored, sums: &mut [f64]) {
+        let mut row = vec![0.0; sums.len()];
+        self.add_account(scored, &(0..scored.plan.horizons.len()).collect::<Vec<_>>(), 1.0, &mut row);
+        super::add(sums, &row, 1.0);
+    }
+
     /// Adds one scenario's share of the totals to their weighted row.
     pub fn add_scenario(&self, weighted: &mut [f64], sums: &[f64], weight: f64) {
         let counts = self.loss_in_default();
@@ -114,6 +123,10 @@ impl SumColumns {
 #[inline(always)]
 fn masked_sum(values: &Lanes, mask: &[u64; LANES]) -> f64 {
     Lanes::from_fn(|lane| f64::from_bits(values[lane].to_bits() & mask[lane])).sum()
+}
+
+fn stands_for(scored: &Scored) -> f64 {
+    scored.account.weight.unwrap_or(1.0)
 }
 
 fn already_lost(scored: &Scored) -> f64 {

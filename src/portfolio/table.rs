@@ -3,10 +3,7 @@
 use super::PortfolioResult;
 use super::output::{MonthOutlook, Outlook};
 use crate::error::Result;
-use crate::table::output::{ColumnType, Columns, Tabular, Value, named};
-
-/// In the columns `scenario` and `segment`, for the weighted total.
-const ALL: &str = "(all)";
+use crate::table::output::{ALL, ColumnType, Columns, Tabular, Value, named};
 
 /// (name, value, range).
 type Figure = (String, f64, Option<[f64; 2]>);

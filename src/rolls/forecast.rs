@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::balances::Balances;
 use super::glossary::Glossary;
 use super::months::{Ledger, add};
-use super::vintages::Defaults;
+use super::vintages::{Defaults, LATEST_START};
 use crate::error::{Code, Error, Result};
 use crate::model::{Identity, Version};
 use crate::parallel::Watch;
@@ -53,6 +53,7 @@ struct Continuation<'a> {
     glossary: &'a Glossary<'a>,
     plan: &'a Plan,
     balances: &'a Balances,
+    horizon: u32,
 }
 
 /// Where an open account stands.
@@ -60,8 +61,11 @@ struct Start {
     /// In its parcel.
     index: usize,
     segment: usize,
-    first_segment: usize,
-    quarter: i32,
+    /// Its first segment and its quarter, if it counts in one.
+    vintage: Option<(usize, i32)>,
+    /// Of its latest statement.
+    month: i32,
+    accounts: f64,
     age: f64,
     owed: f64,
 }
@@ -86,14 +90,16 @@ pub fn run(
     glossary: &Glossary,
     plan: &Plan,
     balances: &Balances,
+    horizon: u32,
     watch: Watch,
 ) -> Result<(ForecastSource, Vec<Ahead>)> {
     if !gathered.layout.has_calendar() {
         return cannot("the statements have no dates; add a column `as_of`");
     }
-    let continuation = Continuation { glossary, plan, balances };
+    let continuation = Continuation { glossary, plan, balances, horizon };
     let mut totals = continuation.no_totals();
-    let reading = Reading { fields: &glossary.fields(), keeps_days: false, needs_opening: false, watch };
+    let fields = glossary.fields();
+    let reading = Reading { fields: &fields, keeps_days: false, needs_opening: false, weight: glossary.weight, watch };
     gathered.read_all(
         &reading,
         |histories| Ok(continuation.sum(histories)),
@@ -128,12 +134,16 @@ impl Continuation<'_> {
     fn start(&self, index: usize, timeline: &Timeline) -> Option<Start> {
         let glossary = self.glossary;
         let now = timeline.len() - 1;
-        (timeline.ending.is_none() && glossary.month(timeline, now) == glossary.last_month).then(|| Start {
+        let month = glossary.month(timeline, now);
+        let is_current = month == glossary.last_month || glossary.is_behind(timeline);
+        let is_in_vintage = timeline.history.month[0] <= LATEST_START && !timeline.is_restarted;
+        (timeline.ending.is_none() && is_current).then(|| Start {
             index,
+            month,
             segment: glossary.segment(timeline, now),
-            first_segment: glossary.segment(timeline, 0),
-            quarter: glossary.opening(timeline).quarter(),
+            vintage: is_in_vintage.then(|| (glossary.segment(timeline, 0), glossary.opening(timeline).quarter())),
             age: timeline.history.month[now],
+            accounts: glossary.weights(timeline, now)[0],
             owed: glossary.owed(timeline, now),
         })
     }
@@ -170,21 +180,26 @@ impl Continuation<'_> {
         let owed = start.owed;
         for (step, lines) in self.balances.lines(start.age).windows(2).enumerate() {
             let months = step as i32 + 1;
-            let sums = segments[start.segment].months.month(glossary.last_month + months, states);
+            let is_shown = (1..=self.horizon as i32).contains(&(start.month + months - glossary.last_month));
+            let mut sums = is_shown.then(|| segments[start.segment].months.month(start.month + months, states));
             let flows = &scored.forecast.flows[self.plan.stop_of[step]];
             let mut defaults = [0.0; 2];
             for from in (0..states).filter(|&from| !glossary.ends_history(from)) {
                 for to in 0..states {
-                    let chance = flows[from * states + to][scored.lane];
+                    let chance = start.accounts * flows[from * states + to][scored.lane];
                     let arriving = [chance, chance * lines[1][to].at(owed)];
-                    add(&mut sums.moves[from * states + to], [chance, chance * lines[0][from].at(owed)]);
-                    add(&mut sums.in_state[to], arriving);
+                    if let Some(sums) = &mut sums {
+                        add(&mut sums.moves[from * states + to], [chance, chance * lines[0][from].at(owed)]);
+                        add(&mut sums.in_state[to], arriving);
+                    }
                     if glossary.is_default(to) {
                         add(&mut defaults, arriving);
                     }
                 }
             }
-            segments[start.first_segment].defaults.record(start.quarter, start.age as i32 + months, defaults);
+            if let Some((segment, quarter)) = start.vintage {
+                segments[segment].defaults.record(quarter, start.age as i32 + months, defaults);
+            }
         }
     }
 }

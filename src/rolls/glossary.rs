@@ -1,5 +1,6 @@
 //! What a file's statements mean to the rolls: each one's month, its state's standing, its balance and its segment.
 
+use super::months::Weights;
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
 use crate::score::standing::Standing;
@@ -18,6 +19,7 @@ enum Segments {
 pub struct Glossary<'a> {
     pub layout: &'a Layout,
     balance: Option<usize>,
+    pub weight: Option<usize>,
     segments: Segments,
     /// The last is for rows without a segment.
     pub segment_names: Vec<String>,
@@ -29,8 +31,8 @@ pub struct Glossary<'a> {
 }
 
 impl<'a> Glossary<'a> {
-    /// The form has a category `segment`, if one is named, and a `balance`, which the file may lack.
-    pub fn new(layout: &'a Layout, segment: Option<&str>) -> Result<Self> {
+    /// The form has a category `segment`, if one is named, and a `balance` and a `weight`, which the file may lack.
+    pub fn new(layout: &'a Layout, segment: Option<&str>, weight: Option<&str>) -> Result<Self> {
         let form = &layout.form;
         let (segments, names) = match segment.map(|name| form.requested(name)) {
             None => (Segments::None, &[][..]),
@@ -46,6 +48,7 @@ impl<'a> Glossary<'a> {
         Ok(Self {
             layout,
             balance: form.balance.filter(|&field| layout.first_lacking([field].into_iter()).is_none()),
+            weight: weight.and_then(|name| form.requested(name)).filter(|&field| layout.has(field)),
             segments,
             segment_names: [names, &[String::new()]].concat(),
             standings: form.state_names.iter().map(|state| Standing::of_state(state, &form.rules)).collect(),
@@ -58,14 +61,37 @@ impl<'a> Glossary<'a> {
     /// What is read of each history.
     pub fn fields(&self) -> Vec<usize> {
         let segment = if let Segments::ByField(field) = self.segments { Some(field) } else { None };
-        self.balance.into_iter().chain(segment).collect()
+        self.balance.into_iter().chain(self.weight).chain(segment).collect()
     }
 
-    /// Where nothing lists the states, the commoner of two in arrears is the earlier.
+    /// Where nothing lists the states, they go by standing, and those in arrears from the mildest.
     pub fn order_states(&mut self, traffic: &Traffic) {
-        if self.layout.form.rules.states.is_empty() {
+        let form = &self.layout.form;
+        if form.rules.states.is_empty() {
             self.order.sort_by_key(|&state| (self.standings[state], std::cmp::Reverse(traffic.rows[state])));
+            let groups = self.order.chunk_by_mut(|a, b| self.standings[*a] == self.standings[*b]);
+            let late = groups.filter(|states| self.standings[states[0]] == Standing::InArrears);
+            late.for_each(|states| traffic.put_in_order(&form.state_names, states));
         }
+    }
+
+    /// How many accounts it stands for, and what they owe.
+    #[inline]
+    pub fn weights(&self, timeline: &Timeline, statement: usize) -> Weights {
+        let accounts = self.weight.map_or(1.0, |field| timeline.value(field, statement));
+        // Many ledgers show 0 in the month of a charge-off.
+        let is_written_off = timeline.ending == Some(statement)
+            && statement > 0
+            && self.is_default(timeline.history.state[statement] as usize)
+            && self.balance.is_some_and(|field| timeline.history.columns[field][statement] == 0.0);
+        [accounts, accounts * self.owed(timeline, statement - usize::from(is_written_off))]
+    }
+
+    /// The last month is under way, and this open account has yet to get its statement.
+    pub fn is_behind(&self, timeline: &Timeline) -> bool {
+        self.layout.is_under_way
+            && timeline.ending.is_none()
+            && self.month(timeline, timeline.len() - 1) == self.last_month - 1
     }
 
     /// A list by state, in the order that is shown.

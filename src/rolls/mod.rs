@@ -9,6 +9,7 @@ mod glossary;
 mod months;
 mod report;
 mod source;
+mod table;
 mod vintages;
 
 use std::collections::BTreeMap;
@@ -16,6 +17,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::calendar::YearMonth;
 use crate::error::{Class, Code, Error, Result};
 use crate::fit::Progress;
 use crate::history::Rules;
@@ -38,6 +40,8 @@ const FURTHEST_MONTHS: u32 = 60;
 pub struct RollsQuestion<'a> {
     /// How to read the statements. With none they are read as the model reads them, or else by guesses.
     pub rules: Option<Rules>,
+    /// The column that says how many accounts each stands for. With none it is the model's.
+    pub weight: Option<&'a str>,
     pub model: Option<&'a Version>,
     /// Months to forecast. None is 12.
     pub horizon: Option<u32>,
@@ -94,12 +98,16 @@ impl Rolls {
         }
         let mut wanted: Vec<ColumnRequest> =
             question.segment.iter().map(|name| ColumnRequest::new(name, Some(true))).collect();
-        wanted.push(ColumnRequest { is_optional: true, ..ColumnRequest::number("balance") });
+        wanted.push(ColumnRequest::optional_number("balance"));
+        let weight = question.weight.or(question.model.and_then(|version| version.model.weight_column()));
+        wanted.extend(weight.map(ColumnRequest::optional_number));
         let plan = question.model.map(|version| forecast::plan(version, &files.series, horizon)).transpose();
         let Source { gathered, mut assumptions, plan } =
             Source::read(files, &question, &wanted, plan, progress, watch)?;
-        let mut glossary = Glossary::new(&gathered.layout, question.segment)?;
-        let forecast_months = if matches!(plan, Ok(Some(_))) { horizon } else { 0 };
+        let mut glossary = Glossary::new(&gathered.layout, question.segment, weight)?;
+        // An account that is a month behind has a month further to go.
+        let forecast_months =
+            if matches!(plan, Ok(Some(_))) { horizon + u32::from(gathered.layout.is_under_way) } else { 0 };
         let (Past { segments: mut sums, pairs, without_balance }, findings) =
             Past::count(&gathered, &glossary, forecast_months, watch).map_err(in_file(&files.data_name()))?;
         glossary.order_states(&findings.traffic);
@@ -109,7 +117,8 @@ impl Rolls {
         let mut forecast_by = None;
         let run = |plan: Plan| {
             progress("forecasting");
-            forecast::run(&gathered, &glossary, &plan, &pairs.lines(), watch)
+            let plan = forecast::plan(&plan.version, &files.series, forecast_months)?;
+            forecast::run(&gathered, &glossary, &plan, &pairs.lines(), horizon, watch)
         };
         match plan.and_then(|plan| plan.map(run).transpose()) {
             Ok(None) => {}
@@ -125,6 +134,16 @@ impl Rolls {
         }
         let mut total = Sums::default();
         sums.iter().for_each(|more| total.add(more));
+        notices.extend((total.cohorts.latecomers > 0).then(|| format!(
+            "{} accounts come into the file in mid-life, and are in no vintage, as those that defaulted before then are not there",
+            total.cohorts.latecomers
+        )));
+        notices.extend(gathered.layout.is_under_way.then(|| {
+            format!(
+                "{} is under way, so its flows are of only some accounts; the others stay in their last state",
+                YearMonth(glossary.last_month)
+            )
+        }));
         let horizon = if forecast_by.is_some() { horizon } else { 0 };
         let total = total.observed(&glossary, horizon);
         if total.months.iter().chain(&total.forecast).any(MonthRolls::overflows) {
@@ -166,7 +185,9 @@ impl Past {
             Ok(past)
         };
         let mut all = Self::empty(glossary, horizon);
-        let reading = Reading { fields: &glossary.fields(), keeps_days: false, needs_opening: false, watch };
+        let fields = glossary.fields();
+        let reading =
+            Reading { fields: &fields, keeps_days: false, needs_opening: false, weight: glossary.weight, watch };
         let findings = gathered.read_all(&reading, count, |more| {
             all.segments.iter_mut().zip(&more.segments).for_each(|(sums, more)| sums.add(more));
             all.pairs.merge(&more.pairs);

@@ -15,6 +15,8 @@ use crate::statements::Timeline;
 pub struct MonthRolls {
     /// A calendar month, or months on book if the file has no dates.
     pub month: String,
+    /// The month is under way. Accounts that have yet to get their statement are `unseen`, and stay in their last state.
+    pub partial: bool,
     pub accounts: Amounts,
     /// Moves are weighed by the balance in the month before. Null if the file has no balances.
     pub balances: Option<Amounts>,
@@ -141,6 +143,7 @@ impl Ledger {
     pub fn finished(&self, glossary: &Glossary) -> Vec<MonthRolls> {
         let finished = |(month, sums): (i32, &MonthSums)| MonthRolls {
             month: if glossary.layout.has_calendar() { YearMonth(month).to_string() } else { month.to_string() },
+            partial: glossary.layout.is_under_way && month == glossary.last_month,
             accounts: sums.amounts(0, glossary),
             balances: glossary.has_balances().then(|| sums.amounts(1, glossary)),
         };
@@ -199,7 +202,7 @@ pub fn count(glossary: &Glossary, timeline: &Timeline, segments: &mut [Sums]) {
     let states = glossary.standings.len();
     for statement in 0..timeline.len() {
         let ledger = &mut segments[glossary.segment(timeline, statement)].months;
-        let weights = [1.0, glossary.owed(timeline, statement)];
+        let weights = glossary.weights(timeline, statement);
         let state = history.state[statement] as usize;
         let month = glossary.month(timeline, statement);
         add(&mut ledger.month(month, states).in_state[state], weights);
@@ -208,6 +211,9 @@ pub fn count(glossary: &Glossary, timeline: &Timeline, segments: &mut [Sums]) {
         }
         let follows_on = history.month.get(statement + 1) == Some(&(history.month[statement] + 1.0));
         let sums = ledger.month(month + 1, states);
+        if statement + 1 == timeline.len() && glossary.is_behind(timeline) {
+            add(&mut sums.in_state[state], weights);
+        }
         let sum = if follows_on {
             &mut sums.moves[state * states + history.state[statement + 1] as usize]
         } else {

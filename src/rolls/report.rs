@@ -97,7 +97,7 @@ impl Rolls {
 
     fn tables(&self, observed: &Observed, segment: &str) -> Vec<Exhibit> {
         let mut tables = Vec::new();
-        if let Some(MonthRolls { month, accounts, balances }) = observed.months.last() {
+        if let Some(MonthRolls { month, accounts, balances, .. }) = observed.months.last() {
             tables.push(self.roll_rates(format!("Roll rates into {month}, by accounts {segment}"), accounts));
             tables.extend(
                 balances.iter().map(|balances| self.roll_rates(format!("By opening balance {segment}"), balances)),

@@ -9,6 +9,9 @@ use super::glossary::Glossary;
 use super::months::{Weights, add};
 use crate::statements::Timeline;
 
+/// In months on book. An account whose first statement is later than this is in no vintage.
+pub const LATEST_START: f64 = 3.0;
+
 #[derive(Serialize, ToSchema)]
 pub struct Vintage {
     /// Like `2024-Q1`.
@@ -37,7 +40,9 @@ pub struct Defaults(BTreeMap<(i32, i32), Weights>);
 #[derive(Clone, Default)]
 pub struct Cohorts {
     /// For each quarter: its accounts, and the last month in which one opened.
-    quarters: BTreeMap<i32, (usize, i32)>,
+    quarters: BTreeMap<i32, (f64, i32)>,
+    /// Accounts that came into the file in mid-life.
+    pub latecomers: usize,
     defaults: Defaults,
 }
 
@@ -52,8 +57,8 @@ impl Defaults {
 }
 
 impl Cohorts {
-    fn count(&mut self, quarter: i32, accounts: usize, opened: i32) {
-        let (count, latest) = self.quarters.entry(quarter).or_insert((0, opened));
+    fn count(&mut self, quarter: i32, accounts: f64, opened: i32) {
+        let (count, latest) = self.quarters.entry(quarter).or_insert((0.0, opened));
         *count += accounts;
         *latest = opened.max(*latest);
     }
@@ -71,23 +76,32 @@ impl Cohorts {
         {
             return;
         }
-        self.count(opened.quarter(), 1, opened.0);
+        // Those that were bought had survived until then.
+        if timeline.history.month[0] > LATEST_START {
+            self.latecomers += usize::from(!timeline.is_restarted);
+            return;
+        }
+        if timeline.is_restarted {
+            return;
+        }
+        self.count(opened.quarter(), glossary.weights(timeline, 0)[0], opened.0);
         let last = timeline.len() - 1;
         if glossary.is_default(timeline.history.state[last] as usize) {
             let age = timeline.history.month[last].ceil() as i32;
-            self.defaults.record(opened.quarter(), age, [1.0, glossary.owed(timeline, last)]);
+            self.defaults.record(opened.quarter(), age, glossary.weights(timeline, last));
         }
     }
 
     pub fn add(&mut self, more: &Self) {
         more.quarters.iter().for_each(|(&quarter, &(accounts, opened))| self.count(quarter, accounts, opened));
+        self.latecomers += more.latecomers;
         self.defaults.add(&more.defaults);
     }
 
     /// `expected` reach `horizon` months past each account's age now.
     pub fn finished(&self, glossary: &Glossary, expected: &Defaults, horizon: u32) -> Vec<Vintage> {
-        let vintage = |(&quarter, &(accounts, latest)): (&i32, &(usize, i32))| {
-            let mature = glossary.last_month - latest;
+        let vintage = |(&quarter, &(accounts, latest)): (&i32, &(f64, i32))| {
+            let mature = glossary.last_month - i32::from(glossary.layout.is_under_way) - latest;
             let [mut observed, mut forecast] = [Curve::default(), Curve::default()];
             let mut total = [0.0; 2];
             for age in 0..=mature + horizon as i32 {
@@ -97,11 +111,16 @@ impl Cohorts {
                     .for_each(|more| add(&mut total, *more));
                 let curve = if age > mature { &mut forecast } else { &mut observed };
                 if age > 0 {
-                    curve.defaulted.push(total[0] / accounts as f64);
+                    curve.defaulted.push(total[0] / accounts);
                     curve.charged_off.extend(glossary.has_balances().then_some(total[1]));
                 }
             }
-            Vintage { quarter: format!("{}-Q{}", quarter / 4, quarter % 4 + 1), accounts, observed, forecast }
+            Vintage {
+                quarter: format!("{}-Q{}", quarter / 4, quarter % 4 + 1),
+                accounts: accounts.round() as usize,
+                observed,
+                forecast,
+            }
         };
         self.quarters.iter().map(vintage).collect()
     }

@@ -43,6 +43,8 @@ pub struct Account {
     pub balance: Option<f64>,
     /// The months in a row that it has been in arrears, for an account with statements.
     pub months_in_arrears: Option<u32>,
+    /// How many accounts it stands for, where the plan reads that.
+    pub weight: Option<f64>,
     /// On request.
     pub statements: Vec<serde_json::Value>,
     /// For each slot.
@@ -65,6 +67,7 @@ impl Account {
         self.month = None;
         self.as_of = None;
         self.balance = None;
+        self.weight = None;
         self.months_in_arrears = None;
         self.statements.clear();
         self.id_text.clear();
@@ -99,6 +102,11 @@ impl Account {
         Ok(())
     }
 
+    /// The file's last month is under way, and its latest statement is of the month before.
+    pub fn is_behind(&self) -> bool {
+        self.warnings.contains(&Warning::EarlierStatement)
+    }
+
     /// Takes what it says of itself back a month, so that its statements give the rest.
     pub fn go_back_a_month(&mut self) {
         self.state = None;
@@ -110,6 +118,11 @@ impl Account {
     pub fn state_name<'a>(&'a self, model: &'a Model) -> Option<&'a str> {
         let listed = self.state.zip(model.states()).map(|(state, states)| states.names[state].as_str());
         listed.or(Some(model.spelling("state", &self.state_name)).filter(|name| !name.is_empty()))
+    }
+
+    /// Its own, or else the model's input of that name.
+    pub fn balance_for(&self, model: &Model) -> Option<f64> {
+        self.balance.or_else(|| model.inputs.slots("balance").iter().find_map(|&slot| self.value_now(slot)))
     }
 
     /// The value that the account itself gives a slot in the current month.

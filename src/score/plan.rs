@@ -37,6 +37,8 @@ pub struct Question<'a> {
     pub is_verbatim: bool,
     /// Each result carries the model's identity and the month.
     pub is_stamped: bool,
+    /// The results replace one month's rows in a table.
+    pub is_for_table: bool,
     /// Columns or fields of the input that each result repeats.
     pub carry: &'a [String],
     /// Also read each account's balance and months in arrears, and forecast its cure.
@@ -70,7 +72,10 @@ pub struct Plan {
     pub(super) has_points: bool,
     pub(super) is_verbatim: bool,
     pub(super) is_stamped: bool,
-    pub(super) carry: Vec<String>,
+    pub(super) is_for_table: bool,
+    /// The column that says how many accounts each stands for, where the results are summed and the fit had one.
+    pub(super) weight_column: Option<String>,
+    pub carry: Vec<String>,
     pub(super) reads_standing: bool,
     pub(super) is_month_before: bool,
     pub(super) only: Option<String>,
@@ -130,6 +135,8 @@ impl Plan {
             has_points: !question.is_for_sums,
             is_verbatim: question.is_verbatim,
             is_stamped: question.is_stamped,
+            is_for_table: question.is_for_table,
+            weight_column: model.weight_column().filter(|_| question.is_for_sums).map(Into::into),
             carry: question.carry.to_vec(),
             reads_standing: question.standing || wants(Include::Statements),
             is_month_before: question.is_month_before,
@@ -210,6 +217,13 @@ impl Plan {
                     WarningCode::UnusedInput,
                     format!("the model does not read the scenario's {}", quoted(name)),
                 ));
+            }
+            if given.is_level() && self.version.model.reads_only_changes(name) {
+                let detail = format!(
+                    "the model reads only the changes in {}, so the scenario's level does nothing; give its path, from where it has been",
+                    quoted(name)
+                );
+                self.notices.push(Notice::new(WarningCode::LevelIgnored, detail));
             }
             for &slot in inputs.slots(name) {
                 self.fallbacks[slot] = match given {

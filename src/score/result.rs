@@ -40,7 +40,7 @@ impl Notice {
             Warning::MisspeltInput(slot) => format!("{} is missing, and an input with nearly its name was sent; correct the spelling", name(slot)),
             Warning::UnknownState => "the model does not know this state, and took the account to be open; check its spelling".into(),
             Warning::ImplausibleMonth => "`month` is read as months on book, and is over 50 years; a calendar month goes in `as_of`".into(),
-            Warning::MonthsDisagree => "the statements' `month` does not keep step with their `as_of`; give months on book, not the month of the year".into(),
+            Warning::MonthsDisagree => "the statements' `month` does not keep step with their `as_of` and `opened`; give months on book, not the month of the year".into(),
             Warning::NegativePayments => "the account's payments are negative, so they count as unpaid; write payments as positive amounts".into(),
             Warning::UnusedInput => "some inputs are not read by the model; score one of these accounts to see which".into(),
             Warning::DefaultUsed(slot) => format!("{} was not given, so the model's default was used", name(slot)),
@@ -63,6 +63,9 @@ impl Notice {
             Warning::AfterEnding => "the account reached a state that ends a history, and a later statement shows another; it is scored in the first, as the model was fitted".into(),
             Warning::AssumedOpening => "nothing says when the account opened, so its first statement is taken as its first month; send `opened`, or all its statements".into(),
             Warning::PartialHistory => "the model counts over months that the statements do not cover; send them from the account's opening, or as far back as they are kept".into(),
+            Warning::ShortHistory => "the account is older than its statements show, and they are too few for the model's counts and means; send its history".into(),
+            Warning::SkippedMonth => "the statements have a gap, and the model's counts and means pass over it; send each month's".into(),
+            Warning::EarlierStatement => "the last month is under way and the account has no statement in it yet, so it is scored from the month before".into(),
             Warning::YoungAccount => "a lag reaches back before the account's first month, so that month's value was used".into(),
             Warning::ExitsCapped => "the chances of leaving a state in one month summed to more than 1, and were scaled down to 1".into(),
         };

@@ -82,9 +82,7 @@ impl Scored<'_> {
 
     /// The balance now, where the plan reads standing.
     pub fn balance(&self) -> Option<f64> {
-        let as_input =
-            || self.plan.model().inputs.slots("balance").iter().find_map(|&slot| self.account.value_now(slot));
-        self.account.balance.or_else(as_input)
+        self.account.balance_for(self.plan.model())
     }
 
     pub fn is_in_default(&self) -> bool {

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Scored;
+use super::{Account, Scored};
 use crate::history::Rules;
 use crate::model::Model;
 
@@ -52,10 +52,11 @@ impl Standings {
     }
 
     pub fn of(&self, scored: &Scored) -> Standing {
-        match scored.account.state_name(scored.plan.model()) {
-            _ if scored.is_in_default() => Standing::InDefault,
-            Some(state) => Standing::of_state(state, &self.0),
-            None => Standing::UpToDate,
-        }
+        if scored.is_in_default() { Standing::InDefault } else { self.of_account(scored.account, scored.plan.model()) }
+    }
+
+    /// By its state alone.
+    pub fn of_account(&self, account: &Account, model: &Model) -> Standing {
+        account.state_name(model).map_or(Standing::UpToDate, |state| Standing::of_state(state, &self.0))
     }
 }

@@ -6,9 +6,9 @@ use super::ColumnRequest;
 use super::files::Tables;
 use super::form::{Content, Form};
 use super::records::{RecordLayout, find_column, require_column};
-use super::shape::in_long_shape;
+use super::shape::{in_long_shape, with_later_months};
 use super::timeline::Clock;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, quoted};
 use crate::history::Rules;
 use crate::names::is_missing;
 use crate::table::grouping::Grouped;
@@ -32,6 +32,8 @@ pub struct Layout {
     pub(super) calendar: Option<usize>,
     /// The file's first and last calendar months, or else its months on book. None if no row gives one.
     pub span: Option<[f64; 2]>,
+    /// Many open accounts have yet to get their statement of the last month.
+    pub is_under_way: bool,
 }
 
 /// A table of statements whose columns have been found.
@@ -116,7 +118,7 @@ impl StatementFile {
         let mut requests = requests.to_vec();
         for request in requests.iter_mut().filter(|request| request.is_category.is_none()) {
             for table in [&table].into_iter().chain(tables.applications.as_ref().map(|(table, _)| table)) {
-                let column = find_column(table, rules, &request.name)?.filter(|_| !rules.is_maturity(&request.name));
+                let column = find_column(table, rules, &request.name)?.filter(|_| !rules.is_date(&request.name));
                 request.is_category = request.is_category.or(column.map(|column| holds_text(table, column)));
             }
         }
@@ -126,7 +128,9 @@ impl StatementFile {
 
     /// An input that a series gives is not read from the tables.
     pub fn new(tables: Tables, form: Form, labels: Labels, is_series: impl Fn(&str) -> bool) -> Result<Self> {
-        let table = in_long_shape(tables.data.content.into_table()?, &form.rules)?;
+        let table = tables.data.content.into_table()?;
+        let rules = with_later_months(&table, &form.rules, &tables.data.notices)?;
+        let table = in_long_shape(table, &rules)?;
         Self::of_long(table, tables.applications, tables.data.notices, form, labels, is_series)
     }
 
@@ -141,29 +145,37 @@ impl StatementFile {
         let rules = &form.rules;
         let by_customer = applications.is_some() && rules.columns.contains_key("customer");
         let month_is_date = table.holds_dates(require_column(&table, rules, "month")?);
-        let unread = if month_is_date { [Some(form.as_of), None] } else { [Some(form.opened), form.day] };
-        let is_read = |field: &usize| {
-            *field != form.month && !unread.contains(&Some(*field)) && !is_series(&form.fields[*field].name)
-        };
+        let unread = if month_is_date { Some(form.as_of) } else { form.day };
+        // Where the file gives the months on book, the opening only checks them.
+        let spare = (!month_is_date).then_some(form.opened);
+        let is_read =
+            |field: &usize| *field != form.month && unread != Some(*field) && !is_series(&form.fields[*field].name);
         let others = (0..form.fields.len()).filter(is_read);
         let segment_in = |table: &Table| labels.segment.map_or(Ok(None), |name| find_column(table, rules, name));
         let id = require_column(&table, rules, "id")?;
         let customer = by_customer.then(|| require_column(&table, rules, "customer")).transpose()?;
         let statements = RecordLayout::new(&table, &form, id, [form.month].into_iter().chain(others.clone()))?
+            .sparing(spare)
             .with_texts(customer, segment_in(&table)?)
             .carrying(&table, rules, labels.carried)?;
         let join = |(table, _): &(Table, Notices)| {
             let key = require_column(table, rules, if by_customer { "customer" } else { "id" })?;
-            let is_monthly =
-                |field: usize| field == form.as_of || Some(field) == form.day || form.state_sources.contains(&field);
+            let is_monthly = |field: usize| {
+                field == form.as_of || Some(field) == form.day || form.monthly_sources().contains(&field)
+            };
             let rest = others.filter(|&field| statements.position(field).is_none() && !is_monthly(field));
             let segment = segment_in(table)?.filter(|_| !statements.has_segment());
-            RecordLayout::new(table, &form, key, rest)?.with_texts(None, segment).carrying(table, rules, labels.carried)
+            RecordLayout::new(table, &form, key, rest)?.sparing(spare).with_texts(None, segment).carrying(
+                table,
+                rules,
+                labels.carried,
+            )
         };
         let joined = applications.as_ref().map(join).transpose().map_err(|error| error.about("the applications"))?;
         let calendar = if month_is_date { Some(0) } else { statements.position(form.as_of) };
         let clock = if month_is_date { Clock::Dates } else { Clock::OnBook };
-        let layout = Layout { form, statements, applications: joined, clock, calendar, span: None };
+        let layout =
+            Layout { form, statements, applications: joined, clock, calendar, span: None, is_under_way: false };
         let uncarried = (0..labels.carried.len()).find(|&position| !layout.both().any(|own| own.carries(position)));
         let segment = labels.segment.filter(|_| !layout.both().any(RecordLayout::has_segment));
         match uncarried.map(|position| labels.carried[position].as_str()).or(segment) {
@@ -186,13 +198,16 @@ impl StatementFile {
         {
             return missing(field, "");
         }
-        let cure = ". Application data comes by --applications, and a macro series by --series";
+        let cure = |field: usize| match form.fields[field].name.as_str() {
+            "limit" => ". For loans, derive it, like limit = \"highest(balance)\"",
+            _ => ". Application data comes by --applications, and a macro series by --series",
+        };
         let mut fields = Vec::new();
         for (request, field) in requests.iter().filter_map(|request| Some((request, form.requested(&request.name)?))) {
             match self.layout.first_lacking([field].into_iter()) {
                 None => fields.push(field),
                 Some(_) if request.is_optional => {}
-                Some(lacking) => return missing(lacking, cure),
+                Some(lacking) => return missing(lacking, cure(lacking)),
             }
         }
         Ok(fields)
@@ -221,14 +236,30 @@ impl StatementFile {
         if let Some(found) = layout.levels(layout.form.state_sources[0]).map(<[String]>::to_vec) {
             layout.form.learn_states(found)?;
         }
-        Ok(Gathered { layout: Arc::new(layout), statements, applications: joined, rows, notices })
+        for (field, ingredient) in layout.form.recipe.ingredients.iter().enumerate() {
+            if layout.has(field) && layout.form.rules.derive.contains_key(&ingredient.name) {
+                notices.add(format!(
+                    "the files have a column {}, so it is used and the formula of that name is not",
+                    quoted(&ingredient.name)
+                ));
+            }
+        }
+        let mut gathered = Gathered { layout: Arc::new(layout), statements, applications: joined, rows, notices };
+        gathered.judge_last_month().map(|()| gathered)
     }
 }
 
 impl Gathered {
     /// For rules that differ only in what the states mean, and in what a missing value does.
-    pub fn reread_by(&mut self, rules: Rules) {
+    pub fn reread_by(&mut self, rules: Rules) -> Result<()> {
         Arc::make_mut(&mut self.layout).form.reinterpret(rules);
+        self.judge_last_month()
+    }
+
+    fn judge_last_month(&mut self) -> Result<()> {
+        let is_under_way = self.is_last_month_under_way()?;
+        Arc::make_mut(&mut self.layout).is_under_way = is_under_way;
+        Ok(())
     }
 }
 

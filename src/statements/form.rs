@@ -32,6 +32,10 @@ impl ColumnRequest {
         Self::new(name, Some(false))
     }
 
+    pub fn optional_number(name: &str) -> Self {
+        Self { is_optional: true, ..Self::number(name) }
+    }
+
     fn is_number(&self) -> bool {
         self.name != "state" && self.levels.is_empty() && self.is_category != Some(true)
     }
@@ -86,8 +90,11 @@ pub struct Form {
     pub opened: usize,
     /// Where it is read for its own sake.
     pub balance: Option<usize>,
-    /// For each of the state rule's sources.
+    pub payment: Option<usize>,
+    /// For each of the state rule's sources, or each column that its conditions read.
     pub state_sources: Vec<usize>,
+    /// For each of the state rule's conditions.
+    pub(super) conditions: Vec<usize>,
     /// Those that the rules list, or else those that are known of.
     pub state_names: Vec<String>,
     /// For each of those.
@@ -127,7 +134,7 @@ impl Form {
 
     /// It has no states yet. `of_state` gives the content of a state column.
     fn new(
-        rules: Rules,
+        mut rules: Rules,
         inputs: Inputs,
         requests: &[ColumnRequest],
         of_state: fn(&StateReader) -> Content,
@@ -140,6 +147,20 @@ impl Form {
         for name in of_inputs.chain(of_states).chain(requested) {
             recipe.add(name, &rules)?;
         }
+        let mut conditions = Vec::new();
+        for (state, formula) in states.conditions() {
+            let name = format!("the condition for {state}");
+            rules.derive.insert(name.clone(), formula.clone());
+            conditions.push(recipe.add(&name, &rules)?);
+        }
+        let in_conditions = recipe.needed(conditions.iter().copied(), |_| false)?;
+        let read_by_conditions = || recipe.ingredients.iter().enumerate().filter(|(field, _)| in_conditions[*field]);
+        let leaves: Vec<usize> =
+            read_by_conditions().filter(|(_, own)| !own.can_be_made()).map(|(field, _)| field).collect();
+        if read_by_conditions().any(|(_, own)| own.reads_state()) || (leaves.is_empty() && !conditions.is_empty()) {
+            let detail = "a state's condition reads the file's columns, and not `state`; map a column of that name to another under [columns]";
+            return Err(Error::invalid(Code::InvalidSpec, detail));
+        }
         let mut fields = Vec::new();
         let mut add = |name: &str, content| {
             fields.push(Field { name: name.to_owned(), header: rules.header(name).to_owned(), content });
@@ -147,7 +168,7 @@ impl Form {
         };
         for ingredient in &recipe.ingredients {
             let content = match &ingredient.is {
-                None if rules.is_maturity(&ingredient.name) => Content::Date,
+                None if rules.is_date(&ingredient.name) => Content::Date,
                 None => Content::Number,
                 Some(_) if ingredient.name == "state" => Content::InState(u32::MAX),
                 Some(level) => Content::Is(Vocabulary::new(&[level])),
@@ -170,7 +191,9 @@ impl Form {
         }
         let source = |name: &&str| recipe.position(name, None).unwrap_or_else(|| add(name, of_state(&states)));
         Ok(Self {
-            state_sources: states.sources().iter().map(source).collect(),
+            state_sources: states.sources().iter().map(source).chain(leaves).collect(),
+            conditions,
+            payment: recipe.position("payment", None),
             month: add("month", Content::Month),
             day: (rules.reads_days || rules.fill_forward).then(|| add("month", Content::Day)),
             as_of: add("as_of", Content::Date),
@@ -230,6 +253,11 @@ impl Form {
         self.rules = rules;
     }
 
+    /// The state's sources that each row must give itself.
+    pub fn monthly_sources(&self) -> &[usize] {
+        if self.conditions.is_empty() { &self.state_sources } else { &[] }
+    }
+
     /// The field of a request other than `state`.
     pub fn requested(&self, name: &str) -> Option<usize> {
         self.requested.get(name).copied()
@@ -243,7 +271,7 @@ impl Form {
     /// Whether a row, taken alone, is in a state that ends a history. `value` gives its fields.
     pub(super) fn is_ending(&self, value: impl Fn(usize) -> f64) -> bool {
         let mut state = Vec::new();
-        if self.state_sources.iter().all(|&field| !value(field).is_nan()) {
+        if self.conditions.is_empty() && self.state_sources.iter().all(|&field| !value(field).is_nan()) {
             self.states.read(&[0.0], |source, _| value(self.state_sources[source]), &mut state);
         }
         state.first().is_some_and(|state| self.is_absorbing(*state))
@@ -282,6 +310,10 @@ impl Form {
 
     pub fn is_absorbing(&self, state: u32) -> bool {
         self.absorbs.get(state as usize) == Some(&true)
+    }
+
+    pub fn is_default(&self, state: u32) -> bool {
+        self.state_names.get(state as usize).is_some_and(|name| self.rules.is_default(name))
     }
 
     pub fn is_in_arrears(&self, state: u32) -> bool {

@@ -6,10 +6,12 @@ use super::faults::{Faults, MISSING_CURE};
 use super::file::{Gathered, Layout};
 use super::parcel::Parcel;
 use super::signs::{Signs, Traffic};
-use super::timeline::{Cut, RowErrors, Timeline};
+use super::timeline::{Cut, RowErrors, Timeline, refuse};
 use crate::error::{Code, Error, Result, quoted};
 use crate::history::OnFault;
+use crate::names::is_total;
 use crate::parallel::{self, Watch};
+use crate::table::Notices;
 
 /// Rows that are not used, by reason.
 pub type LeftOut = BTreeMap<String, u64>;
@@ -28,6 +30,8 @@ pub struct Reading<'a> {
     pub keeps_days: bool,
     /// Where the file has opening dates, an account without one is at fault.
     pub needs_opening: bool,
+    /// One of the fields, which must be a weight in every row.
+    pub weight: Option<usize>,
     pub watch: Watch<'a>,
 }
 
@@ -45,13 +49,17 @@ struct Needs {
     unread: Vec<String>,
     cut: Cut,
     needs_opening: bool,
+    weight: Option<usize>,
 }
 
 /// A parcel's accounts, one after another.
 pub struct Histories<'a> {
     pub parcel: &'a Parcel,
     needs: &'a Needs,
+    notices: &'a Notices,
     next: usize,
+    /// How many of the next account's cures have started a history of their own.
+    cures: usize,
     timeline: Timeline,
     tally: Tally,
 }
@@ -99,6 +107,7 @@ impl Gathered {
         let needs = Needs {
             unread: layout.unread_headers(&needed),
             needed,
+            weight: reading.weight,
             cut: Cut { now: layout.last_month(), keeps_days: reading.keeps_days, ..Cut::default() },
             needs_opening: reading.needs_opening && !layout.counts_from_first_row(),
         };
@@ -106,8 +115,15 @@ impl Gathered {
         let mut tally = Tally::new(layout);
         let work = |parcel: Parcel| {
             let tally = Tally::new(layout);
-            let mut histories =
-                Histories { parcel: &parcel, needs: &needs, next: 0, timeline: Timeline::default(), tally };
+            let mut histories = Histories {
+                parcel: &parcel,
+                needs: &needs,
+                notices: &self.notices,
+                next: 0,
+                cures: 0,
+                timeline: Timeline::default(),
+                tally,
+            };
             Ok((work(&mut histories)?, histories.tally))
         };
         let next_parcel = || (reading.watch)().and_then(|()| stream.next_parcel(|_| true));
@@ -150,11 +166,14 @@ impl Tally {
 
 impl Histories<'_> {
     /// The next sound account that has any statement: its place in the parcel, and its timeline, which stops at its ending.
+    /// One that cures comes again, from its cure.
     pub fn next_account(&mut self) -> Option<(usize, &Timeline)> {
         while self.next < self.parcel.len() {
             let index = self.next;
-            self.next += 1;
-            match self.read(index) {
+            let cures = std::mem::take(&mut self.cures);
+            let outcome = self.read(index, cures);
+            self.next += usize::from(self.cures == 0);
+            match outcome {
                 Ok(true) => return Some((index, &self.timeline)),
                 Ok(false) => {}
                 Err(errors) => errors.into_iter().for_each(|error| self.add_fault(index, error)),
@@ -176,19 +195,26 @@ impl Histories<'_> {
         });
     }
 
-    /// Says whether the account has any statement to use.
-    fn read(&mut self, index: usize) -> Result<bool, RowErrors> {
+    /// Says whether the account has any statement to use, after so many `cures`.
+    fn read(&mut self, index: usize, cures: usize) -> Result<bool, RowErrors> {
         let Self { needs, timeline, tally, .. } = self;
         let layout = &*self.parcel.layout;
         let form = &layout.form;
         let records = self.parcel.account(index);
+        if is_total(records.id) {
+            self.notices.add(format!("the rows of {} are taken for totals, and left out", quoted(records.id)));
+            return Ok(false);
+        }
         records.read_into(&mut timeline.given, |header| needs.unread.iter().any(|unread| unread == header))?;
         timeline.arrange(form, needs.cut)?;
-        tally.without_values += timeline.dropped;
+        tally.without_values += if cures == 0 { timeline.dropped } else { 0 };
         if timeline.len() == 0 {
             return Ok(false);
         }
-        tally.signs.add(layout, &records, timeline);
+        if cures == 0 {
+            tally.signs.add(layout, &records, timeline);
+        }
+        (0..cures).for_each(|_| _ = timeline.restart_after_cure(form));
         if needs.needs_opening && !timeline.knows_opening {
             if form.rules.missing == OnFault::Drop {
                 tally.without_values += timeline.len();
@@ -199,7 +225,14 @@ impl Histories<'_> {
             let error = Error::invalid(Code::MissingValue, format!("the opening date is missing{place}"));
             return Err(vec![error.in_row(timeline.place(0)).in_column(&form.fields[form.opened].header)]);
         }
-        tally.after_ending += timeline.stop_at_ending();
+        if let Some(field) = needs.weight {
+            refuse(
+                (0..timeline.len()).filter_map(|statement| timeline.weight(form, field, statement).err()).collect(),
+            )?;
+        }
+        let after_cure = timeline.cure(form).map(|cure| timeline.len() - cure);
+        self.cures = after_cure.map_or(0, |_| cures + 1);
+        tally.after_ending += timeline.stop_at_ending() - after_cure.unwrap_or(0);
         timeline.fill(form, &needs.needed, None, |_| false).map_err(|error| vec![error])?;
         Ok(true)
     }

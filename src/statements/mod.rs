@@ -6,6 +6,7 @@
 //! come as JSON join here. Scoring takes each timeline up to one month, and a fit or the rolls take the whole of it,
 //! through [`Gathered::read_all`].
 
+mod calendar;
 mod faults;
 mod file;
 mod files;

@@ -19,6 +19,8 @@ pub struct Stream {
     groups: Groups,
     lookup: Option<Lookup>,
     ids: IdWatch,
+    /// Of the accounts that were wanted: all, and those with no application.
+    joined: [u64; 2],
     notices: Notices,
 }
 
@@ -57,6 +59,7 @@ impl Gathered {
             groups: self.statements.groups()?,
             lookup: self.applications.as_ref().map(|grouped| grouped.lookup()).transpose()?,
             ids: IdWatch::default(),
+            joined: [0; 2],
             notices: self.notices.clone(),
         })
     }
@@ -91,10 +94,18 @@ impl Stream {
                 Some(lookup) if !records.customer().is_empty() => lookup.get(records.customer())?,
                 _ => &[],
             };
+            self.joined = [
+                self.joined[0] + 1,
+                self.joined[1] + u64::from(layout.applications.is_some() && applications.is_empty()),
+            ];
             parcel.push(&Records { applications, ..records });
         }
         if parcel.entries.is_empty() {
             self.ids.report_spellings(|row| layout.origins().describe(row), &self.notices);
+            let [all, lacking] = self.joined;
+            if lacking > 0 {
+                self.notices.doubt(format!("{lacking} of the {all} accounts have no row in the applications, so those inputs are missing; check that the file is up to date"));
+            }
             return Ok(None);
         }
         Ok(Some(parcel))
@@ -187,21 +198,37 @@ impl<'a> Records<'a> {
         if !self.stretches().flat_map(Stretch::records).filter(|record| !self.is_later(record)).all(is_past) {
             return false;
         }
-        let value_in = |latest: Record, field: usize| {
-            let statements = &self.layout.statements;
-            statements.position(field).map_or(f64::NAN, |position| statements.settled(position, latest.value(position)))
-        };
-        !form.rules.fill_forward || self.latest().is_some_and(|latest| form.is_ending(|field| value_in(latest, field)))
+        !form.rules.fill_forward || self.latest().is_some_and(|latest| self.is_ending(&latest))
+    }
+
+    fn is_ending(&self, record: &Record) -> bool {
+        let statements = &self.layout.statements;
+        let value = |position| statements.settled(position, record.value(position));
+        self.layout.form.is_ending(|field| statements.position(field).map_or(f64::NAN, value))
+    }
+
+    /// It has a statement in that month, which does not itself show an ending.
+    pub fn is_open_in(&self, month: f64) -> bool {
+        let mut records = self.stretches().flat_map(Stretch::records);
+        self.layout
+            .calendar
+            .is_some_and(|position| records.any(|own| own.value(position) == month && !self.is_ending(&own)))
+    }
+
+    /// The month `now` is under way, and this open account has yet to get its statement.
+    pub fn is_behind(&self, now: Option<f64>) -> bool {
+        let last = self.layout.last_month().filter(|_| self.layout.is_under_way && now == self.layout.last_month());
+        last.is_some_and(|last| !self.has_statement_in(last) && self.is_open_in(last - 1.0))
     }
 
     /// Some rows may be after the month `now`. A bad cell under a header that `is_unread` is a missing value.
     pub fn read_into(&self, given: &mut Given, is_unread: impl Fn(&str) -> bool) -> Result<(), RowErrors> {
         let layout = &self.layout.statements;
+        given.clear(&self.layout.form, self.layout.clock);
         if self.statements.len() >= MOST_BYTES_AN_ID {
             let detail = format!("the account has over {} MiB of statements; check the ids", MOST_BYTES_AN_ID >> 20);
             return Err(vec![Error::too_large(detail)]);
         }
-        given.clear(&self.layout.form, self.layout.clock);
         let customer = self.customer();
         let counts = |error: &Error| !error.column.as_deref().is_some_and(&is_unread);
         let mut faults = Vec::new();

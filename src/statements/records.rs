@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::calendar::{Census, DAY_PARTS};
 use super::form::{Content, Form};
 use super::levels::{Dictionary, Levels};
 use super::stretch::{self, Record, Stretch};
+use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
 use crate::history::Rules;
 use crate::names::{fold, is_missing, read_id};
@@ -16,6 +18,10 @@ use crate::table::{Batch, Cells, MonthFormat, Notices, NumberFormat, Origins, Ro
 enum Parser {
     Number(NumberFormat),
     Date(MonthFormat),
+    /// The statement's own date, whose day goes into the census.
+    Calendar(MonthFormat),
+    /// A date that is only compared with others, so a bad one is missing.
+    SpareDate(MonthFormat),
     Day(MonthFormat),
     Text,
 }
@@ -37,6 +43,7 @@ pub struct RecordLayout {
     /// Once the table is read, for each value: its lowest and highest, and any levels that were learnt.
     pub ranges: Vec<[f64; 2]>,
     levels: Vec<Option<Levels>>,
+    pub census: Census,
 }
 
 /// A batch's records.
@@ -46,6 +53,7 @@ struct Encoded {
     runs: Vec<(usize, usize)>,
     ids: String,
     rows: usize,
+    census: Census,
     /// The lowest and the highest of each value.
     ranges: Vec<[f64; 2]>,
 }
@@ -70,6 +78,9 @@ pub fn require_column(table: &Table, rules: &Rules, name: &str) -> Result<usize>
 }
 
 pub fn missing_column(table: &Table, rules: &Rules, name: &str) -> Error {
+    if let Some(error) = table.lacks_header() {
+        return error;
+    }
     let lacking = table.missing_column(rules.header(name));
     let detail =
         format!("{}. --column or a spec's [columns] can map {} to another header", lacking.detail, quoted(name));
@@ -94,6 +105,7 @@ impl RecordLayout {
             let format = is_number(&(field, column)).then(|| formats.next()).flatten();
             let parser = match (format, &form.fields[field].content) {
                 (Some(format), _) => Parser::Number(format),
+                (None, _) if field == form.month || field == form.as_of => Parser::Calendar(table.month_format(column)),
                 (None, Content::Number | Content::Month | Content::Date) => Parser::Date(table.month_format(column)),
                 (None, Content::Day) => Parser::Day(table.month_format(column)),
                 (None, _) => Parser::Text,
@@ -112,7 +124,19 @@ impl RecordLayout {
             origins: table.origins.clone(),
             ranges: vec![NO_RANGE; found.len()],
             levels: vec![None; found.len()],
+            census: Census::default(),
         })
+    }
+
+    /// A bad cell of this date is then no fault.
+    pub fn sparing(mut self, field: Option<usize>) -> Self {
+        if let Some((_, parser)) =
+            field.and_then(|field| self.position(field)).map(|position| &mut self.columns[position])
+            && let Parser::Date(format) = parser
+        {
+            *parser = Parser::SpareDate(*format);
+        }
+        self
     }
 
     pub fn with_texts(self, customer: Option<usize>, segment: Option<usize>) -> Self {
@@ -184,16 +208,19 @@ impl RecordLayout {
         let mut grouping = Grouping::new();
         let mut ranges = self.ranges.clone();
         let mut rows = 0;
+        let mut census = Census::default();
         let add = |encoded: Encoded| {
             ranges.iter_mut().zip(encoded.ranges).for_each(|(range, more)| *range = widened(*range, more));
             for (start, end) in [(0, 0)].iter().chain(&encoded.runs).zip(&encoded.runs) {
                 grouping.add(&encoded.ids[start.0..end.0], &encoded.bytes[start.1..end.1])?;
             }
+            census.merge(&encoded.census);
             rows += encoded.rows;
             watch(rows)
         };
         parallel::in_order(|| table.next_batch(), |batch| self.encode(form, &dictionaries, &batch), add)?;
         self.ranges = ranges;
+        self.census = census;
         self.levels = dictionaries.into_iter().map(|dictionary| dictionary.map(Dictionary::finish)).collect();
         Ok((grouping.finish()?, rows))
     }
@@ -201,7 +228,9 @@ impl RecordLayout {
     fn encode(&self, form: &Form, dictionaries: &[Option<Dictionary>], batch: &Batch) -> Result<Encoded> {
         let mut faults = batch.flaws(self.width);
         let (ids, runs) = self.read_ids(batch, &mut faults);
-        let columns = self.read_values(form, dictionaries, batch, &mut faults);
+        let mut columns = self.read_values(form, dictionaries, batch, &mut faults);
+        let calendar = self.columns.iter().position(|(_, parser)| matches!(parser, Parser::Calendar(_)));
+        let census = calendar.map(|position| Census::take(&mut columns[position])).unwrap_or_default();
         // Even in the row of an account that will not be scored, this speaks of the whole file.
         if let Some((row, error)) = faults.0.iter().find(|(_, error)| error.code == Code::ConflictingNumbers) {
             return Err(self.origins.place(batch.number(*row), error.clone()));
@@ -212,6 +241,7 @@ impl RecordLayout {
             runs: Vec::with_capacity(runs.len()),
             ids,
             rows: batch.len(),
+            census,
             ranges: columns.iter().map(range_of).collect(),
         };
         let mut labels = LabelCells {
@@ -292,6 +322,15 @@ impl RecordLayout {
             match (parser, &dictionaries[position]) {
                 (Parser::Number(format), _) => cells.numbers(format, on_fault),
                 (Parser::Date(format), _) => cells.months(format, on_fault),
+                (Parser::SpareDate(format), _) => cells.months(format, |_, _| {}),
+                (Parser::Calendar(format), _) => {
+                    let with_day =
+                        |month: YearMonth, text: &str| f64::from(month.0) + format.read_day(text).max(1.0) / DAY_PARTS;
+                    cells.coded(
+                        |cell| Ok(format.read(cell)?.map_or(f64::NAN, |month| with_day(month, cell.text))),
+                        on_fault,
+                    )
+                }
                 (Parser::Day(format), _) => cells.coded(|cell| Ok(format.read_day(cell.text)), on_fault),
                 (Parser::Text, Some(dictionary)) if batch.len() > 0 => {
                     let mut read = dictionary.reader(batch.number(0));

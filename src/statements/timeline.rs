@@ -5,6 +5,9 @@ use crate::error::{Code, Error, Result, quoted};
 use crate::history::{self, History, OnFault};
 use crate::limits;
 
+/// In months on book.
+const NEVER: f64 = 1e6;
+
 /// What the month of a statement is.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Clock {
@@ -64,6 +67,8 @@ pub struct Timeline {
     pub has_states: bool,
     /// The first statement in a state that ends a history.
     pub ending: Option<usize>,
+    /// It starts at a cure.
+    pub is_restarted: bool,
     /// Rows without a month or a state, which the rules leave out.
     pub dropped: usize,
 }
@@ -131,14 +136,17 @@ impl Timeline {
         self.given.dates(form).get(pick.row).map(|month| month + pick.later)
     }
 
-    /// The first statement at which the months on book do not keep step with the calendar.
+    /// The first statement at which the months on book do not keep step with the calendar, or with the opening date.
     pub fn first_out_of_step(&self, form: &Form) -> Option<usize> {
         let dates =
-            Some(self.given.dates(form)).filter(|dates| self.given.clock != Clock::Dates && !dates.is_empty())?;
+            Some(self.given.dates(form)).filter(|dates| self.given.clock == Clock::OnBook && !dates.is_empty())?;
         let opening = |statement: usize| {
             let pick = self.picks[statement];
             dates[pick.row] - (pick.time - pick.later)
         };
+        if (opening(0) - self.value(form.opened, 0)).abs() > 2.5 {
+            return Some(0);
+        }
         (1..self.len()).find(|&statement| (opening(statement) - opening(statement - 1)).abs() > 1.5)
     }
 
@@ -147,6 +155,7 @@ impl Timeline {
     pub fn arrange(&mut self, form: &Form, cut: Cut) -> Result<(), RowErrors> {
         self.history.clear(form.fields.len());
         self.ending = None;
+        self.is_restarted = false;
         self.pick_rows(form, cut)?;
         if self.picks.is_empty() {
             return Ok(());
@@ -160,14 +169,15 @@ impl Timeline {
             self.drop_latest().map_err(|error| vec![error])?;
         }
         let first_time = self.picks[0].time;
-        self.has_states = form.state_sources.iter().all(|&field| !self.given.columns[field].is_empty());
-        if self.has_states {
+        self.has_states = form.state_sources.iter().all(|&field| self.given.has(field))
+            && form.monthly_sources().iter().all(|&field| !self.given.columns[field].is_empty());
+        if self.has_states && form.conditions.is_empty() {
             self.settle_missing_states(form, cut)?;
         }
         self.history.month.extend(self.picks.iter().map(|pick| history::on_book(pick.time, opened, first_time)));
         self.check_months_on_book(form, cut)?;
         if self.has_states {
-            self.read_states(form);
+            self.read_states(form, cut)?;
         }
         Ok(())
     }
@@ -300,18 +310,79 @@ impl Timeline {
             let detail = if *month < 0.0 {
                 "this statement is from before the account opened; correct one of the two".into()
             } else {
-                format!("months on book run from 0 to {}; give those, or dates such as 2026-03", limits::MONTHS_ON_BOOK)
+                format!(
+                    "months on book run from 0 to {}; if this is a date that was saved as a number, write it like 2026-03",
+                    limits::MONTHS_ON_BOOK
+                )
             };
             self.given.fault(form, pick.row, form.month, Code::InvalidMonth, detail)
         };
         Err(self.picks.iter().zip(months).filter(|(_, month)| is_wrong(month)).map(fault).collect())
     }
 
-    fn read_states(&mut self, form: &Form) {
-        let source =
-            |source: usize, statement: usize| self.given.columns[form.state_sources[source]][self.picks[statement].row];
-        form.states.read(&self.history.month, source, &mut self.history.state);
+    fn read_states(&mut self, form: &Form, cut: Cut) -> Result<(), RowErrors> {
+        if form.conditions.is_empty() {
+            let source = |source: usize, statement: usize| {
+                self.given.columns[form.state_sources[source]][self.picks[statement].row]
+            };
+            form.states.read(&self.history.month, source, &mut self.history.state);
+        } else if self.len() > 0 {
+            self.read_conditions(form, cut)?;
+        }
+        self.find_ending(form);
+        Ok(())
+    }
+
+    fn find_ending(&mut self, form: &Form) {
         self.ending = self.history.state.iter().position(|state| form.is_absorbing(*state));
+    }
+
+    fn read_conditions(&mut self, form: &Form, cut: Cut) -> Result<(), RowErrors> {
+        let mut needed = form
+            .recipe
+            .needed(form.conditions.iter().copied(), |field| self.given.has(field))
+            .map_err(|error| vec![error])?;
+        needed.resize(form.fields.len(), false);
+        self.fill(form, &needed, cut.now, |_| false).map_err(|error| vec![error])?;
+        let History { month, state, columns } = &mut self.history;
+        form.states.read(month, |condition, statement| columns[form.conditions[condition]][statement], state);
+        columns.iter_mut().for_each(Vec::clear);
+        let undecided = self.picks.iter().zip(&self.history.state).filter(|(_, state)| **state == u32::MAX);
+        let fault = |(pick, _): (&Pick, _)| {
+            let blank = form.state_sources.iter().find(|&&field| {
+                self.given.value(field, pick.row).is_nan() && !form.rules.is_date(&form.fields[field].name)
+            });
+            let detail = "a state's condition has no value here; fill in its columns, or use coalesce in its formula";
+            self.given.fault(form, pick.row, *blank.unwrap_or(&form.state_sources[0]), Code::MissingValue, detail)
+        };
+        refuse(undecided.map(fault).collect())
+    }
+
+    /// If the account has cured since its default, the history starts again at the cure. Says whether it did.
+    pub fn restart_after_cure(&mut self, form: &Form) -> bool {
+        let Some(cure) = self.cure(form) else { return false };
+        self.picks.drain(..cure);
+        self.history.month.drain(..cure);
+        self.history.state.drain(..cure);
+        self.find_ending(form);
+        self.is_restarted = true;
+        true
+    }
+
+    /// The statement that completes the months which a cure takes.
+    pub fn cure(&self, form: &Form) -> Option<usize> {
+        let states = &self.history.state;
+        let months = usize::from(form.rules.cured_after?.get());
+        let default = self.ending.filter(|&ending| form.is_default(states[ending]))?;
+        let is_open = |spell: &[u32]| spell.iter().all(|state| !form.is_absorbing(*state));
+        states[default..].windows(months).position(is_open).map(|start| default + start + months - 1)
+    }
+
+    /// How many accounts it stands for at a statement.
+    pub fn weight(&self, form: &Form, field: usize, statement: usize) -> Result<f64> {
+        let detail = "the weight is missing, or not above 0; give the number of accounts that this one stands for";
+        let weight = Some(self.value(field, statement)).filter(|weight| (1e-9..1e9).contains(weight));
+        weight.ok_or_else(|| self.given.fault(form, self.picks[statement].row, field, Code::MissingValue, detail))
     }
 
     /// Removes the statements after the ending, and says how many there were.
@@ -342,25 +413,35 @@ impl Timeline {
                 _ => self.given.constants[field].into_iter().for_each(|value| column.resize(self.picks.len(), value)),
             }
         }
-        self.put_maturity_on_book(form, as_of)?;
+        self.put_dates_on_book(form, as_of)?;
         form.recipe.make(needed, is_read_now, &mut self.history);
         Ok(())
     }
 
-    /// Turns the date of maturity into months on book.
-    fn put_maturity_on_book(&mut self, form: &Form, as_of: Option<f64>) -> Result<()> {
-        let field = form.rules.maturity.as_ref().and_then(|name| form.recipe.position(name, None));
-        let Some(field) = field.filter(|&field| !self.history.columns[field].is_empty()) else { return Ok(()) };
+    /// Turns the date of maturity, and those that the states' conditions read, into months on book.
+    fn put_dates_on_book(&mut self, form: &Form, as_of: Option<f64>) -> Result<()> {
+        for field in 0..form.recipe.ingredients.len() {
+            if matches!(form.fields[field].content, Content::Date) && !self.history.columns[field].is_empty() {
+                self.put_on_book(form, field, as_of)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn put_on_book(&mut self, form: &Form, field: usize, as_of: Option<f64>) -> Result<()> {
         let last = self.len() - 1;
         let Some(date) = self.calendar(form, last).or(as_of).filter(|date| *date > 0.0) else {
+            let [column, as_of] = [field, form.as_of].map(|field| quoted(&form.fields[field].header));
             let detail = format!(
-                "a date of maturity needs dated statements; add {}, or name a `contract_term` in months",
-                quoted(&form.fields[form.as_of].header)
+                "the dates in {column} need dated statements; add {as_of}, or for a maturity name a `contract_term` in months"
             );
             return Err(Error::invalid(Code::MissingColumn, detail));
         };
         let opened = date - self.history.month[last];
-        self.history.columns[field].iter_mut().for_each(|maturity| *maturity -= opened);
+        let if_empty = if form.rules.is_maturity(&form.fields[field].name) { f64::NAN } else { NEVER };
+        self.history.columns[field]
+            .iter_mut()
+            .for_each(|date| *date = if date.is_nan() { if_empty } else { *date - opened });
         Ok(())
     }
 }

@@ -1,5 +1,8 @@
 //! What each column of a file holds, by its first rows.
 
+use std::hash::BuildHasher;
+
+use foldhash::quality::FixedState;
 use indexmap::IndexSet;
 
 use crate::error::{Code, Error, Result, listed};
@@ -20,9 +23,12 @@ pub struct Profile {
     range: Option<[f64; 2]>,
     /// Up to one more than `MOST_LEVELS`.
     values: IndexSet<String>,
+    /// Of its cells.
+    hashes: foldhash::HashSet<u64>,
 }
 
 pub fn profile(mut table: Table) -> Result<Vec<Profile>> {
+    table.lacks_header().map_or(Ok(()), Err)?;
     let all: Vec<usize> = (0..table.header.len()).collect();
     let formats = table.number_formats(&all);
     let start = |&column: &usize| Profile {
@@ -61,6 +67,7 @@ impl Profile {
             self.missing += 1;
             return;
         }
+        self.hashes.insert(FixedState::default().hash_one(text));
         if self.values.len() <= MOST_LEVELS && !self.values.contains(text) {
             self.values.insert(text.to_owned());
         }
@@ -72,6 +79,10 @@ impl Profile {
 
     pub fn missing_share(&self) -> f64 {
         self.missing as f64 / self.rows as f64
+    }
+
+    pub fn repeats(&self) -> bool {
+        self.hashes.len() < self.rows - self.missing
     }
 
     pub fn is_numeric(&self) -> bool {

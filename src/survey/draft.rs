@@ -31,7 +31,7 @@ fn section<'a, V: Serialize + 'a>(
 impl Survey {
     pub fn spec(&self) -> Result<String> {
         let rules = &self.states.rules;
-        let has_loss = self.roles.has("balance") && self.roles.has("limit");
+        let has_loss = self.roles.has("balance");
         let mut text = String::from("# A spec to start from. Settle each question, and then delete its line.\n");
         text.extend(self.roles.questions.iter().chain(&self.states.questions).map(|text| question(text)));
         if has_loss {
@@ -41,7 +41,7 @@ impl Survey {
             );
             text += "lgd = 0.7\nannual_discount_rate = 0.1\n";
         } else {
-            text += "\n# With a `balance` and a `limit` column, a suite would give exposure and loss too.\nkind = \"landmark\"\n";
+            text += "\n# With a `balance` column, a suite would give exposure and loss too.\nkind = \"landmark\"\n";
         }
         if let Some(rule) = &rules.state_rule {
             text += &(line("states", &rules.states)? + &line("state_rule", rule)?);
@@ -49,15 +49,22 @@ impl Survey {
         if rules.missing == OnFault::Drop {
             text += "missing = \"drop\"\n";
         }
+        if rules.fill_forward {
+            text += "fill_forward = true\n";
+        }
         let behaviours = [
             ("utilisation", "balance", "Share of the credit limit in use"),
             ("paid", "payment", "Payment as a share of the credit limit"),
         ]
         .into_iter()
         .filter(|(_, column, _)| has_loss && self.roles.has(column));
-        let derive: indexmap::IndexMap<String, String> =
+        let mut derive: indexmap::IndexMap<String, String> =
             behaviours.clone().map(|(name, column, _)| (name.into(), format!("{column} / limit"))).collect();
         let terms = line("terms", &derive.keys().collect::<Vec<_>>())?;
+        if has_loss && !self.roles.has("limit") {
+            text += &question("is there no limit? The highest balance so far stands for it, as suits a loan.");
+            derive.insert("limit".into(), "greatest(highest(balance), 1)".into());
+        }
         text += &if has_loss {
             format!(
                 "\n[pd]\nkind = \"landmark\"\n{}{terms}\n[ead]\nkind = \"landmark_exposure\"\n{terms}",

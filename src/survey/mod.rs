@@ -42,7 +42,7 @@ impl Survey {
         let StateGuess { mut rules, gathered, .. } = survey.states;
         rules.complete(&[], &[]);
         let Some(mut gathered) = gathered else { return Ok((files.gather(&rules, wanted, watch)?, assumptions)) };
-        gathered.reread_by(rules);
+        gathered.reread_by(rules)?;
         Ok((gathered, assumptions))
     }
 

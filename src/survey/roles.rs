@@ -126,6 +126,17 @@ impl Roles {
         let mut free = candidates(columns);
         // A monthly amount is likelier in numbered columns than beside them.
         free.sort_by_key(|candidate| candidate.columns.len() == 1);
+        // An `id` that never repeats only numbers the rows, if a column that names an account does repeat.
+        let names_account = |own: &Candidate| {
+            let is_named = ["account", "acct", "card", "loan", "contract"].iter().any(|word| own.key.starts_with(word));
+            is_named
+                && (own.key.len() < 8
+                    || ["id", "no", "number", "ref", "key"].iter().any(|word| own.key.ends_with(word)))
+                && own.columns[0].repeats()
+        };
+        if free.iter().all(|own| own.columns.len() == 1) && free.iter().any(names_account) {
+            free.retain(|own| own.key != "id" || own.columns[0].repeats());
+        }
         for role in &ROLES {
             let suits = |candidate: &Candidate| candidate.columns.iter().all(|column| (role.suits)(column));
             let find = |matches: &dyn Fn(&str) -> bool| {

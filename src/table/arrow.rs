@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::sync::Arc;
 
-use arrow_array::{Int64Array, RecordBatch};
-use arrow_ipc::reader::StreamReader;
-use arrow_schema::{ArrowError, DataType};
+use arrow_array::{Int64Array, RecordBatch, RecordBatchReader};
+use arrow_ipc::reader::{FileReader, StreamReader};
+use arrow_schema::{ArrowError, DataType, Fields};
 
-use super::meaning::{Meaning, PandasNotes};
+use super::meaning::{Meaning, PandasNotes, RangeIndex};
 use super::rows::{Producer, damaged};
 use super::typed::{TypedColumn, TypedRows};
 use super::{Batch, Options, RowSource, Rows, Table};
@@ -21,15 +21,22 @@ pub(super) fn is_readable(kind: &DataType) -> bool {
     use DataType::*;
     match kind {
         Dictionary(_, values) => is_readable(values),
-        Null | Boolean | Date32 | Date64 | Timestamp(..) | Float32 | Float64 => true,
+        Null | Boolean | Date32 | Date64 | Timestamp(..) | Float16 | Float32 | Float64 => true,
         Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => true,
         _ => kind.is_integer() || kind.is_decimal(),
     }
 }
 
 pub(super) fn open_stream(file: File, options: &Options) -> Result<Table> {
-    let stream = StreamReader::try_new_buffered(file, None).map_err(damaged)?;
-    let schema = stream.schema();
+    open_batches(StreamReader::try_new_buffered(file, None).map_err(damaged)?, options)
+}
+
+pub(super) fn open_file(file: File, options: &Options) -> Result<Table> {
+    open_batches(FileReader::try_new_buffered(file, None).map_err(damaged)?, options)
+}
+
+fn open_batches(batches: impl RecordBatchReader + Send + 'static, options: &Options) -> Result<Table> {
+    let schema = batches.schema();
     let notes = PandasNotes::new(schema.metadata().get("pandas"));
     let readable: Vec<usize> =
         (0..schema.fields().len()).filter(|&column| is_readable(schema.field(column).data_type())).collect();
@@ -40,9 +47,9 @@ pub(super) fn open_stream(file: File, options: &Options) -> Result<Table> {
         .collect();
     let stage: Stage = Box::new(move |_| {
         let present = (0..readable.len()).collect();
-        Ok((present, Box::new(stream.map(move |batch| batch?.project(&readable)))))
+        Ok((present, Box::new(batches.map(move |batch| batch?.project(&readable)))))
     });
-    table(columns, vec![stage], &notes, options)
+    table(columns, schema.fields(), vec![stage], notes.range_index(), options)
 }
 
 type RecordBatches = Box<dyn Iterator<Item = Result<RecordBatch, ArrowError>> + Send>;
@@ -52,8 +59,10 @@ pub(super) type Stage = Box<dyn FnOnce(Vec<usize>) -> Result<(Vec<usize>, Record
 
 struct Source {
     meanings: Vec<Meaning>,
-    /// The first value and the step of a last column that is not stored.
-    range_index: Option<(i64, i64)>,
+    /// What each cell says of the columns that follow those, so that one which is needed is an error and not a missing one.
+    unreadable: Vec<Arc<str>>,
+    /// A last column, which is not stored.
+    range_index: Option<RangeIndex>,
     wanted: Vec<usize>,
     stages: std::vec::IntoIter<Stage>,
     /// The stage under way, with the columns that its batches have.
@@ -62,20 +71,28 @@ struct Source {
     rows_read: u64,
 }
 
+/// `columns` are the readable ones of all the `fields`.
 pub(super) fn table(
     columns: Vec<(String, Meaning)>,
+    fields: &Fields,
     stages: Vec<Stage>,
-    notes: &PandasNotes,
+    index: Option<RangeIndex>,
     options: &Options,
 ) -> Result<Table> {
     let (mut header, meanings): (Vec<String>, Vec<Meaning>) =
         columns.into_iter().map(|(name, meaning)| (name.trim().to_owned(), meaning)).unzip();
-    let index = notes.range_index().filter(|(name, ..)| !header.contains(name));
-    header.extend(index.as_ref().map(|(name, ..)| name.clone()));
+    let unreadable = fields.iter().filter(|field| !is_readable(field.data_type()) && !header.contains(field.name()));
+    let (names, unreadable): (Vec<String>, _) = unreadable
+        .map(|field| (field.name().clone(), format!("a value of the type {}", field.data_type()).into()))
+        .unzip();
+    header.extend(names);
+    let range_index = index.filter(|index| !header.contains(&index.name));
+    header.extend(range_index.as_ref().map(|index| index.name.clone()));
     let mut rest = Source {
         wanted: (0..meanings.len()).collect(),
         meanings,
-        range_index: index.map(|(_, start, step)| (start, step)),
+        unreadable,
+        range_index,
         stages: stages.into_iter(),
         decoding: None,
         ready: VecDeque::new(),
@@ -96,7 +113,9 @@ impl Source {
     fn next_typed(&mut self) -> Result<Option<TypedRows>> {
         while self.ready.is_empty() {
             let Some((present, producer)) = &mut self.decoding else {
-                let Some(stage) = self.stages.next() else { break };
+                let Some(stage) = self.stages.next() else {
+                    return self.range_index.iter().try_for_each(|index| index.check(self.rows_read)).map(|()| None);
+                };
                 let (present, batches) = stage(self.wanted.clone())?;
                 self.decoding = Some((present, decode(batches)));
                 continue;
@@ -110,7 +129,8 @@ impl Source {
                 columns[column] = TypedColumn::Stored(array.clone(), self.meanings[column]);
             }
             let len = batch.num_rows();
-            if let Some((start, step)) = self.range_index {
+            columns.extend(self.unreadable.iter().cloned().map(TypedColumn::Constant));
+            if let Some(RangeIndex { start, step, .. }) = self.range_index {
                 let rows = (self.rows_read as i64..).take(len);
                 let values =
                     Int64Array::from_iter_values(rows.map(|row| start.saturating_add(step.saturating_mul(row))));

@@ -59,6 +59,9 @@ fn value_writer(column: &dyn Array, meaning: Meaning) -> CellWriter<'_> {
         (DataType::UInt16, _) => integers::<types::UInt16Type>(column),
         (DataType::UInt32, _) => integers::<types::UInt32Type>(column),
         (DataType::UInt64, _) => integers::<types::UInt64Type>(column),
+        (DataType::Float16, _) => {
+            values::<types::Float16Type>(column, |value, rows| rows.push_cell(&value.to_string(), true))
+        }
         (DataType::Float32, _) => floats::<types::Float32Type>(column),
         (DataType::Float64, _) => floats::<types::Float64Type>(column),
         (DataType::Decimal32(..), _) => decimals::<types::Decimal32Type>(column),
@@ -100,9 +103,14 @@ fn floats<T: ArrowPrimitiveType<Native: zmij::Float + std::fmt::Display>>(column
     })
 }
 
+/// The same for a whole number here, whatever the scale.
 fn decimals<T: DecimalType>(column: &dyn Array) -> CellWriter<'_> {
     let column = column.as_primitive::<T>();
-    Box::new(move |row, rows| rows.push_cell(&column.value_as_string(row), true))
+    Box::new(move |row, rows| {
+        let text = column.value_as_string(row);
+        let whole = text.split_once('.').filter(|(_, fraction)| fraction.bytes().all(|digit| digit == b'0'));
+        rows.push_cell(whole.map_or(&text, |(whole, _)| whole), true)
+    })
 }
 
 fn dates<T: ArrowTemporalType<Native: Into<i64>>>(column: &dyn Array, meaning: Meaning) -> CellWriter<'_> {

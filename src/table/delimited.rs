@@ -45,7 +45,7 @@ pub(super) fn open(mut reader: TextReader, options: &Options, expected: Expected
     // The last of equals wins.
     splitter.delimiter = options.delimiter.or(b"|\t;,".iter().copied().max_by_key(fitness));
     let mut sample = splitter.next_rows()?.unwrap_or_default();
-    let header = header::take(&mut sample, expected)?;
+    let header = header::take(&mut sample, options, expected)?;
     let width = Some(usual_width(&header, &sample));
     let point_is_usual = splitter.delimiter == Some(b',');
     Ok(Content::Table(Table {

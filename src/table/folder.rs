@@ -50,13 +50,25 @@ pub fn files_under(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
             files.push(path.clone());
             continue;
         }
-        let entries = std::fs::read_dir(path).map_err(|cause| Error::file("read the folder", path, cause))?;
-        let mut inside = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
-        inside.retain(|path| !path.file_name().unwrap_or_default().to_string_lossy().starts_with(['.', '_', '~']));
-        inside.sort();
-        files.extend(files_under(&inside)?);
+        let mut inside = files_within(path)?;
+        super::delta::keep_live(path, &mut inside)?;
+        files.extend(inside);
     }
     Ok(files)
+}
+
+fn files_within(path: &Path) -> Result<Vec<PathBuf>> {
+    if !path.is_dir() {
+        return Ok(vec![path.to_owned()]);
+    }
+    let entries = std::fs::read_dir(path).map_err(|cause| Error::file("read the folder", path, cause))?;
+    let mut inside = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    inside.retain(|path| {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        !name.starts_with(['.', '_', '~']) || (name.starts_with('_') && name.contains('=') && path.is_dir())
+    });
+    inside.sort();
+    Ok(inside.iter().map(|path| files_within(path)).collect::<Result<Vec<_>>>()?.concat())
 }
 
 struct Part {
@@ -176,6 +188,8 @@ fn month_in(path: &Path) -> Option<YearMonth> {
 
 struct Chained {
     header: Vec<String>,
+    /// The header, and the name that a month in a file's name would have.
+    known: Vec<String>,
     wanted: Vec<usize>,
     current: Aligned,
     current_notices: Notices,
@@ -229,6 +243,13 @@ impl Chained {
             let Some(part) = self.waiting.next() else { return Ok(None) };
             let (table, notices) =
                 part.open(&self.current.table.options, &|header| self.expected.iter().any(|name| name == header))?;
+            let is_new = |name: &&String| self.known.iter().all(|known| fold(known) != fold(name));
+            for name in table.header.iter().chain(part.constants.iter().map(|constant| &constant.0)).filter(is_new) {
+                self.notices.add(format!(
+                    "the column {} is in neither the first file nor the last, so it is not read",
+                    quoted(name)
+                ));
+            }
             self.origins.add(&part, self.last_number);
             self.current = part.aligned(table, &self.header, &self.expected, self.last_number)?;
             self.current.read_only(&self.wanted);
@@ -237,7 +258,7 @@ impl Chained {
     }
 }
 
-/// Opens files and folders as one table, which has the first file's columns.
+/// Opens files and folders as one table, which has the columns of the first file and the last.
 pub fn open_all(paths: &[PathBuf], options: &Options, expected: Expected) -> Result<Opened> {
     if let [only] = paths
         && !only.is_dir()
@@ -252,14 +273,34 @@ pub fn open_all(paths: &[PathBuf], options: &Options, expected: Expected) -> Res
     header.extend(
         first.constants.iter().map(|constant| constant.0.clone()).filter(|name| matches!(table.find(name), Ok(None))),
     );
-    let expected: Vec<String> = header.iter().map(|name| fold(name)).filter(|name| expected(name)).collect();
-    let point_is_usual = table.point_is_usual;
+    let in_every_file: Vec<String> = header.iter().map(|name| fold(name)).filter(|name| expected(name)).collect();
     let notices = Notices::default();
+    let mut known = vec![FILE_MONTH.to_owned()];
+    // A table's columns grow over time, and its earlier files leave the new ones blank.
+    if let Some(last) = waiting.as_slice().last().filter(|last| last.path.is_file()) {
+        let (latest, _) = last.open(options, expected)?;
+        let constants = last.constants.iter().map(|constant| &constant.0).filter(|name| *name != FILE_MONTH);
+        let added: Vec<&String> = latest
+            .header
+            .iter()
+            .chain(constants)
+            .filter(|name| header.iter().all(|own| fold(own) != fold(name)))
+            .collect();
+        for name in added.iter().filter(|name| expected(&fold(name))) {
+            notices
+                .add(format!("only later files have the column {}, so it is empty in the earlier ones", quoted(name)));
+        }
+        header.extend(added.into_iter().cloned());
+    }
+    known.extend(header.iter().cloned());
+    let expected = in_every_file;
+    let point_is_usual = table.point_is_usual;
     let origins = Origins::default();
     origins.add(&first, 0);
     let current = first.aligned(table, &header, &expected, 0)?;
     let mut rest = Chained {
         header: header.clone(),
+        known,
         wanted: (0..header.len()).collect(),
         current,
         current_notices,

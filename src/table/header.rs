@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::{Expected, Options, Rows, Table, fold};
+use super::{Expected, MonthFormat, Options, Rows, Table, fold};
 use crate::error::{Code, Error, Result, quoted};
 
 const ROWS_SEARCHED: usize = 100;
@@ -24,7 +24,13 @@ pub(super) fn find(rows: &Rows, expected: Expected) -> Option<Found> {
 }
 
 /// Removes the header, and all above it, from `rows`.
-pub(super) fn take(rows: &mut Rows, expected: Expected) -> Result<Vec<String>> {
+pub(super) fn take(rows: &mut Rows, options: &Options, expected: Expected) -> Result<Vec<String>> {
+    if let Some(header) = &options.header {
+        let names: Vec<String> = header.split(',').map(|name| name.trim().to_owned()).collect();
+        let cells = if rows.len() > 0 { rows.texts(0).count() } else { names.len() };
+        let detail = format!("the header given has {} names, and the first row {cells} cells; name each", names.len());
+        return if cells == names.len() { Ok(names) } else { Err(Error::invalid(Code::InvalidOption, detail)) };
+    }
     let found = find(rows, expected).ok_or_else(|| {
         Error::malformed(Code::EmptyFile, "the file is empty; it needs a header row and a row for each account")
     })?;
@@ -39,6 +45,17 @@ pub(super) fn or_renamed<'a>(expected: Expected<'a>, options: &'a Options) -> im
 }
 
 impl Table {
+    /// Says so if the row that was taken for the header holds data: its cells are numbers or dates wherever the next row's are.
+    pub fn lacks_header(&self) -> Option<Error> {
+        let is_value = |text: &str| text.replace(',', ".").parse::<f64>().is_ok() || MonthFormat::recognises(text);
+        let has_values = |column: &usize| self.sample_of(*column).next().is_some_and(|cell| is_value(cell.text));
+        let mut columns = (0..self.header.len()).filter(has_values).peekable();
+        let is_data = columns.peek().is_some()
+            && columns.all(|column| is_value(&self.header[column]) || self.header[column].is_empty());
+        let detail = "the file seems to have no header row; name its columns with --header, like --header id,month,state (over HTTP, header=)";
+        (is_data && self.header.iter().any(|text| is_value(text))).then(|| Error::invalid(Code::MissingColumn, detail))
+    }
+
     /// A column that had one of the new names makes way.
     pub(super) fn renamed(mut self) -> Result<Self> {
         let mut names: Vec<Option<&String>> = vec![None; self.header.len()];

@@ -5,6 +5,7 @@ use arrow_schema::{DataType, Field};
 use serde_json::Value;
 
 use super::Options;
+use crate::error::{Code, Error, Result, quoted};
 
 /// What pandas writes about a frame, which its columns do not show.
 pub(super) struct PandasNotes(Value);
@@ -22,10 +23,35 @@ impl PandasNotes {
             .any(|column| column["field_name"] == name && column["numpy_type"] == "period[M]")
     }
 
-    /// A named index of evenly spaced numbers is not stored: its name, its first value and its step.
-    pub fn range_index(&self) -> Option<(String, i64, i64)> {
+    pub fn range_index(&self) -> Option<RangeIndex> {
         let index = &self.0["index_columns"][0];
-        Some((index["name"].as_str()?.to_owned(), index["start"].as_i64()?, index["step"].as_i64()?))
+        let [start, stop, step] = ["start", "stop", "step"].map(|key| index[key].as_i64());
+        let (start, step) = (start?, step.filter(|step| *step != 0)?);
+        let rows = stop?.abs_diff(start).div_ceil(step.unsigned_abs());
+        Some(RangeIndex { name: index["name"].as_str()?.to_owned(), start, step, rows })
+    }
+}
+
+/// A named index of evenly spaced numbers, which pandas describes and does not store.
+pub(super) struct RangeIndex {
+    pub name: String,
+    pub start: i64,
+    pub step: i64,
+    pub rows: u64,
+}
+
+impl RangeIndex {
+    /// Other tools keep the description when they filter or join the rows.
+    pub fn check(&self, rows: u64) -> Result<()> {
+        if rows == self.rows {
+            return Ok(());
+        }
+        let detail = format!(
+            "pandas noted the index {} for {} rows, and there are {rows}, so its values are lost; write the frame again after reset_index()",
+            quoted(&self.name),
+            self.rows
+        );
+        Err(Error::invalid(Code::MissingColumn, detail))
     }
 }
 

@@ -7,6 +7,7 @@ mod arrow;
 mod batch;
 mod cell_text;
 mod delimited;
+mod delta;
 mod folder;
 pub mod grouping;
 mod header;
@@ -52,6 +53,7 @@ use crate::error::{Class, Code, Error, Result, choices, quoted};
 /// Says whether a folded name is one that the header row is expected to hold.
 pub type Expected<'a> = &'a (dyn Fn(&str) -> bool + Sync);
 
+#[expect(clippy::large_enum_variant, reason = "there is one for each open file")]
 pub enum Content {
     Table(Table),
     /// Newline-delimited JSON: one cell a row.
@@ -119,16 +121,19 @@ pub enum Container {
     Workbook,
     Parquet,
     ArrowStream,
+    /// Also known as Feather.
+    ArrowFile,
 }
 
 impl Container {
-    /// By a file's first four bytes.
+    /// By a file's first six bytes.
     pub fn of(magic: &[u8]) -> Result<Option<Self>> {
         Ok(match magic {
-            b"PK\x03\x04" => Some(Self::Workbook),
-            b"PAR1" => Some(Self::Parquet),
-            [0xff, 0xff, 0xff, 0xff] => Some(Self::ArrowStream),
-            [0xd0, 0xcf, 0x11, 0xe0] => {
+            [b'P', b'K', 3, 4, ..] => Some(Self::Workbook),
+            [b'P', b'A', b'R', b'1', ..] => Some(Self::Parquet),
+            b"ARROW1" => Some(Self::ArrowFile),
+            [0xff, 0xff, 0xff, 0xff, ..] => Some(Self::ArrowStream),
+            [0xd0, 0xcf, 0x11, 0xe0, ..] => {
                 let detail = "this is an old or password-protected Excel file; save it as .xlsx or CSV";
                 return Err(Error::new(Class::Unsupported, Code::UnsupportedFormat, detail));
             }
@@ -142,6 +147,7 @@ impl Container {
             Self::Workbook => sheet::open(file, options, &header::or_renamed(expected, options)),
             Self::Parquet => parquet::open(file, options, most_bytes),
             Self::ArrowStream => arrow::open_stream(file, options),
+            Self::ArrowFile => arrow::open_file(file, options),
         }
         .and_then(Table::renamed)
     }
@@ -168,7 +174,7 @@ pub fn from_lines(source: Box<dyn Read + Send>, options: &Options, notices: &Not
 
 pub fn peek(mut source: Box<dyn Read + Send>) -> std::io::Result<(Vec<u8>, Box<dyn Read + Send>)> {
     let mut magic = Vec::new();
-    source.by_ref().take(4).read_to_end(&mut magic)?;
+    source.by_ref().take(6).read_to_end(&mut magic)?;
     Ok((magic.clone(), Box::new(Cursor::new(magic).chain(source))))
 }
 
@@ -232,6 +238,9 @@ impl Table {
 
     /// The headers for which `is_taken` holds are not offered in its place.
     pub fn missing_column_besides(&self, name: &str, is_taken: impl Fn(&str) -> bool) -> Error {
+        if let Some(error) = self.lacks_header() {
+            return error;
+        }
         let found = choices(name, self.header.iter().filter(|header| !header.is_empty() && !is_taken(header)));
         Error::invalid(
             Code::MissingColumn,

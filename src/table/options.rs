@@ -23,16 +23,19 @@ pub struct Options {
     pub encoding: Option<&'static Encoding>,
     pub delimiter: Option<u8>,
     pub sheet: Option<String>,
+    /// For a file that has no header row: its names, with commas between.
+    pub header: Option<String>,
     /// (name, header): the file's column `header` is read as if it were headed `name`.
     pub columns: Vec<(String, String)>,
 }
 
 impl Options {
-    pub const NAMES: [&str; 8] = ["decimal", "dates", "times", "percent", "encoding", "delimiter", "sheet", "column"];
+    pub const NAMES: [&str; 9] =
+        ["decimal", "dates", "times", "percent", "encoding", "delimiter", "sheet", "header", "column"];
 
     /// Without what was said of the main file alone.
     pub fn for_joined_file(&self) -> Self {
-        Self { sheet: None, columns: vec![], ..self.clone() }
+        Self { sheet: None, header: None, columns: vec![], ..self.clone() }
     }
 
     /// `name` is one of [`Self::NAMES`].
@@ -60,6 +63,7 @@ impl Options {
                         .ok_or_else(|| Error::invalid(Code::InvalidOption, unclear()))?,
                 )
             }
+            "header" => self.header = Some(value.to_owned()),
             "sheet" => self.sheet = Some(value.to_owned()),
             "delimiter" => {
                 self.delimiter =

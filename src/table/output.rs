@@ -14,6 +14,9 @@ use parquet::file::properties::WriterProperties;
 use super::write;
 use crate::error::{Error, Result};
 
+/// In a tidy table, for a total over all segments or scenarios.
+pub const ALL: &str = "(all)";
+
 /// A row group is held in memory until it is full.
 const ROW_GROUP_BYTES: usize = 32 << 20;
 

@@ -20,7 +20,7 @@ pub(super) fn open(file: File, options: &Options, expected: Expected) -> Result<
     let mut rest =
         Producer::spawn(move |sender| read(&mut workbook, &name, &own_options, |rows| sender.send(rows).is_ok()));
     let mut sample = rest.next_rows()?.unwrap_or_default();
-    let header = header::take(&mut sample, expected)?;
+    let header = header::take(&mut sample, options, expected)?;
     Ok(Table {
         header,
         sample: Some(sample),

@@ -55,6 +55,23 @@ impl Syntax {
         }
     }
 
+    /// Whether it reads `name` other than in a plain difference, which no level changes.
+    pub fn reads_level_of(&self, name: &str) -> bool {
+        match self {
+            Self::Name(own) | Self::Level(own, _) => own == name,
+            Self::Diff(inner, _) => match &**inner {
+                Self::Product(_) => inner.reads_level_of(name),
+                _ => false,
+            },
+            Self::Log(inner)
+            | Self::Power(inner, _)
+            | Self::Lag(inner, _)
+            | Self::Missing(inner)
+            | Self::Transformed(inner, _) => inner.reads_level_of(name),
+            Self::Product(factors) => factors.iter().any(|factor| factor.reads_level_of(name)),
+        }
+    }
+
     /// Calls `visit` on every name and level, left to right.
     pub fn visit_leaves(&mut self, visit: &mut impl FnMut(&mut Syntax)) {
         match self {

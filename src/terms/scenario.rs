@@ -80,6 +80,16 @@ pub enum Given {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Scenario(pub BTreeMap<String, Given>);
 
+impl Given {
+    /// It has one value for all months.
+    pub fn is_level(&self) -> bool {
+        match self {
+            Self::Constant(_) => true,
+            Self::Series(_, points) => points.iter().all(|point| point.1 == points[0].1),
+        }
+    }
+}
+
 impl Scenario {
     pub fn from_json(json: &Json) -> Result<Self> {
         let Json::Object(fields) = json else {

@@ -142,7 +142,14 @@ impl Study {
                 .any(|(_, version)| version.model.gives(&outputs::EAD))
                 .then(|| ColumnRequest::number("balance")),
         );
-        let panel = panel::load(files, &rules, &wanted, progress)?;
+        let of_spec = settings.spec.as_ref().and_then(|spec| spec.common.weight.as_deref());
+        let weight = of_spec.or_else(|| models.iter().find_map(|(_, version)| version.model.weight_column()));
+        wanted.extend(weight.map(ColumnRequest::optional_number));
+        let mut panel = panel::load(files, &rules, &wanted, progress)?;
+        panel.weigh_like_the_fit(weight)?;
+        if panel.is_weighted() {
+            panel.notices.push("The back-test and its benchmarks count each account for its weight, and have no range. Ranking, calibration by decile and predicted states count each once.".into());
+        }
         progress("scoring");
 
         let events =

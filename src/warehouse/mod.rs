@@ -2,6 +2,7 @@
 //!
 //! It is apart from the registry, and has a setting of its own. Each stream has its own connection.
 
+mod dates;
 mod query;
 mod scores;
 
@@ -9,7 +10,7 @@ use sqlx::{ConnectOptions, PgConnection};
 use tokio::runtime::Runtime;
 
 pub use query::open_query;
-pub use scores::ScoreTable;
+pub use scores::MonthlyTable;
 
 use crate::error::{Class, Code, Error, Result};
 use crate::postgres;
@@ -30,6 +31,11 @@ impl Session {
         let connected = runtime.block_on(async { tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await });
         Ok(Self { connection: connected.unwrap_or(Err(sqlx::Error::PoolTimedOut)).map_err(failure)?, runtime })
     }
+}
+
+/// Text as a constant of SQL. Nothing here is prepared, since a pooler may move a statement's steps between connections.
+fn literal(text: &str) -> String {
+    format!("E'{}'", text.replace('\\', "\\\\").replace('\'', "''"))
 }
 
 /// The user is at a terminal and wrote the query, so Postgres's own words are shown.

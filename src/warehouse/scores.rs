@@ -6,7 +6,7 @@ use sqlx::postgres::PgCopyIn;
 use sqlx::{AssertSqlSafe, PgConnection, Row};
 use tokio::runtime::Runtime;
 
-use super::{Session, failure};
+use super::{Session, failure, literal};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
 use crate::score::write::Tally;
@@ -15,8 +15,9 @@ use crate::table::output::ColumnType;
 
 /// Postgres cuts a longer name short.
 const LONGEST_NAME: usize = 63;
+const IDENTITY: &str = "REPLICA IDENTITY FULL";
 
-pub struct ScoreTable {
+pub struct MonthlyTable {
     session: Session,
     /// Quoted, with its schema if it was given one.
     name: String,
@@ -40,22 +41,24 @@ fn sql_type(kind: ColumnType) -> &'static str {
     }
 }
 
-impl ScoreTable {
+impl MonthlyTable {
     /// `name` may be `schema.table`. Case counts in it.
     pub fn connect(url: &str, name: &str) -> Result<Self> {
         let name = name.splitn(2, '.').map(identifier).collect::<Result<Vec<_>>>()?.join(".");
         Ok(Self { session: Session::open(url)?, name })
     }
 
-    /// `write` gives CSV with a header. Until it has succeeded, readers see the month as it was.
+    /// `write` gives CSV with a header. Until it has succeeded, readers see the month as it was. The column `mark` tells
+    /// this command's tables from others.
     pub fn replace(
         self,
         month: YearMonth,
         columns: &[(String, ColumnType)],
+        mark: &str,
         write: impl FnOnce(&mut dyn Write) -> Result<Tally>,
     ) -> Result<Tally> {
         let Self { session: Session { mut connection, runtime }, name } = self;
-        runtime.block_on(make_room(&mut connection, &name, columns))?;
+        runtime.block_on(make_room(&mut connection, &name, columns, mark))?;
         let listed = columns.iter().map(|(name, _)| identifier(name)).collect::<Result<Vec<_>>>()?.join(", ");
         // The lock lets readers in, and keeps a second run from adding its rows to this one's.
         let begin =
@@ -106,33 +109,65 @@ async fn execute(connection: &mut PgConnection, sql: String) -> Result<()> {
     sqlx::raw_sql(AssertSqlSafe(sql)).execute(connection).await.map(drop).map_err(failure)
 }
 
-/// Makes the table, or the columns that it lacks. It commits at once, as that locks readers out.
-async fn make_room(connection: &mut PgConnection, table: &str, columns: &[(String, ColumnType)]) -> Result<()> {
-    const SELECT: &str =
-        "SELECT attname::text FROM pg_attribute WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped";
-    let present: Vec<String> =
-        sqlx::query_scalar(SELECT).persistent(false).bind(table).fetch_all(&mut *connection).await.map_err(failure)?;
+/// Makes the table, or the columns that it lacks. One that exists must have the column `mark`.
+async fn make_room(
+    connection: &mut PgConnection,
+    table: &str,
+    columns: &[(String, ColumnType)],
+    mark: &str,
+) -> Result<()> {
+    let select = format!(
+        "SELECT attname::text, relreplident = 'd' AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = attrelid AND indisprimary)
+            AND pg_has_role(relowner, 'USAGE') AND EXISTS (SELECT FROM pg_publication)
+        FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid WHERE attrelid = to_regclass({}) AND attnum > 0 AND NOT attisdropped",
+        literal(table)
+    );
+    let rows = sqlx::raw_sql(AssertSqlSafe(select)).fetch_all(&mut *connection).await.map_err(failure)?;
+    let present: Vec<String> = rows.iter().map(|row| row.try_get(0)).collect::<Result<_, _>>().map_err(failure)?;
+    // A table that is published cannot have rows deleted until it says how to identify them.
+    let lacks_identity = rows.first().is_some_and(|row| row.try_get(1).unwrap_or(false));
     let lacking = columns.iter().filter(|(name, _)| !present.contains(name));
     let definitions = lacking
         .map(|(name, kind)| Ok(format!("{} {}", identifier(name)?, sql_type(*kind))))
         .collect::<Result<Vec<_>>>()?;
     if present.is_empty() {
+        let create = format!("CREATE TABLE {table} ({})", definitions.join(", "));
         return execute(
             connection,
-            format!("CREATE TABLE {table} ({}); CREATE INDEX ON {table} ({MONTH})", definitions.join(", ")),
+            format!("{create}; ALTER TABLE {table} {IDENTITY}; CREATE INDEX ON {table} ({MONTH})"),
         )
         .await;
     }
-    if !present.iter().any(|name| name == "model_digest") {
+    if !["model_digest", mark].iter().all(|wanted| present.iter().any(|name| name == wanted)) {
         return Err(Error::invalid(
             Code::InvalidOption,
-            format!("{table} is not a table of scores, and a run would delete its rows; name another"),
+            format!(
+                "{table} is not a table of scores from this command, and a run would delete its rows; name another"
+            ),
         ));
     }
-    if definitions.is_empty() {
-        return Ok(());
+    let added = definitions.iter().map(|definition| format!("ADD COLUMN IF NOT EXISTS {definition}"));
+    let changes: Vec<String> = added.chain(lacks_identity.then(|| IDENTITY.into())).collect();
+    if changes.is_empty() { Ok(()) } else { alter(connection, table, &changes.join(", ")).await }
+}
+
+/// While a change waits for its lock, all new readers wait behind it. So it waits briefly, and tries again.
+async fn alter(connection: &mut PgConnection, table: &str, changes: &str) -> Result<()> {
+    const ATTEMPTS: u32 = 20;
+    const LOCK_NOT_AVAILABLE: &str = "55P03";
+    for _ in 0..ATTEMPTS {
+        let sql = format!("SET LOCAL lock_timeout = '1s'; ALTER TABLE {table} {changes}");
+        match sqlx::raw_sql(AssertSqlSafe(sql)).execute(&mut *connection).await {
+            Err(sqlx::Error::Database(answer)) if answer.code().as_deref() == Some(LOCK_NOT_AVAILABLE) => {
+                tokio::time::sleep(std::time::Duration::from_secs(2)).await
+            }
+            outcome => return outcome.map(drop).map_err(failure),
+        }
     }
-    execute(connection, format!("ALTER TABLE {table} ADD COLUMN {}", definitions.join(", ADD COLUMN "))).await
+    let detail = format!(
+        "{table} needs a new column, and a reader has held it for a minute, so it is unchanged; run this again when that ends"
+    );
+    Err(Error::invalid(Code::DatabaseRefused, detail))
 }
 
 struct CopyWriter<'a> {

@@ -5,6 +5,7 @@
 
 mod output;
 mod report;
+mod unscored;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -21,8 +22,9 @@ use crate::score::read::Accounts;
 use crate::score::shortlist::{Contenders, Shortlist};
 use crate::score::standing::{Standing, Standings};
 use crate::score::warning_counts::WarningCounts;
-use crate::score::{Include, Plan, Question, Scored};
+use crate::score::{Account, Include, Plan, Question};
 use output::{Call, Counts};
+use unscored::Unscored;
 
 /// The highest comes first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -66,6 +68,9 @@ pub struct WorklistOptions {
     /// How many accounts to list. The default is 20 in a summary, and else all of them; over HTTP, up to 500,000
     #[arg(long)]
     pub top: Option<usize>,
+    /// Columns of the input to repeat for each account, such as a telephone number
+    #[arg(long, value_delimiter = ',', value_name = "COLUMNS")]
+    pub carry: Option<Vec<String>>,
 }
 
 const USUALLY_SHOWN: usize = 20;
@@ -100,6 +105,7 @@ pub struct Worklist {
 struct Totals {
     counts: Counts,
     matched: u64,
+    unscored: Vec<Unscored>,
     failures: Failures,
     warnings: WarningCounts,
 }
@@ -111,6 +117,7 @@ impl Job for Worklist {
         and listed apart. `Accept` chooses JSON or CSV.";
     const WEIGHS_SCENARIOS: bool = false;
     const LISTS_ACCOUNTS: bool = true;
+    const OWN_COLUMN: &'static str = "at_risk";
 
     type Options = WorklistOptions;
     type Answer = WorklistResult;
@@ -118,7 +125,12 @@ impl Job for Worklist {
     fn new(asked: Asked, options: &WorklistOptions) -> Result<Self> {
         let Asked { version, audience, .. } = asked;
         let horizons = options.horizon.as_ref().map(std::slice::from_ref);
-        let question = asked.scenarios[0].asking(Question { horizons, standing: true, ..asked.question });
+        let question = asked.scenarios[0].asking(Question {
+            horizons,
+            standing: true,
+            carry: options.carry.as_deref().unwrap_or_default(),
+            ..asked.question
+        });
         let is_summary = audience == Audience::Terminal;
         let mut selection = Selection {
             states: options.state.clone().unwrap_or_default(),
@@ -129,6 +141,7 @@ impl Job for Worklist {
         };
         let plain = Question { reference: None, ..question };
         let now = Plan::new(version.clone(), &plain)?;
+        now.check_carried(&output::columns(&now.carry))?;
         let model = now.model();
         if !model.score_index("default").is_some_and(|score| model.has_score(score, now.horizons[0])) {
             let detail =
@@ -180,6 +193,8 @@ impl Job for Worklist {
         let consume = |(more, contenders): (Totals, [Vec<_>; 2])| {
             totals.counts.merge(more.counts)?;
             totals.matched += more.matched;
+            totals.unscored.extend(more.unscored);
+            Unscored::keep_largest(&mut totals.unscored, self.selection.top.min(self.most_rows));
             totals.failures.merge(more.failures);
             totals.warnings.merge(&more.warnings);
             if lists.iter().zip(contenders).map(|(list, contenders)| list.add(contenders)).sum::<usize>()
@@ -212,9 +227,8 @@ impl Job for Worklist {
 }
 
 impl Worklist {
-    fn passes(&self, scored: &Scored) -> bool {
+    fn passes(&self, account: &Account) -> bool {
         let Selection { states, segments, search, .. } = &self.selection;
-        let account = scored.account;
         let is_among = |names: &[String], name: &str| names.is_empty() || names.iter().any(|own| own == name);
         is_among(states, account.state_name(self.now.model()).unwrap_or_default())
             && is_among(segments, &account.segment)
@@ -226,12 +240,18 @@ impl Worklist {
         let mut totals = Totals::default();
         let mut calls: Vec<Option<Call>> = vec![None; piece.len()];
         piece.score(&self.now, |answer| match answer.result {
-            Err(error) => totals.failures.add(FailedRow::new(answer.account, error)),
+            Err(error) => {
+                let standing = self.standings.of_account(answer.account, self.now.model());
+                let row = piece.row_number(&answer);
+                let debtor = Unscored::new(answer.account, &self.now, standing, row, error);
+                totals.unscored.extend(debtor.filter(|_| self.passes(answer.account)));
+                totals.failures.add(FailedRow::new(answer.account, error));
+            }
             Ok(scored) => {
                 let standing = self.standings.of(&scored);
                 totals.counts.add(&scored, standing, piece.has_segments);
                 scored.own_warnings().for_each(|warning| totals.warnings.add(warning, 1));
-                if standing != Standing::Closed && self.passes(&scored) {
+                if standing != Standing::Closed && self.passes(scored.account) {
                     totals.matched += u64::from(standing.is_open());
                     calls[piece.position(&answer)] =
                         Some(Call::new(&scored, standing, piece.row_number(&answer), piece.has_segments));

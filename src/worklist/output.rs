@@ -2,18 +2,20 @@
 
 use std::collections::BTreeMap;
 
+use indexmap::IndexMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::unscored::Unscored;
 use super::{Ranking, Totals, Worklist};
 use crate::calendar::YearMonth;
 use crate::error::{Error, Result};
 use crate::job::{JobAnswer, Outcome};
 use crate::limits;
 use crate::model::Identity;
-use crate::score::Scored;
 use crate::score::shortlist::Rank;
 use crate::score::standing::Standing;
+use crate::score::{Account, Plan, Scored};
 use crate::table::output::{ColumnType, Columns, Tabular, Value, named};
 
 #[derive(Serialize, ToSchema)]
@@ -33,6 +35,10 @@ pub struct WorklistResult {
     pub accounts: Vec<Call>,
     /// Those that pass the filters and are already in default, the largest balance first.
     pub in_default: Vec<Call>,
+    /// Debtors that pass the filters and are among the failures: those in arrears first, and then by balance.
+    pub unscored: Vec<Unscored>,
+    #[serde(skip)]
+    carry: Vec<String>,
 }
 
 impl JobAnswer for WorklistResult {
@@ -93,6 +99,11 @@ pub struct Call {
     pub ecl: Option<f64>,
     /// Each with the account's value and the usual one.
     pub reasons: Vec<String>,
+    /// The month of its latest statement.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub as_of: Option<String>,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub carried: IndexMap<String, String>,
 }
 
 fn at_risk(scored: &Scored) -> Option<f64> {
@@ -176,6 +187,8 @@ impl Call {
             at_risk: at_risk(scored),
             ecl: scored.value(&scored.forecast.ecl, 0, 0),
             reasons: vec![],
+            as_of: account.as_of.map(|month| month.to_string()),
+            carried: carried(scored.plan, account),
         }
     }
 
@@ -217,38 +230,61 @@ impl Worklist {
             matched: totals.matched,
             accounts,
             in_default,
+            unscored: totals.unscored,
+            carry: self.now.carry.clone(),
         }
     }
 }
 
-/// The open accounts, then those in default.
+pub(super) fn carried(plan: &Plan, account: &Account) -> IndexMap<String, String> {
+    plan.carry.iter().cloned().zip(account.carried.iter().cloned()).collect()
+}
+
+pub(super) fn columns(carried: &[String]) -> Columns {
+    use ColumnType::{Integer, Number, Text};
+    let texts = ["id", "standing", "state", "segment"].map(|name| (name, Text));
+    let figures = ["pd", "pd_change", "cure", "at_risk", "ecl"].map(|name| (name, Number));
+    let carried: Vec<_> = carried.iter().map(|name| (name.as_str(), Text)).collect();
+    named(
+        &[&texts[..], &[("balance", Number), ("months_in_arrears", Integer)], &figures, &[("reasons", Text)], &carried]
+            .concat(),
+    )
+}
+
+/// The open accounts, the debtors who could not be scored, and then those in default.
 impl Tabular for WorklistResult {
     fn columns(&self) -> Columns {
-        use ColumnType::{Integer, Number, Text};
-        let texts = ["id", "standing", "state", "segment"].map(|name| (name, Text));
-        let figures = ["pd", "pd_change", "cure", "at_risk", "ecl"].map(|name| (name, Number));
-        named(
-            &[&texts[..], &[("balance", Number), ("months_in_arrears", Integer)], &figures, &[("reasons", Text)]]
-                .concat(),
-        )
+        columns(&self.carry)
     }
 
     fn for_each_row(&self, row: &mut dyn FnMut(&[Value]) -> Result<()>) -> Result<()> {
-        self.accounts.iter().chain(&self.in_default).try_for_each(|call| {
-            row(&[
-                call.id.as_deref().into(),
-                Value::Text(call.standing.name()),
-                call.state.as_deref().into(),
-                call.segment.as_deref().into(),
-                call.balance.into(),
-                call.months_in_arrears.map_or(Value::Empty, |months| Value::Integer(months as i32)),
-                Value::Number(call.pd),
-                call.pd_change.into(),
-                call.cure.into(),
-                call.at_risk.into(),
-                call.ecl.into(),
-                Value::Text(&call.reasons.join(" | ")),
-            ])
-        })
+        let count = |months: Option<u32>| months.map_or(Value::Empty, |months| Value::Integer(months as i32));
+        let mut add = |own: &[Value], carried: &IndexMap<String, String>| {
+            let carried = self.carry.iter().map(|name| carried.get(name).map(String::as_str).into());
+            row(&own.iter().copied().chain(carried).collect::<Vec<_>>())
+        };
+        for (calls, unscored) in [(&self.accounts, &self.unscored[..]), (&self.in_default, &[])] {
+            for call in calls {
+                let texts =
+                    [call.id.as_deref(), Some(call.standing.name()), call.state.as_deref(), call.segment.as_deref()];
+                let figures = [Some(call.pd), call.pd_change, call.cure, call.at_risk, call.ecl].map(Value::from);
+                let standing = [call.balance.into(), count(call.months_in_arrears)];
+                add(
+                    &[&texts.map(Value::from)[..], &standing, &figures, &[Value::Text(&call.reasons.join(" | "))]]
+                        .concat(),
+                    &call.carried,
+                )?;
+            }
+            for own in unscored {
+                let texts =
+                    [own.id.as_deref(), Some(own.standing.name()), own.state.as_deref(), own.segment.as_deref()];
+                let standing = [own.balance.into(), count(own.months_in_arrears)];
+                add(
+                    &[&texts.map(Value::from)[..], &standing, &[Value::Empty; 5], &[Value::Text(&own.cause)]].concat(),
+                    &own.carried,
+                )?;
+            }
+        }
+        Ok(())
     }
 }

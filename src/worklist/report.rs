@@ -53,6 +53,15 @@ impl WorklistResult {
         }
         let header = ["id", "state", "balance", "months late", "pd", "change", "cure", "at risk", "first reason"];
         report.headline_table(Exhibit::new(caption, header, self.accounts.iter().take(shown).map(row)));
+        let unscored = self.unscored.iter().take(shown).map(|own| {
+            vec![
+                own.id.clone().unwrap_or_default(),
+                own.state.clone().unwrap_or_default(),
+                fixed(own.balance, 0),
+                own.cause.clone(),
+            ]
+        });
+        report.headline_table(Exhibit::new("Debtors with no PD", ["id", "state", "balance", "cause"], unscored));
         let defaulted =
             self.in_default.iter().take(DEFAULTED_SHOWN).map(|call| vec![name(call), fixed(call.balance, 0)]);
         report.headline_table(Exhibit::new("Already in default: the largest", ["id", "balance"], defaulted));

@@ -102,7 +102,10 @@ fn ranges_are_those_of_a_plain_simulation() {
         (&result["total"], 10_000, &[0.0, 5.0]),
         (&result["segments"]["small"], 300, &[0.0, 5.0]),
     ] {
-        let ends: [f64; 2] = serde_json::from_value(outlook["months"].as_array().unwrap().last().unwrap()["range"]["new_defaults"].clone()).unwrap();
+        let ends: [f64; 2] = serde_json::from_value(
+            outlook["months"].as_array().unwrap().last().unwrap()["range"]["new_defaults"].clone(),
+        )
+        .unwrap();
         let simulated = simulated_range(count, jobs);
         let is_near = |end: usize| (ends[end] - simulated[end]).abs() <= 0.05 * (simulated[1] - simulated[0]);
         assert!(is_near(0) && is_near(1), "{ends:?}, where the simulation gives {simulated:?}");

@@ -73,23 +73,33 @@ fn a_hundred_live_models_load_from_a_distant_database() {
 }
 
 #[test]
-fn the_manuals_restore_replaces_a_registry_that_has_been_used() {
-    let [old, new] = [Postgres::new(), Postgres::new()];
-    let source = Server::on(&old);
+fn the_manuals_restore_leaves_the_service_its_rights_and_the_old_database_alone() {
+    let postgres = Postgres::new();
+    postgres.sql("CREATE ROLE service LOGIN PASSWORD 'secret'");
+    postgres.sql("CREATE DATABASE first OWNER service");
+    let admin = postgres.url();
+    let (start, rest) = admin.split_once('@').unwrap();
+    let host = rest.split('/').next().unwrap();
+    let [old, new] = ["first", "restored"].map(|name| format!("postgres://service:secret@{host}/{name}"));
+    let source = Server::at(&old);
     (1..=2).for_each(|number| drop(source.publish("cards", &numbered_model(number)).expect(201)));
     source.promote("cards", 2).expect(200);
-    let target = Server::on(&new);
-    target.publish("cards", &numbered_model(9)).expect(201);
     let manual = String::from_utf8(project_file("docs/operations.md")).unwrap();
-    for line in manual.lines().filter(|line| line.starts_with("pg_")) {
-        let words = line
-            .split(' ')
-            .map(|word| word.replace("\"$DATABASE_URL\"", &old.url()).replace("\"$NEW_DATABASE_URL\"", &new.url()));
-        let words: Vec<String> = words.collect();
-        run(old.program(&words[0]).args(&words[1..])).ok();
-    }
-    assert_eq!(new.rollrate("models history cards").ok().out, old.rollrate("models history cards").ok().out);
-    eventually("the running service follows", || version_and_number(&target.score(&one_month("cards"))) == (2, 2));
+    let steps =
+        manual.split("```text\n").find(|block| block.starts_with("pg_dump")).unwrap().split("```").next().unwrap();
+    let folder = Folder::new();
+    run(Command::new("bash").args(["-ec", steps]).current_dir(folder.path("")).envs([
+        ("DATABASE_URL", old.as_str()),
+        ("NEW_DATABASE_URL", &new),
+        ("ROLE", "service"),
+        ("ADMIN_URL", &admin),
+        ("ADMIN_URL_OF_RESTORED", &format!("{start}@{host}/restored")),
+    ]))
+    .ok();
+    let target = Server::at(&new);
+    assert_eq!(version_and_number(&target.score(&one_month("cards"))), (2, 2));
+    assert_eq!(target.publish("cards", &numbered_model(3)).expect(201).json()["version"], 3);
+    assert_eq!(source.get("/models/cards@3").status, 404);
 }
 
 #[test]

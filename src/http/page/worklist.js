@@ -276,6 +276,16 @@ function lists(result, open) {
   draw();
   return [
     wide(card("To call", controls, toCall)),
+    result.unscored.length > 0 &&
+      wide(
+        card(
+          "Debtors with no PD",
+          table(
+            ["Account", "State", "Balance", "Cause"],
+            result.unscored.slice(0, PAGE_ROWS).map((own) => [own.id, own.state, short(own.balance), own.cause]),
+          ),
+        ),
+      ),
     result.in_default.length > 0 && card("Already in default", inDefault),
   ];
 }

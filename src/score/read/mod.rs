@@ -48,6 +48,10 @@ pub struct Accounts {
     pub notices: Notices,
     /// For statements with dates: the month that is scored.
     pub month: Option<YearMonth>,
+    /// A file of statements has no rows.
+    pub is_known_empty: bool,
+    /// Each stands for as many as its weight.
+    pub are_weighted: bool,
 }
 
 impl Accounts {
@@ -56,7 +60,15 @@ impl Accounts {
         mut next: impl FnMut() -> Result<Option<R>> + Send + 'static,
     ) -> Self {
         let next_batch = Box::new(move || Ok(next()?.map(|reader| Arc::new(reader) as Arc<dyn Reader>)));
-        Self { next_batch, has_segments: segment.is_some(), place: None, month: None, notices: Notices::default() }
+        Self {
+            next_batch,
+            has_segments: segment.is_some(),
+            place: None,
+            month: None,
+            is_known_empty: false,
+            are_weighted: false,
+            notices: Notices::default(),
+        }
     }
 
     fn watching_ids(self, place: impl Fn(u64) -> String + Send + 'static) -> Self {

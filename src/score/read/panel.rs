@@ -44,7 +44,7 @@ impl Reader for PanelRows<'_> {
             let months = [panel.month[panel.rows_of(panel.account[row] as usize).start], panel.month[row]];
             let made = form.recipe.ingredients.iter().filter(|ingredient| ingredient.can_be_made());
             let coverage = Coverage { months, has_states: true, knows_opening: !panel.seen.counts_from_first_row };
-            account.warnings.extend(coverage.warning(plan, form, made));
+            account.warnings.extend(coverage.warnings(plan, form, made).into_iter().flatten());
         }
         (0..plan.model().inputs.len())
             .try_for_each(|slot| read_input(plan, self.view, slot, row, self.economy, account))

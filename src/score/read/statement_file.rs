@@ -3,10 +3,12 @@
 use super::{Accounts, Reader, missing_input, refuse_total, statements};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result};
-use crate::model::Model;
+use crate::model::{Model, Warning};
 use crate::parallel::Watch;
 use crate::score::{Account, Id, Plan};
-use crate::statements::{Clock, Field, Gathered, Labels, Layout, Parcel, Records, StatementFile, Tables};
+use crate::statements::{
+    Clock, ColumnRequest, Field, Gathered, Labels, Layout, Parcel, Records, StatementFile, Tables,
+};
 use crate::table::Notices;
 
 struct StatementBatch {
@@ -17,7 +19,9 @@ struct StatementBatch {
 /// Reads the tables to their ends. The accounts are those with a row in the plan's month, or else the file's last.
 pub fn accounts(plan: &Plan, tables: Tables, segment: Option<&str>, watch: Watch) -> Result<Accounts> {
     let labels = Labels { segment: segment.filter(|name| *name != "state"), carried: &plan.carry };
-    let file = StatementFile::new(tables, plan.statement_form()?.clone(), labels, |name| plan.has_series_for(name))?;
+    let requests = plan.reads_standing.then_some("balance").into_iter().chain(plan.weight_column.as_deref());
+    let form = plan.model().statement_form_for(&requests.map(ColumnRequest::number).collect::<Vec<_>>())?;
+    let file = StatementFile::new(tables, form, labels, |name| plan.has_series_for(name))?;
     require_inputs(plan, &file)?;
     gathered_accounts(plan, &file.gather(&|_| watch())?, segment)
 }
@@ -51,7 +55,17 @@ fn gathered_accounts(plan: &Plan, gathered: &Gathered, segment: Option<&str>) ->
         }
         Ok(parcel.map(|parcel| StatementBatch { parcel, segment: name.clone() }))
     };
-    Ok(Accounts { month: now.and_then(dated), ..Accounts::new(segment, next_batch) })
+    let are_weighted = weight_field(plan, &gathered.layout).is_some();
+    Ok(Accounts {
+        month: now.and_then(dated),
+        is_known_empty: gathered.rows == 0,
+        are_weighted,
+        ..Accounts::new(segment, next_batch)
+    })
+}
+
+fn weight_field(plan: &Plan, layout: &Layout) -> Option<usize> {
+    layout.form.requested(plan.weight_column.as_deref()?).filter(|&field| layout.has(field))
 }
 
 /// None for months that are counted back.
@@ -80,11 +94,17 @@ fn month_scored(plan: &Plan, layout: &Layout) -> Result<Option<f64>> {
 struct PassedOver {
     stopped: u64,
     not_yet_open: u64,
+    /// These are scored, from the month before.
+    behind: u64,
 }
 
 impl PassedOver {
     fn keeps(&mut self, records: &Records, now: Option<f64>) -> bool {
         if records.id.is_empty() || now.is_none_or(|now| records.has_statement_in(now)) {
+            return true;
+        }
+        if records.is_behind(now) {
+            self.behind += 1;
             return true;
         }
         if records.latest_row().is_none() {
@@ -99,6 +119,12 @@ impl PassedOver {
     fn tell(&self, month: YearMonth, notices: &Notices) {
         let later =
             if self.not_yet_open > 0 { format!(", and {} start later", self.not_yet_open) } else { String::new() };
+        if self.behind > 0 {
+            notices.add(format!(
+                "{month} is under way, so {} accounts are scored from their statements of the month before",
+                self.behind
+            ));
+        }
         notices.add(format!(
             "the accounts with a statement in {month} are scored; {} ended earlier or have none then{later}",
             self.stopped
@@ -110,11 +136,22 @@ impl PassedOver {
 pub fn read_account(plan: &Plan, parcel: &Parcel, index: usize, now: Option<f64>, account: &mut Account) -> Result<()> {
     let records = parcel.account(index);
     account.set_id(Id::Text(records.id));
-    refuse_total(records.id)?;
+    let is_behind = records.is_behind(now);
+    account.warnings.extend(is_behind.then_some(Warning::EarlierStatement));
+    let now = now.map(|month| month - f64::from(is_behind));
     account.as_of = now.and_then(dated).or(account.as_of);
+    refuse_total(records.id)?;
     account.carried.extend((0..plan.carry.len()).map(|position| records.carried(position).to_owned()));
+    // An account with a bad cell is read as far as it can be, so that a list can still show what it owes.
+    let mut fault = None;
     let read = statements::read(plan, &parcel.layout.form, now, account, |given, _| {
-        records.read_into(given, |_| false).map_err(|mut errors| errors.swap_remove(0))
+        fault = records.read_into(given, |_| false).err().map(|mut errors| errors.swap_remove(0));
+        fault.clone().filter(|_| !plan.reads_standing).map_or(Ok(()), Err)
+    });
+    let read = fault.map_or(read, Err).and_then(|()| {
+        let Some(field) = weight_field(plan, &parcel.layout) else { return Ok(()) };
+        account.weight = Some(account.timeline.weight(&parcel.layout.form, field, account.timeline.len() - 1)?);
+        Ok(())
     });
     read.map_err(|error| match error.code {
         Code::MissingInput | Code::MissingMonth if records.lacks_application() => {
@@ -138,13 +175,13 @@ impl Reader for StatementBatch {
     }
 
     fn read(&self, plan: &Plan, index: usize, account: &mut Account) -> Result<()> {
-        read_account(plan, &self.parcel, index, self.parcel.now, account)?;
+        let outcome = read_account(plan, &self.parcel, index, self.parcel.now, account);
         account.segment = match self.segment.as_deref() {
             Some("state") => account.state_name(plan.model()).unwrap_or_default().to_owned(),
             Some(name) => plan.model().spelling(name, self.parcel.account(index).segment()).to_owned(),
             None => String::new(),
         };
-        Ok(())
+        outcome
     }
 
     fn row_number(&self, index: usize) -> u64 {

@@ -31,6 +31,7 @@ pub fn read(
             keeps_days: false,
         };
         timeline.arrange(form, cut).map_err(|mut errors| errors.swap_remove(0))?;
+        while timeline.restart_after_cure(form) {}
         Reading { timeline: &mut timeline, plan, form }.complete(account)
     });
     account.timeline = timeline;
@@ -47,12 +48,13 @@ pub struct Coverage {
 
 impl Coverage {
     /// `made` are the inputs that are worked out from the statements.
-    pub fn warning<'i>(
+    pub fn warnings<'i>(
         &self,
         plan: &Plan,
         form: &Form,
         made: impl Iterator<Item = &'i Ingredient> + Clone,
-    ) -> Option<Warning> {
+    ) -> [Option<Warning>; 2] {
+        const FEWEST_MONTHS: f64 = 3.0;
         let [first, last] = self.months;
         let reads_month = || plan.requirements.month || made.clone().any(Ingredient::reads_month);
         let is_cut_short = (self.has_states && form.states.counts_over_life())
@@ -61,9 +63,10 @@ impl Coverage {
                 .map(Ingredient::reach)
                 .any(|reach| reach.is_none_or(|reach| f64::from(reach) > last - first));
         if !self.knows_opening && (is_cut_short || reads_month()) {
-            return Some(Warning::AssumedOpening);
+            return [Some(Warning::AssumedOpening), None];
         }
-        (is_cut_short && first > 1.0).then_some(Warning::PartialHistory)
+        let is_short = is_cut_short && first > FEWEST_MONTHS && last - first + 1.0 < FEWEST_MONTHS;
+        [(is_cut_short && first > 1.0).then_some(Warning::PartialHistory), is_short.then_some(Warning::ShortHistory)]
     }
 }
 
@@ -80,9 +83,18 @@ impl Reading<'_> {
             account.go_back_a_month();
         }
         account.warnings.extend(self.timeline.first_out_of_step(form).map(|_| Warning::MonthsDisagree));
+        self.warn_of_negative_payments(account);
         if self.timeline.has_states {
-            self.warn_of_states(account);
+            self.warn_of_unlisted_state(account);
             self.hold_ending(account);
+        }
+        if plan.reads_standing {
+            // First, so that an account which then fails can still be listed.
+            self.read_standing(account);
+        }
+        let last = self.timeline.len() - 1;
+        if let Some(name) = self.state_name(last).filter(|_| account.state.is_none()) {
+            account.set_state(plan.model(), name)?;
         }
         let needed = self.choose(account)?;
         self.check_coverage(&needed, account)?;
@@ -90,15 +102,8 @@ impl Reading<'_> {
         self.timeline.fill(form, &needed, as_of, |field| !plan.lagged_fields.contains(&field))?;
 
         let history = &self.timeline.history;
-        let last = history.len() - 1;
         account.month = account.month.or(Some(history.month[last]));
         account.as_of = self.date(last).or(account.as_of);
-        if let Some(name) = self.state_name(last).filter(|_| account.state.is_none()) {
-            account.set_state(plan.model(), name)?;
-        }
-        if plan.reads_standing {
-            self.read_standing(account);
-        }
         let in_latest =
             |error: Error| if error.row.is_some() { error } else { error.in_row(self.timeline.place(last)) };
         self.read_inputs(account).map_err(in_latest)
@@ -121,9 +126,12 @@ impl Reading<'_> {
         let last = history.len() - 1;
         account.balance =
             self.form.balance.map(|field| self.timeline.value(field, last)).filter(|balance| !balance.is_nan());
-        let late = history.state.iter().rev().take_while(|state| self.form.is_in_arrears(**state)).count();
-        let months = if late == 0 { 0.0 } else { history.month[last] - history.month[last + 1 - late] + 1.0 };
-        account.months_in_arrears = Some(months as u32);
+        let is_late =
+            |statement: &usize| history.state.get(*statement).is_some_and(|state| self.form.is_in_arrears(*state));
+        let is_unbroken =
+            |statement: &usize| history.month[last] - history.month[*statement] <= (last - statement) as f64;
+        let late = (0..=last).rev().take_while(|statement| is_late(statement) && is_unbroken(statement));
+        account.months_in_arrears = Some(late.count() as u32);
         if self.plan.includes(Include::Statements) {
             account.statements.extend((0..=last).map(|statement| self.as_json(statement)));
         }
@@ -149,14 +157,16 @@ impl Reading<'_> {
         own.into_iter().filter(|(_, value)| !value.is_null()).chain(numbers).collect()
     }
 
-    fn warn_of_states(&self, account: &mut Account) {
+    /// One refund among payments is no sign of a ledger's convention.
+    fn warn_of_negative_payments(&self, account: &mut Account) {
+        let Some(field) = self.form.payment else { return };
+        let signs = (0..self.timeline.len()).map(|statement| self.timeline.value(field, statement));
+        let balance_of_signs: i32 = signs.map(|paid| i32::from(paid < 0.0) - i32::from(paid > 0.0)).sum();
+        account.warnings.extend((balance_of_signs > 0).then_some(Warning::NegativePayments));
+    }
+
+    fn warn_of_unlisted_state(&self, account: &mut Account) {
         let timeline = &*self.timeline;
-        if self.form.states.counts_over_life() {
-            let payments =
-                || (0..timeline.len()).map(|statement| timeline.value(self.form.state_sources[1], statement));
-            let are_negative = payments().any(|paid| paid < 0.0) && payments().all(|paid| paid <= 0.0);
-            account.warnings.extend(are_negative.then_some(Warning::NegativePayments));
-        }
         let is_unlisted = self.state_name(timeline.len() - 1).is_none() && !self.form.rules.seen.states.is_empty();
         account.warnings.extend(is_unlisted.then_some(Warning::UnknownState));
     }
@@ -199,7 +209,8 @@ impl Reading<'_> {
         let mut made =
             form.recipe.ingredients.iter().enumerate().filter(|(field, _)| needed[*field] && !self.is_given(*field));
         let needs_state = account.state.is_none() && self.plan.model().needs_state();
-        if let Some(&field) = form.state_sources.iter().find(|&&field| self.timeline.given.columns[field].is_empty())
+        if let Some(&field) =
+            form.state_sources.iter().find(|&&field| !self.timeline.has_states && !self.is_given(field))
             && (needs_state || made.any(|(_, ingredient)| ingredient.reads_state()))
         {
             return Err(form.lacks(field, "the state"));
@@ -227,7 +238,18 @@ impl Reading<'_> {
             return Err(Error::invalid(Code::MissingMonth, detail).at("opened"));
         }
         let months = [history.month[0], history.month[history.len() - 1]];
-        account.warnings.extend(Coverage { months, has_states, knows_opening }.warning(self.plan, form, made));
+        account.warnings.extend(
+            Coverage { months, has_states, knows_opening }
+                .warnings(self.plan, form, made.clone())
+                .into_iter()
+                .flatten(),
+        );
+        // A count over the account's whole life is hardly moved by a gap of long ago.
+        let reach = made.map(|ingredient| ingredient.reach().unwrap_or(12)).max().unwrap_or(0);
+        let reach = if has_states && form.states.counts_over_life() { reach.max(12) } else { reach };
+        let recent = &history.month[history.first_within(history.len() - 1, reach).saturating_sub(1)..];
+        let is_skipped = |pair: &[f64]| pair[1] - pair[0] > 1.0 && pair[1] - 1.0 >= months[1] - f64::from(reach);
+        account.warnings.extend(recent.windows(2).any(is_skipped).then_some(Warning::SkippedMonth));
         Ok(())
     }
 

@@ -1,20 +1,35 @@
 //! What a result carries on request, besides its scores: where it came from, and columns of its input.
 
+use crate::calendar::YearMonth;
+use crate::error::Result;
 use crate::model::Identity;
 use crate::score::{Account, Plan};
-use crate::table::output::{ColumnType, Value};
+use crate::table::output::{ColumnType, Columns, Tabular, Value, named};
 
 pub const MONTH: &str = "as_of";
 
+const STAMP: [(&str, ColumnType); 4] = [
+    ("model", ColumnType::Text),
+    ("model_version", ColumnType::Integer),
+    ("model_digest", ColumnType::Text),
+    (MONTH, ColumnType::Text),
+];
+
 #[derive(Debug)]
 pub struct Labels {
+    /// A run's rows are kept under its month, even those of an account whose latest statement is earlier.
+    is_for_table: bool,
     stamp: Option<Identity>,
     pub carried: Vec<String>,
 }
 
 impl Labels {
     pub fn new(plan: &Plan) -> Self {
-        Self { stamp: plan.is_stamped.then(|| (&plan.version).into()), carried: plan.carry.clone() }
+        Self {
+            is_for_table: plan.is_for_table,
+            stamp: plan.is_stamped.then(|| (&plan.version).into()),
+            carried: plan.carry.clone(),
+        }
     }
 
     pub fn is_stamped(&self) -> bool {
@@ -22,14 +37,8 @@ impl Labels {
     }
 
     pub fn columns(&self) -> impl Iterator<Item = (String, ColumnType)> {
-        let stamp = [
-            ("model", ColumnType::Text),
-            ("model_version", ColumnType::Integer),
-            ("model_digest", ColumnType::Text),
-            (MONTH, ColumnType::Text),
-        ];
         let carried = self.carried.iter().map(|name| (name.as_str(), ColumnType::Text));
-        stamp.into_iter().filter(|_| self.is_stamped()).chain(carried).map(|(name, kind)| (name.to_owned(), kind))
+        STAMP.into_iter().filter(|_| self.is_stamped()).chain(carried).map(|(name, kind)| (name.to_owned(), kind))
     }
 
     /// Gives `cell` the value for each of [`Self::columns`].
@@ -39,8 +48,29 @@ impl Labels {
             cell(Value::Text(&model.name));
             cell(Value::Integer(model.version));
             cell(Value::Text(&model.digest));
-            cell(account.as_of.map(|month| month.to_string()).as_deref().into());
+            let later = i32::from(self.is_for_table && account.is_behind());
+            cell(account.as_of.map(|month| YearMonth(month.0 + later).to_string()).as_deref().into());
         }
         (0..self.carried.len()).for_each(|position| cell(account.carried.get(position).map(String::as_str).into()));
+    }
+}
+
+/// A table with its model and its month in each row.
+pub struct Stamped<'a, T> {
+    pub rows: &'a T,
+    pub model: Identity,
+    pub month: YearMonth,
+}
+
+impl<T: Tabular> Tabular for Stamped<'_, T> {
+    fn columns(&self) -> Columns {
+        [self.rows.columns(), named(&STAMP)].concat()
+    }
+
+    fn for_each_row(&self, row: &mut dyn FnMut(&[Value]) -> Result<()>) -> Result<()> {
+        let (model, month) = (&self.model, self.month.to_string());
+        let stamp =
+            [Value::Text(&model.name), Value::Integer(model.version), Value::Text(&model.digest), Value::Text(&month)];
+        self.rows.for_each_row(&mut |own| row(&[own, &stamp].concat()))
     }
 }

@@ -59,10 +59,6 @@ impl Format {
         }
     }
 
-    pub fn is_text(self) -> bool {
-        matches!(self, Self::Csv | Self::Ndjson | Self::Json)
-    }
-
     /// By a flag's value or a file's extension.
     pub fn from_name(name: &str) -> Option<Self> {
         match name {

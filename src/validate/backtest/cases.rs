@@ -112,7 +112,7 @@ pub fn collect(
     let (panel, model) = (&study.panel, &version.model);
     let has_loss = model.gives(&outputs::ECL) && horizon.fract() == 0.0;
     let follower = Follower { study, horizon, balance: has_loss.then(|| panel.column("balance")).transpose()? };
-    let ranger = Ranger::new(model, RANGE_LEVEL).ok();
+    let ranger = Ranger::new(model, RANGE_LEVEL).ok().filter(|_| !panel.is_weighted());
     let earlier = (1..horizon as u32).map(f64::from).filter(|_| has_loss || ranger.is_some());
     let horizons: Vec<f64> = earlier.chain([horizon]).collect();
     let question = Question { horizons: Some(&horizons), is_for_range: ranger.is_some(), ..Question::default() };
@@ -132,7 +132,12 @@ pub fn collect(
             let case = scored.map(|scored| {
                 scored.own_warnings().for_each(|warning| piece.warnings.add(warning, 1));
                 ranger.iter().zip(&mut piece.range_sums).for_each(|(ranger, sums)| ranger.add(scored, sums));
-                follower.case(&Said::new(scored), rows[index], month, weights[index])
+                follower.case(
+                    &Said::new(scored),
+                    rows[index],
+                    month,
+                    weights[index] * panel.weight(rows[index] as usize),
+                )
             });
             piece.without_balance += usize::from(has_loss && case.as_ref().is_ok_and(Case::lacks_balance));
             piece.cases.push(case);

@@ -82,19 +82,12 @@ pub fn recalibrate(model: &Model, files: &Files, progress: Progress) -> Result<R
 
 /// As the fit read its own, with the same weights.
 fn load(part: &Model, rules: &Rules, files: &Files, progress: Progress) -> Result<Panel> {
-    let record = part.document.artefact.common.fit.as_ref();
-    let weight = record.and_then(|fit| fit.get("spec")?.get("weight")?.as_str());
+    let weight = part.weight_column();
     let inputs =
         part.inputs.iter().map(|input| ColumnRequest::new(&input.name, Some(input.kind == InputType::Category)));
-    let weights = weight.map(|name| ColumnRequest { is_optional: true, ..ColumnRequest::number(name) });
+    let weights = weight.map(ColumnRequest::optional_number);
     let mut panel = panel::load(files, rules, &inputs.chain(weights).collect::<Vec<_>>(), progress)?;
-    match weight {
-        Some(name) if panel.column(name).is_ok() => panel.weigh_by(name)?,
-        Some(_) => panel
-            .notices
-            .push("the fit had weights and these statements have none, so they are taken for the whole book".into()),
-        None => {}
-    }
+    panel.weigh_like_the_fit(weight)?;
     Ok(panel)
 }
 
