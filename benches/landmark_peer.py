@@ -80,6 +80,37 @@ MOVES = Predictors(SUITE["pd"]["timing"], SUITE["pd"]["transitions"])
 DRAWN = Predictors(SUITE["ead"]["timing"], [SUITE["ead"]])
 
 
+class Climate:
+    """For an account that stands in the month of the model's belief."""
+
+    def __init__(self, stored: dict[str, Any]) -> None:
+        factors, self.paths = stored["factors"], stored["belief"]["paths"]
+        moves = SUITE["pd"]["transitions"]
+
+        def reach(factor: dict[str, Any]) -> list[int]:
+            sign = -1 if factor["to"] == factor["from"] else 1
+            return [sign * (move["from"] == factor["from"] and factor["to"] in (move["from"], move["to"])) for move in moves]
+
+        self.reaches = np.array([reach(factor) for factor in factors], dtype=float)
+        self.reaches[0] += np.array([factor["loading"] for factor in factors[1:]]) @ self.reaches[1:]
+        year, month = map(int, stored["belief"]["as_of"].split("-"))
+        self.month = 12 * year + month - 1
+        steps = np.arange(601)[:, None]
+        persistence = np.array([factor["dynamics"]["persistence"] for factor in factors])
+        self.climate = np.array([path["months"][-1] for path in self.paths]) * persistence**steps
+        now, kept = self.paths[0]["covariance"][0][0], persistence[0] ** (2 * steps[:, 0])
+        variance = now * kept + factors[0]["dynamics"]["monthly_change"] ** 2 * (1 - kept) / (1 - persistence[0] ** 2)
+        self.climate[:, 0] += 0.5 * np.minimum(variance, now + np.mean(np.square(self.paths[0]["months"])))
+
+    def at(self, months_on_book: int, steps: NDArray[np.int64]) -> Array:
+        quarters = self.month // 3 - (self.month - months_on_book) // 3
+        vintages = [path["vintages"][max(len(path["vintages"]) - 1 - quarters, 0)] for path in self.paths]
+        return np.asarray((self.climate[steps] + vintages) @ self.reaches)
+
+
+CLIMATE = Climate(SUITE["pd"]["climate"])
+
+
 class Statement(BaseModel):
     month: int
     state: str
@@ -126,14 +157,15 @@ async def score(request: Request) -> dict[str, Any]:
     inputs = inputs_of(request.account)
     steps = np.arange(1, max(request.horizons) + 1)
     matrices = np.zeros((len(steps), len(STATES), len(STATES)))
-    matrices[:, FROM, TO] = np.exp(MOVES.at(inputs, steps))
+    matrices[:, FROM, TO] = np.exp(MOVES.at(inputs, steps) + CLIMATE.at(inputs["month"], steps))
     matrices[:, DIAGONAL, DIAGONAL] = 1
     matrices /= matrices.sum(axis=2, keepdims=True)
     path = [np.eye(len(STATES))[STATES.index(inputs["state"])]]
     for matrix in matrices:
         path.append(path[-1] @ matrix)
     pd = np.array(path)[:, STATES.index("default")]
-    ead = max(inputs["limit"], inputs["balance"]) * np.clip(DRAWN.at(inputs, steps)[:, 0], 0, SUITE["ead"]["ceiling"])
+    base = max(inputs["limit"], inputs["balance"])
+    ead = base * np.clip(inputs["balance"] / base + DRAWN.at(inputs, steps)[:, 0], 0, SUITE["ead"]["ceiling"])
     ecl = np.cumsum(np.diff(pd) * ead * SUITE["lgd"] * (1 + SUITE["annual_discount_rate"]) ** (-steps / 12))
 
     def horizon(months: int) -> dict[str, Any]:

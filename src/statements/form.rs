@@ -111,9 +111,10 @@ impl Form {
         let mut names: IndexSet<String> = form.states.names.iter().cloned().collect();
         if names.is_empty() {
             let levels = form.inputs.slots("state").iter().flat_map(|&slot| &form.inputs[slot].levels);
-            let tested = form.tested_states().map(|(_, state)| state);
+            names.extend(form.states.spellings.iter().chain(&form.rules.seen.states).chain(levels).cloned());
+            let known = Vocabulary::new(&names.iter().collect::<Vec<_>>());
             names.extend(
-                form.states.spellings.iter().chain(&form.rules.seen.states).chain(levels).chain(tested).cloned(),
+                form.tested_states().map(|(_, state)| state).filter(|state| known.find(state).is_none()).cloned(),
             );
         }
         form.name_states(names.into_iter().collect()).map(|()| form)
@@ -221,7 +222,7 @@ impl Form {
 
     fn name_states(&mut self, names: Vec<String>) -> Result<()> {
         let find = |(field, state): (usize, &String)| {
-            let position = names.iter().position(|name| name == state);
+            let position = Vocabulary::new(&names).find(state);
             Ok((field, position.ok_or_else(|| unknown_state(state, &names))?))
         };
         for (field, position) in self.tested_states().map(find).collect::<Result<Vec<_>>>()? {

@@ -106,7 +106,11 @@ impl Reading<'_> {
         account.as_of = self.date(last).or(account.as_of);
         let in_latest =
             |error: Error| if error.row.is_some() { error } else { error.in_row(self.timeline.place(last)) };
-        self.read_inputs(account).map_err(in_latest)
+        self.read_inputs(account).map_err(in_latest)?;
+        if account.warnings.iter().any(|warning| matches!(warning, Warning::HistoryGap(_))) {
+            account.warnings.retain(|warning| *warning != Warning::SkippedMonth);
+        }
+        Ok(())
     }
 
     fn is_given(&self, field: usize) -> bool {
