@@ -44,7 +44,8 @@ impl Fitter<'_> {
     pub(super) fn undeclared_endings(&self) -> Vec<usize> {
         const FEWEST_ARRIVALS: usize = 3;
         let panel = self.panel;
-        let last_month = panel.calendar.iter().max();
+        let time = |row: usize| panel.calendar.get(row).map_or(panel.month[row], |month| f64::from(*month));
+        let last_month = (0..panel.len()).map(time).fold(f64::MIN, f64::max);
         let mut arrivals = vec![0; panel.state_names.len()];
         let mut is_left = vec![false; panel.state_names.len()];
         for row in
@@ -52,8 +53,7 @@ impl Fitter<'_> {
         {
             is_left[usize::from(panel.state[row - 1])] = true;
             // An arrival in the file's last month had no time to leave.
-            arrivals[usize::from(panel.state[row])] +=
-                usize::from(last_month.is_none_or(|last| panel.calendar[row] < *last));
+            arrivals[usize::from(panel.state[row])] += usize::from(time(row) < last_month);
         }
         (0..arrivals.len())
             .filter(|&state| arrivals[state] >= FEWEST_ARRIVALS && !is_left[state] && !panel.absorbing[state])

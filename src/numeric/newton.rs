@@ -76,8 +76,10 @@ impl Search<'_> {
                     Some(factor) if moving.is_empty() => {
                         Ok(Maximum { at: at + step, value: point.value, covariance: factor.inverse(), iterations })
                     }
-                    _ if moving.is_empty() => Err(Failure::Unbounded(self.prominent(&flattest, 0.0))),
-                    _ => Err(Failure::Unbounded(self.with_companion(moving, &step))),
+                    _ if moving.is_empty() => {
+                        Err(Failure::Unbounded(self.with_companion(self.prominent(&flattest, 0.0), &at)))
+                    }
+                    _ => Err(Failure::Unbounded(self.with_companion(moving, &at))),
                 };
             }
             let Some(next) = self.along(likelihood, &at, &point, &step) else { break };
@@ -122,10 +124,10 @@ impl Search<'_> {
         })
     }
 
-    /// An intercept that seems to run off alone may be making up for a slope that does so more slowly.
-    fn with_companion(&self, mut moving: Vec<usize>, step: &DVector<f64>) -> Vec<usize> {
-        let size = |parameter: &usize| (step[*parameter] * self.reach[*parameter]).abs();
-        let others = (0..step.len()).filter(|parameter| moving == [0] && *parameter > 0 && size(parameter) > 0.01);
+    /// An intercept that seems to run off alone may be making up for a slope that has already gone far.
+    fn with_companion(&self, mut moving: Vec<usize>, at: &DVector<f64>) -> Vec<usize> {
+        let size = |parameter: &usize| (at[*parameter] * self.reach[*parameter]).abs();
+        let others = (1..at.len()).filter(|parameter| moving == [0] && size(parameter) > 5.0);
         let companion = others.max_by(|a, b| size(a).total_cmp(&size(b)));
         moving.extend(companion);
         moving

@@ -10,7 +10,6 @@ use super::amounts::{Amounts, Sums};
 use super::{Portfolio, Totals};
 use crate::codes::WarningCode;
 use crate::range::Range;
-use crate::score::result::Notice;
 use crate::score::warning_counts::CountedWarning;
 
 use crate::job::{JobAnswer, Outcome};
@@ -158,12 +157,13 @@ impl Portfolio {
                 stored: plan.scenario.clone(),
                 outlook: self.outlook(sums, &every_month),
             };
+        let counted = [WarningCode::RefitAdvised, WarningCode::LevelIgnored];
         let planned = self.plans().chain([&self.describing]).flat_map(|plan| &plan.notices);
-        let (of_model, of_request): (Vec<&Notice>, Vec<&Notice>) =
-            planned.partition(|notice| notice.code == WarningCode::RefitAdvised);
-        let notices: indexmap::IndexSet<String> = of_request.iter().map(|notice| notice.detail.clone()).collect();
+        let notices: indexmap::IndexSet<String> =
+            planned.filter(|notice| !counted.contains(&notice.code)).map(|notice| notice.detail.clone()).collect();
         let mut warnings = totals.warnings.listed(plan.model());
-        warnings.extend(of_model.first().map(|notice| CountedWarning::new((*notice).clone(), None, totals.scored)));
+        warnings
+            .extend(counted.into_iter().filter_map(|code| CountedWarning::of_plans(self.plans(), code, totals.scored)));
         let mut result = PortfolioResult {
             range: None,
             model: (&plan.version).into(),

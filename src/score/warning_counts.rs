@@ -6,6 +6,7 @@ use std::fmt;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::Plan;
 use super::result::Notice;
 use crate::codes::WarningCode;
 use crate::model::{Model, Warning};
@@ -62,6 +63,12 @@ impl WarningCounts {
 }
 
 impl CountedWarning {
+    /// The first of the plans' notices with this code, for all of so many accounts.
+    pub fn of_plans<'p>(plans: impl IntoIterator<Item = &'p Plan>, code: WarningCode, accounts: u64) -> Option<Self> {
+        let notice = plans.into_iter().flat_map(|plan| &plan.notices).find(|notice| notice.code == code)?;
+        Some(Self::new(notice.clone(), None, accounts))
+    }
+
     pub fn new(Notice { code, detail, grave }: Notice, input: Option<String>, accounts: u64) -> Self {
         Self { code, input, detail, grave, accounts }
     }

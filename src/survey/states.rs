@@ -11,6 +11,7 @@ use crate::terms::Scalar;
 use crate::text_table::TextTable;
 
 const LADDER: [&str; 4] = ["current", "one_month", "two_months", "default"];
+const SHORT_LADDER: [&str; 3] = ["current", "late", "default"];
 const DEFAULT_WORDS: [&str; 6] = ["default", "writ", "charge", "loss", "bankrupt", "bad"];
 const CLOSURE_WORDS: [&str; 11] = [
     "clos",
@@ -142,13 +143,14 @@ impl StateGuess {
                 .push("which column gives the state? Give it as `state` or `days_past_due` under [columns].".into());
         };
         self.questions.push(question.into());
-        self.use_ladder(rule);
+        self.use_ladder(rule, &LADDER);
     }
 
-    fn use_ladder(&mut self, rule: StateRule) {
+    fn use_ladder(&mut self, rule: StateRule, ladder: &[&str]) {
         self.rules.state_rule = Some(rule);
-        self.rules.states = LADDER.map(String::from).into();
-        self.rules.scores = [("default", &LADDER[3..]), ("delay", &LADDER[1..3])]
+        self.rules.states = ladder.iter().map(|state| state.to_string()).collect();
+        let last = ladder.len() - 1;
+        self.rules.scores = [("default", &ladder[last..]), ("delay", &ladder[1..last])]
             .map(|(score, states)| (score.into(), states.iter().map(|state| state.to_string()).collect()))
             .into();
     }
@@ -184,15 +186,22 @@ impl StateGuess {
             .filter(|codes| (0..3).all(|rung| codes.contains(&rung.into())) && codes.iter().any(|code| *code > 3.0))
         {
             codes.sort_by(f64::total_cmp);
+            // A state that no account has left would have a PD of 0, so the two in arrears are then one.
+            let is_never_left = |state: &Occurrence| state.exits == 0 && matches!(number(state), Some(1.0 | 2.0));
+            let (ladder, rungs) = if states.iter().any(is_never_left) {
+                (&SHORT_LADDER[..], [0, 1, 1, 2])
+            } else {
+                (&LADDER[..], [0, 1, 2, 3])
+            };
             let mut by_state: BTreeMap<String, Vec<Scalar>> = BTreeMap::new();
             codes.iter().for_each(|code| {
                 by_state
-                    .entry(LADDER[code.clamp(0.0, 3.0) as usize].into())
+                    .entry(ladder[rungs[code.clamp(0.0, 3.0) as usize]].into())
                     .or_default()
                     .push(Scalar::Text(code.to_string()))
             });
             self.questions.push("do the state's codes count months in arrears, with 3 or more as default?".into());
-            return self.use_ladder(StateRule::Codes { codes: by_state });
+            return self.use_ladder(StateRule::Codes { codes: by_state }, ladder);
         }
         let has_named_default = states.iter().any(|state| says(state, &DEFAULT_WORDS));
         let score = |state: &Occurrence| match state.exits {

@@ -9,12 +9,14 @@ use utoipa::ToSchema;
 use super::unscored::Unscored;
 use super::{Ranking, Totals, Worklist};
 use crate::calendar::YearMonth;
+use crate::codes::WarningCode;
 use crate::error::{Error, Result};
 use crate::job::{JobAnswer, Outcome};
 use crate::limits;
 use crate::model::Identity;
 use crate::score::shortlist::Rank;
 use crate::score::standing::Standing;
+use crate::score::warning_counts::CountedWarning;
 use crate::score::{Account, Plan, Scored};
 use crate::table::output::{ColumnType, Columns, Tabular, Value, named};
 
@@ -214,16 +216,20 @@ impl Worklist {
         totals: Totals,
         [accounts, in_default]: [Vec<Call>; 2],
     ) -> WorklistResult {
+        let scored = totals.counts.each().iter().map(|(_, count)| count.accounts).sum();
+        let mut warnings = totals.warnings.listed(self.now.model());
+        warnings.extend(CountedWarning::of_plans([&self.now], WarningCode::LevelIgnored, scored));
+        let notices = self.reasons.notices.iter().filter(|notice| notice.code != WarningCode::LevelIgnored);
         WorklistResult {
             model: (&self.now.version).into(),
             as_of: month.map(|month| month.to_string()),
             horizon: self.now.horizons[0],
             ranked_by: self.selection.rank_by,
             outcome: Outcome {
-                scored: totals.counts.each().iter().map(|(_, count)| count.accounts).sum(),
+                scored,
                 failures: totals.failures,
-                warnings: totals.warnings.listed(self.now.model()),
-                notices: self.reasons.notices.iter().map(|notice| notice.detail.clone()).collect(),
+                warnings,
+                notices: notices.map(|notice| notice.detail.clone()).collect(),
                 doubts: vec![],
             },
             counts: totals.counts,
