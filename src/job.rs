@@ -7,6 +7,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use utoipa::ToSchema;
 
+use crate::books::answers::Pages;
 use crate::error::{Code, Error, Result};
 use crate::model::{Identity, Version};
 use crate::parallel::Watch;
@@ -15,7 +16,7 @@ use crate::score::failures::Failures;
 use crate::score::read::Accounts;
 use crate::score::warning_counts::CountedWarning;
 use crate::score::{Plan, Question};
-use crate::table::output::Tabular;
+use crate::table::Notices;
 use crate::terms::{Scenario, check_names};
 
 pub trait Job: Sized + Send + Sync + 'static {
@@ -58,7 +59,7 @@ pub trait Job: Sized + Send + Sync + 'static {
     fn report(&self, answer: &Self::Answer) -> Report;
 }
 
-pub trait JobAnswer: Serialize + ToSchema + Tabular + Send + Sync {
+pub trait JobAnswer: Pages + ToSchema {
     fn outcome(&mut self) -> &mut Outcome;
 }
 
@@ -113,7 +114,7 @@ impl Weighted {
 }
 
 /// How the scoring went.
-#[derive(Serialize, ToSchema)]
+#[derive(Clone, Serialize, ToSchema)]
 pub struct Outcome {
     pub scored: u64,
     #[serde(flatten)]
@@ -123,4 +124,12 @@ pub struct Outcome {
     pub notices: Vec<String>,
     /// Those of the notices that are signs of bad data.
     pub doubts: Vec<String>,
+}
+
+impl Outcome {
+    /// Of reading the accounts.
+    pub fn add_notices(&mut self, notices: &Notices) {
+        self.doubts = notices.doubts();
+        self.notices.extend(notices.take());
+    }
 }

@@ -7,6 +7,7 @@ mod audit;
 #[cfg(feature = "benchmarks")]
 #[doc(hidden)]
 pub mod benchmarks;
+mod books;
 mod calendar;
 mod cli;
 mod codes;

@@ -145,12 +145,17 @@ impl BatchLog {
     }
 }
 
+/// The account in a form that scores the same, whatever becomes of its statements.
+pub fn as_it_was_read(scored: &Scored) -> Value {
+    let mut account = inputs::as_json(scored.plan.model(), scored.account);
+    account["id"] = serde_json::json!(scored.account.id());
+    account
+}
+
 impl Witness for BatchLog {
     fn note(&self, lines: &mut Vec<u8>, scored: &Scored) {
-        let mut account = inputs::as_json(scored.plan.model(), scored.account);
-        account["id"] = serde_json::json!(scored.account.id());
         lines.extend_from_slice(&self.opening);
-        write_json(lines, &account);
+        write_json(lines, &as_it_was_read(scored));
         lines.extend_from_slice(b"},\"result\":");
         self.writer.scored(lines, scored);
         lines.extend_from_slice(b"}\n");

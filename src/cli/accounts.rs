@@ -90,7 +90,7 @@ impl Common {
     pub fn files(&self, options: &Options) -> Files {
         let (data, applications) = (self.sources().to_vec(), self.applications.clone());
         let files = Files { data, applications, options: options.clone(), ..Files::default() };
-        with_query(files, self.query.as_ref())
+        warehouse::with_query(files, self.query.as_ref())
     }
 
     /// Every file that is read.
@@ -145,16 +145,6 @@ pub fn conclude(name: &str, warnings: &[CountedWarning], scored: u64, failed: u6
     if failed > 0 { SOME_ROWS_FAILED.into() } else { ExitCode::SUCCESS }
 }
 
-pub fn data_url() -> Result<String> {
-    let unset = || {
-        format!(
-            "set {} to the database that holds the statements and scores, like postgres://user:password@host/database",
-            warehouse::URL_SETTING
-        )
-    };
-    super::setting(warehouse::URL_SETTING).ok_or_else(|| Error::invalid(Code::InvalidOption, unset()))
-}
-
 /// The month whose rows a run replaces in a table.
 pub fn table_month(accounts: &Accounts, common: &Common) -> Result<YearMonth> {
     if accounts.is_known_empty {
@@ -165,11 +155,4 @@ pub fn table_month(accounts: &Accounts, common: &Common) -> Result<YearMonth> {
     }
     let detail = "a table keeps scores by calendar month, and these accounts give none; add --as-of";
     accounts.month.or(common.as_of).ok_or_else(|| Error::invalid(Code::MissingAsOf, detail))
-}
-
-pub fn with_query(files: Files, query: Option<&String>) -> Files {
-    let Some(query) = query.cloned() else { return files };
-    files.with_opener("the query", move |options, expected| {
-        warehouse::open_query(&data_url()?, &query, options, expected)
-    })
 }

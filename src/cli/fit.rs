@@ -53,7 +53,7 @@ impl Data {
         self.series.add_to(&mut series, &options)?;
         let files =
             Files { data: self.data.clone(), opener: None, applications: self.applications.clone(), series, options };
-        Ok(super::accounts::with_query(files, self.query.as_ref()))
+        Ok(crate::warehouse::with_query(files, self.query.as_ref()))
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {

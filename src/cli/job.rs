@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::Args;
 
-use super::accounts::{Common, Comparisons, conclude, data_url, table_month};
+use super::accounts::{Common, Comparisons, conclude, table_month};
 use super::files::{self, ReadingFlags};
 use super::score::{EXIT_STATUS_HELP, format_of};
 use super::sources;
@@ -78,7 +78,7 @@ impl<J: Job> Arguments<J> {
             },
         };
         let job = J::new(asked, &self.own)?;
-        let table = self.table.as_ref().map(|name| MonthlyTable::connect(&data_url()?, name)).transpose()?;
+        let table = self.table.as_ref().map(|name| MonthlyTable::connect(name)).transpose()?;
         let (month, mut answer) =
             common.with_accounts(job.plan(), &options, self.segment.as_deref(), |accounts, watch| {
                 Ok((table_month(&accounts, common), job.sum(accounts, watch)?))
@@ -86,9 +86,10 @@ impl<J: Job> Arguments<J> {
         if let Some(table) = table {
             let tally =
                 Tally { scored: answer.outcome().scored, failed: answer.outcome().failures.failed, ..Tally::default() };
-            let rows = Stamped { rows: &answer, model: (&version).into(), month: month? };
+            let month = month?;
+            let rows = Stamped { rows: &answer, model: (&version).into(), month: Some(month) };
             let write = |out: &mut dyn std::io::Write| rows.write_table(Encoding::VerbatimCsv, out).map(|()| tally);
-            table.replace(rows.month, &rows.columns(), J::OWN_COLUMN, write)?;
+            table.replace(month, &rows.columns(), J::OWN_COLUMN, write)?;
         }
         if out.is_some() {
             let encoding = format_of(out).and_then(|format| format.encoding(false)).unwrap_or(Encoding::Csv);

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use clap::Args;
 
-use super::accounts::{Common, Comparisons, conclude, data_url, table_month};
+use super::accounts::{Common, Comparisons, conclude, table_month};
 use super::files::{self, Farewell, ReadingFlags};
 use super::{note, sources};
 use crate::error::{Code, Error, Result};
@@ -82,7 +82,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     };
     let plan = Plan::new(sources::model(&common.model)?, &question)?;
     note(plan.notices.iter().map(|notice| notice.detail.clone()));
-    let table = arguments.table.as_ref().map(|name| MonthlyTable::connect(&data_url()?, name)).transpose()?;
+    let table = arguments.table.as_ref().map(|name| MonthlyTable::connect(name)).transpose()?;
     if table.is_none() && format != Format::Parquet && out.is_none_or(|out| out == Path::new("-")) {
         files::if_interrupted(Farewell::Print(write::ending_cut_short(
             &plan,

@@ -10,6 +10,7 @@ use clap::builder::BoolishValueParser;
 use tracing_subscriber::EnvFilter;
 
 use super::{interrupted, setting, sources};
+use crate::books::{Book, BookConfig};
 use crate::error::{Class, Code, Error, Result};
 use crate::http::{self, Service, Settings};
 use crate::registry::{Registry, files};
@@ -33,6 +34,9 @@ pub struct Arguments {
     /// Without a database: also serve each DIR/NAME.json, as version 1 of NAME
     #[arg(long, env = "ROLLRATE_MODELS", value_name = "DIR")]
     models: Option<PathBuf>,
+    /// Keep these statements at hand, to score by id and for dashboards [default: the simulated sample, with the bundled models]
+    #[arg(long, env = "ROLLRATE_BOOKS", value_name = "BOOKS.toml")]
+    books: Option<PathBuf>,
     /// With a database: publish each bundled model that it lacks
     #[arg(long, env = "ROLLRATE_SEED", value_parser = BoolishValueParser::new())]
     seed: bool,
@@ -105,8 +109,14 @@ pub fn run(arguments: Arguments) -> Result<()> {
         drain: Duration::from_secs(arguments.drain.into()),
     };
     let needs_keys = !settings.is_loopback && !settings.allow_anonymous;
-    let service = Service::new(registry, settings)?;
-    tokio::runtime::Builder::new_multi_thread().enable_all().build()?.block_on(async {
+    let books = match &arguments.books {
+        Some(path) => BookConfig::read_all(path)?,
+        None if registry.is_read_only() && arguments.models.is_none() => vec![BookConfig::sample()?],
+        None => vec![],
+    };
+    let service = Service::new(registry, books.into_iter().map(Book::new).collect(), settings)?;
+    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
+    let outcome = runtime.block_on(async {
         let registry = &service.registry;
         let stop = interrupted()?;
         if registry.is_read_only() {
@@ -117,11 +127,23 @@ pub fn run(arguments: Arguments) -> Result<()> {
         let url = format!("http://{}", listener.local_addr()?);
         let simd = crate::numeric::instruction_set_name();
         tracing::info!(%url, simd, read_only = registry.is_read_only(), "listening");
+        for book in service.books.iter().cloned() {
+            if book.config.is_sample() {
+                // It is small, and so is ready for the first request.
+                book.refresh(registry, false).await?;
+                continue;
+            }
+            let service = service.clone();
+            tokio::spawn(async move { book.keep_fresh(&service.registry).await });
+        }
         tokio::select! {
             served = http::serve(service.clone(), listener, stop) => served,
             failed = follow(registry, admin_key.as_deref(), arguments.seed, needs_keys), if !registry.is_read_only() => failed,
         }
-    })
+    });
+    // A book that is being read is of no more use.
+    runtime.shutdown_background();
+    outcome
 }
 
 /// Waits for the database, then keeps up with it. Returns only to refuse an unsafe setting.

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::{block_on, note, setting};
-use crate::error::{Code, Error, Place, Result, quoted};
+use crate::error::{Error, Place, Result};
 use crate::json::Json;
 use crate::model::{Identity, Model, Reference, Version};
 use crate::registry::{Author, Registry, files};
 use crate::table::{self, Options, read_text};
-use crate::terms::{Given, Keys, Scalar, Scenario};
+use crate::terms::Scenario;
 
 /// The database if `DATABASE_URL` is set, else the bundled models. Nothing is written.
 pub async fn registry() -> Result<Registry> {
@@ -111,25 +111,9 @@ fn named_file(text: &str) -> Result<(String, PathBuf), String> {
 
 impl SeriesFiles {
     pub fn add_to(&self, scenario: &mut Scenario, options: &Options) -> Result<()> {
-        // What was said of the accounts' file is not true of these, other than how its user writes numbers and dates.
-        let options = Options {
-            decimal: options.decimal,
-            dates: options.dates,
-            times_are_local: options.times_are_local,
-            percent_is_fraction: options.percent_is_fraction,
-            ..Options::default()
-        };
         for (name, path) in &self.files {
-            let (points, notices) = table::read_series(name, |expected| table::open(path, &options, expected))
-                .map_err(|error| error.about(path.display()))?;
-            note(notices);
-            let points = points.into_iter().map(|(month, value)| (month.0, Scalar::Number(value))).collect();
-            if scenario.0.insert(name.clone(), Given::Series(Keys::Calendar, points)).is_some() {
-                return Err(Error::invalid(
-                    Code::RepeatedKey,
-                    format!("the series {} is given twice; keep one", quoted(name)),
-                ));
-            }
+            let read = scenario.add_series(name, |expected| table::open(path, &options.for_series(), expected));
+            note(read.map_err(|error| error.about(path.display()))?);
         }
         Ok(())
     }

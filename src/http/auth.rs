@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
 use axum::http::{HeaderMap, HeaderValue, header, request::Parts};
+use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::Service;
 use crate::error::{Class, Code, Error, Result};
@@ -12,6 +13,9 @@ use crate::registry::{Author, Catalog, Key, Role};
 /// May score and read. The whole request is answered from this one catalog.
 pub struct Reader(pub Arc<Catalog>, pub KeyName);
 
+/// The same on a book's routes, which alone take HTTP Basic: a browser would send such a key unasked, for any other site.
+pub struct BookReader(pub Arc<Catalog>, pub KeyName);
+
 /// None for a caller without a key.
 pub type KeyName = Option<Arc<str>>;
 
@@ -19,6 +23,19 @@ pub struct Admin(pub Author);
 
 fn unauthorized(detail: &str) -> Error {
     Error::new(Class::Unauthorized, Code::Unauthorized, detail)
+}
+
+/// The same headers, with a key that came by HTTP Basic as a bearer's. It is the password, or else the user's name.
+fn with_basic_as_bearer(headers: &HeaderMap) -> HeaderMap {
+    let bearer = || {
+        let (scheme, encoded) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+        let decoded = BASE64_STANDARD.decode(encoded.trim()).ok().filter(|_| scheme.eq_ignore_ascii_case("basic"))?;
+        let (user, password) = std::str::from_utf8(&decoded).ok()?.split_once(':')?;
+        HeaderValue::from_str(&format!("Bearer {}", if password.is_empty() { user } else { password })).ok()
+    };
+    let mut headers = headers.clone();
+    bearer().into_iter().for_each(|bearer| _ = headers.insert(header::AUTHORIZATION, bearer));
+    headers
 }
 
 /// None when no key is sent.
@@ -54,7 +71,7 @@ fn check_host(headers: &HeaderMap) -> Result<()> {
 
 /// For the log. A key that is refused has no name.
 pub fn key_name(service: &Service, authorization: Option<&HeaderValue>) -> KeyName {
-    let headers = HeaderMap::from_iter([(header::AUTHORIZATION, authorization?.clone())]);
+    let headers = with_basic_as_bearer(&HeaderMap::from_iter([(header::AUTHORIZATION, authorization?.clone())]));
     Some(presented(&headers, &*service.registry.catalog().ok()?).ok()??.name.clone())
 }
 
@@ -63,6 +80,14 @@ impl FromRequestParts<Arc<Service>> for Reader {
 
     async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self> {
         Self::admit(service, &parts.headers)
+    }
+}
+
+impl FromRequestParts<Arc<Service>> for BookReader {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self> {
+        Reader::admit(service, &with_basic_as_bearer(&parts.headers)).map(|Reader(catalog, key)| Self(catalog, key))
     }
 }
 

@@ -11,6 +11,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::accept::{Accepted, takes_gzip};
 use super::auth::Reader;
+use super::books::Caller;
 use super::query::Fields;
 use super::request::{self, Account, ScenarioChoice};
 use super::submission::{Opened, StatedAccounts, Submission};
@@ -35,7 +36,10 @@ static FIELDS: LazyLock<Fields> = LazyLock::new(Fields::of::<BatchRequest>);
 #[serde(deny_unknown_fields)]
 #[schema(examples(json!({"model": "quirini-vannucci-regimes", "accounts": [{"id": "A-1", "state": "current"}, {"id": "A-2", "state": "one_month"}]})))]
 pub struct BatchRequest<'a> {
-    model: String,
+    /// It is needed unless there is a `book`.
+    model: Option<String>,
+    /// A served book, in which each account is found by its `id`.
+    book: Option<String>,
     horizons: Option<Vec<f64>>,
     include: Option<Vec<Include>>,
     /// The calendar month now, for accounts that give none.
@@ -164,10 +168,13 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
         only: only.as_deref(),
         ..Question::default()
     };
-    let plan = request::plan(&service, &catalog, &request.model, request.scenario.as_ref(), question).await?;
+    let caller = Caller { service: &service, catalog: &catalog, key: &key };
+    let setting =
+        caller.setting_for(request.book.as_deref(), request.model.as_deref(), request.scenario.as_ref()).await?;
+    let plan = Plan::new(setting.version.clone(), &setting.asking(question))?;
     let stated = StatedAccounts { count: request.accounts.len(), segment: None };
     drop(request);
-    let log = submission.log_entry(&service, &key, "/score/batch")?;
+    let log = submission.log_entry(&service, &key, "/score/batch")?.map(|log| log.under(&setting));
     let serving = service.clone();
     let work = move |plan: &Plan, opened: Opened, watch: Watch| {
         let log = log.map(|log| log.for_batch(plan));
@@ -190,6 +197,6 @@ pub async fn score_batch(State(service): Shared, Reader(catalog, key): Reader, r
     submission.run(&service, plan, |plan| plan, stated, Plan::estimated_seconds, work).await
 }
 
-fn account_asked(headers: &HeaderMap) -> Option<String> {
+pub fn account_asked(headers: &HeaderMap) -> Option<String> {
     Some(percent_encoding::percent_decode(headers.get(ONE_ACCOUNT)?.as_bytes()).decode_utf8_lossy().into_owned())
 }

@@ -7,6 +7,7 @@ mod accept;
 mod auth;
 mod batch;
 mod body;
+mod books;
 mod docs;
 mod file_body;
 mod job;
@@ -44,6 +45,7 @@ pub use openapi::document as openapi_document;
 pub use server::serve;
 
 use crate::audit::log::ScoreLog;
+use crate::books::Book;
 use crate::error::{Class, Code, Error, Result, quoted};
 use crate::registry::Registry;
 
@@ -68,6 +70,7 @@ pub struct Settings {
 
 pub struct Service {
     pub registry: Registry,
+    pub books: Vec<Arc<Book>>,
     settings: Settings,
     jobs: Arc<Semaphore>,
     /// A permit is a MiB.
@@ -80,13 +83,14 @@ pub struct Service {
 type Shared = axum::extract::State<Arc<Service>>;
 
 impl Service {
-    pub fn new(registry: Registry, settings: Settings) -> Result<Arc<Self>> {
+    pub fn new(registry: Registry, books: Vec<Arc<Book>>, settings: Settings) -> Result<Arc<Self>> {
         let jobs = Arc::new(Semaphore::new(settings.max_jobs));
         let score_log = settings.score_log.as_deref().map(ScoreLog::open).transpose()?.map(Arc::new);
         let memory = Arc::new(Semaphore::new(settings.max_memory_mib as usize));
         let telemetry = telemetry::Telemetry::install()?;
         Ok(Arc::new(Self {
             registry,
+            books,
             settings,
             jobs,
             memory,
@@ -103,6 +107,9 @@ fn api() -> OpenApiRouter<Arc<Service>> {
         .routes(routes!(score::score))
         .routes(routes!(batch::score_batch))
         .routes(routes!(rolls::rolls))
+        .routes(routes!(books::list_books))
+        .routes(routes!(books::get_book))
+        .routes(routes!(books::refresh_book))
         .routes(routes!(reading::read_table))
         .routes(routes!(reading::read_series))
         .routes(routes!(regimes::filter_regimes))
@@ -135,6 +142,7 @@ impl Settings {
 fn router(service: Arc<Service>) -> Result<Router> {
     let router = Router::from(api())
         .merge(job::routes())
+        .merge(books::views())
         .merge(docs::routes())
         .merge(page::routes())
         .fallback(async || {
@@ -164,8 +172,10 @@ fn cors(origins: &[String]) -> Result<CorsLayer> {
         };
         HeaderValue::from_str(origin).ok().filter(|_| is_origin).ok_or_else(invalid)
     };
-    let exposed: Vec<HeaderName> =
-        results::HEADERS.into_iter().chain([telemetry::REQUEST_ID, header::RETRY_AFTER]).collect();
+    let exposed: Vec<HeaderName> = results::HEADERS
+        .into_iter()
+        .chain([telemetry::REQUEST_ID, header::RETRY_AFTER, header::ETAG, results::MONTH])
+        .collect();
     Ok(CorsLayer::new()
         .allow_origin(origins.iter().map(read).collect::<Result<Vec<_>>>()?)
         .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
@@ -173,6 +183,7 @@ fn cors(origins: &[String]) -> Result<CorsLayer> {
             header::AUTHORIZATION,
             header::CONTENT_TYPE,
             header::CONTENT_ENCODING,
+            header::IF_NONE_MATCH,
             telemetry::REQUEST_ID,
             telemetry::TRACEPARENT,
             batch::ONE_ACCOUNT,

@@ -24,6 +24,7 @@ pub fn base() -> utoipa::openapi::OpenApi {
 pub fn document() -> String {
     let mut document = json!(super::api().into_openapi());
     super::job::describe(&mut document);
+    super::books::describe(&mut document);
     document["paths"].as_object_mut().into_iter().for_each(Map::sort_keys);
     document["components"]["schemas"].as_object_mut().into_iter().for_each(Map::sort_keys);
     document["components"]["securitySchemes"] = json!({"key": {"type": "http", "scheme": "bearer", "description": "From `rollrate keys create`. Not needed on loopback while no key exists."}});

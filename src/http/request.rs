@@ -12,7 +12,7 @@ use crate::json::Json;
 use crate::model::{Identity, Reference, Version};
 use crate::registry::Catalog;
 
-use crate::score::{Id, Plan, Question};
+use crate::score::Id;
 use crate::terms::{Scalar, Scenario};
 
 // Accounts and scenarios are read by hand, for speed and for errors that never quote a value. These types only
@@ -89,18 +89,6 @@ pub async fn find_any_scenario(
         Some(choice) => find_scenario(service, catalog, choice).await.at("scenario"),
         None => Ok(Default::default()),
     }
-}
-
-pub async fn plan(
-    service: &Service,
-    catalog: &Catalog,
-    model: &str,
-    scenario: Option<&Json<'_>>,
-    question: Question<'_>,
-) -> Result<Plan> {
-    let version = find_model(service, catalog, model).await?;
-    let (scenario, identity) = find_any_scenario(service, catalog, scenario).await?;
-    Plan::new(version, &Question { scenario: Some(&scenario), scenario_identity: identity.as_ref(), ..question })
 }
 
 pub fn read_as_of(text: Option<&str>) -> Result<Option<YearMonth>> {

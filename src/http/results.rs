@@ -21,6 +21,7 @@ use crate::score::warning_counts::CountedWarning;
 use crate::score::write::Format;
 use crate::table::temporary;
 
+pub const MONTH: HeaderName = HeaderName::from_static("rollrate-month");
 pub const HEADERS: [HeaderName; 6] = [
     HeaderName::from_static("rollrate-model"),
     HeaderName::from_static("rollrate-scenario"),

@@ -126,6 +126,7 @@ async fn respond(
     if service.score_log.is_some() {
         request.headers_mut().insert(telemetry::REQUEST_ID, call.id.clone());
     }
+    let is_from_script = request.headers().get("sec-fetch-mode").is_some_and(|mode| mode == "cors");
     let answer = async {
         if is_surplus && !route.template.starts_with("/health/") {
             return Err(workload::overloaded());
@@ -139,6 +140,7 @@ async fn respond(
     let answer =
         AssertUnwindSafe(answer).catch_unwind().await.unwrap_or_else(|_| Err(Error::internal("a handler panicked")));
     let mut response = answer.unwrap_or_else(IntoResponse::into_response);
+    super::books::offer_basic(&route.template, is_from_script, &mut response);
     let key = || auth::key_name(service, call.authorization.as_ref());
     route.record(&call, key, &response, started.elapsed(), service.settings.access_log);
     response.headers_mut().insert(telemetry::REQUEST_ID, call.id);

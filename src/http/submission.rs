@@ -74,6 +74,14 @@ impl LogEntry {
         }
     }
 
+    /// A book's scenario and series may move on, so they are logged whole.
+    pub fn under(mut self, setting: &super::books::Setting) -> Self {
+        if setting.edition.is_some() {
+            self.question.insert("scenario".into(), setting.scenario.to_value());
+        }
+        self
+    }
+
     /// A line for each account.
     pub fn for_batch(&self, plan: &Plan) -> BatchLog {
         BatchLog::new(self.log.clone(), &self.heading(plan), &self.question, plan)
@@ -99,7 +107,7 @@ impl Submission {
             let (question, job) = upload.into_bytes(service).await?;
             return Ok(Self { question, file: None, rows: None, headers: parts.headers, allowance, memory_bytes, job });
         }
-        let fields = fields.clone().without("accounts").and(Fields::texts(&["rows"]));
+        let fields = fields.clone().without("accounts").without("book").and(Fields::texts(&["rows"]));
         let (mut file, mut question) = FileBody::receive(service, &parts, body, &fields).await?;
         if !question.contains_key("model") {
             return Err(Error::invalid(

@@ -90,7 +90,14 @@ impl Telemetry {
             .set_buckets(&BUCKET_SECONDS)
             .and_then(PrometheusBuilder::install_recorder)
             .map_err(Error::internal)?;
-        let templates = super::api().into_openapi().paths.paths.into_keys().chain(["other".to_owned()]);
+        let templates = super::api()
+            .into_openapi()
+            .paths
+            .paths
+            .into_keys()
+            .chain(super::job::paths())
+            .chain(["rolls", "scores"].map(super::books::path))
+            .chain(["other".to_owned()]);
         Ok(Self {
             prometheus,
             routes: templates.map(|template| Route { template, usual: OnceLock::new() }).collect(),

@@ -42,6 +42,8 @@ pub struct PortfolioResult {
     pub drift: Vec<Drift>,
 }
 
+impl crate::books::answers::Pages for PortfolioResult {}
+
 impl JobAnswer for PortfolioResult {
     fn outcome(&mut self) -> &mut Outcome {
         &mut self.outcome

@@ -79,6 +79,10 @@ impl Catalog {
         catalog
     }
 
+    pub fn is_admin(&self, name: &str) -> bool {
+        self.keys.values().flatten().any(|key| &*key.name == name && key.role == Role::Admin)
+    }
+
     pub fn has_keys(&self) -> bool {
         !self.keys.is_empty()
     }

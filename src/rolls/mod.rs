@@ -92,6 +92,17 @@ struct Past {
 impl Rolls {
     /// The files' series are the scenario of the forecast.
     pub fn new(files: &Files, question: RollsQuestion, progress: Progress, watch: Watch) -> Result<Self> {
+        Self::of(files, None, question, progress, watch)
+    }
+
+    /// The same, where the files may have been `gathered` already: for the model, with the balance and the segment.
+    pub fn of(
+        files: &Files,
+        gathered: Option<Gathered>,
+        question: RollsQuestion,
+        progress: Progress,
+        watch: Watch,
+    ) -> Result<Self> {
         let horizon = question.horizon.unwrap_or(12);
         if !(1..=FURTHEST_MONTHS).contains(&horizon) {
             return Err(Error::invalid(Code::InvalidHorizon, format!("the horizon is 1 to {FURTHEST_MONTHS} months")));
@@ -102,8 +113,10 @@ impl Rolls {
         let weight = question.weight.or(question.model.and_then(|version| version.model.weight_column()));
         wanted.extend(weight.map(ColumnRequest::optional_number));
         let plan = question.model.map(|version| forecast::plan(version, &files.series, horizon)).transpose();
-        let Source { gathered, mut assumptions, plan } =
-            Source::read(files, &question, &wanted, plan, progress, watch)?;
+        let Source { gathered, mut assumptions, plan } = match gathered {
+            Some(gathered) => Source { gathered, assumptions: vec![], plan },
+            None => Source::read(files, &question, &wanted, plan, progress, watch)?,
+        };
         let mut glossary = Glossary::new(&gathered.layout, question.segment, weight)?;
         // An account that is a month behind has a month further to go.
         let forecast_months =

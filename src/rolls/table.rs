@@ -7,6 +7,8 @@ use crate::table::output::{ALL, ColumnType, Columns, Tabular, Value, named};
 
 type Row<'r> = &'r mut dyn FnMut(&[Value]) -> Result<()>;
 
+impl crate::books::answers::Pages for Rolls {}
+
 impl Tabular for Rolls {
     fn columns(&self) -> Columns {
         let texts = ["segment", "month", "basis", "figure", "from", "to"].map(|name| (name, ColumnType::Text));

@@ -68,6 +68,7 @@ impl Account {
         self.as_of = None;
         self.balance = None;
         self.weight = None;
+        self.timeline.forget();
         self.months_in_arrears = None;
         self.statements.clear();
         self.id_text.clear();

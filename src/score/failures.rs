@@ -12,7 +12,7 @@ use crate::report::Exhibit;
 
 const MOST_LISTED: usize = 100;
 
-#[derive(Default, Serialize, ToSchema)]
+#[derive(Clone, Default, Serialize, ToSchema)]
 pub struct Failures {
     /// These accounts are in no total.
     pub failed: u64,
@@ -22,7 +22,7 @@ pub struct Failures {
     pub failure_codes: BTreeMap<String, u64>,
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Clone, Serialize, ToSchema)]
 pub struct FailedRow {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id: Option<String>,

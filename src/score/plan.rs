@@ -1,6 +1,7 @@
 //! A request, checked once against its model and shared by all of its accounts.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::result::Notice;
 use super::yardstick::Yardstick;
@@ -11,7 +12,7 @@ use crate::json::Json;
 use crate::limits;
 use crate::model::suite::roles;
 use crate::model::{Agenda, Identity, Include, Model, Output, Requirements, Version, regime};
-use crate::statements::Form;
+use crate::statements::{Form, Indexed};
 use crate::table::output::Columns;
 use crate::terms::{Given, Keys, Scenario};
 
@@ -47,6 +48,8 @@ pub struct Question<'a> {
     pub is_month_before: bool,
     /// Answer only for the account with this id.
     pub only: Option<&'a str>,
+    /// Where the statements are of accounts that come as JSON.
+    pub book: Option<&'a Arc<Indexed>>,
 }
 
 /// What stands in for an input that an account leaves out.
@@ -79,6 +82,7 @@ pub struct Plan {
     pub(super) reads_standing: bool,
     pub(super) is_month_before: bool,
     pub(super) only: Option<String>,
+    pub book: Option<Arc<Indexed>>,
     /// For each horizon, its place among `agenda.stops`.
     pub stop_of: Vec<usize>,
     pub(super) as_of: Option<YearMonth>,
@@ -140,6 +144,7 @@ impl Plan {
             carry: question.carry.to_vec(),
             reads_standing: question.standing || wants(Include::Statements),
             is_month_before: question.is_month_before,
+            book: question.book.cloned(),
             only: question.only.map(Into::into),
             fallbacks: model.inputs.iter().map(default).collect::<Result<_>>()?,
             shared_points: vec![],

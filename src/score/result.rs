@@ -66,6 +66,7 @@ impl Notice {
             Warning::ShortHistory => "the account is older than its statements show, and they are too few for the model's counts and means; send its history".into(),
             Warning::SkippedMonth => "the statements have a gap, and the model's counts and means pass over it; send each month's".into(),
             Warning::EarlierStatement => "the last month is under way and the account has no statement in it yet, so it is scored from the month before".into(),
+            Warning::NoRecentStatement => "the account has no statement in the book's last month, so it is scored as it stood in `as_of`".into(),
             Warning::YoungAccount => "a lag reaches back before the account's first month, so that month's value was used".into(),
             Warning::ExitsCapped => "the chances of leaving a state in one month summed to more than 1, and were scaled down to 1".into(),
         };

@@ -8,7 +8,7 @@ use super::form::{Content, Form};
 use super::records::{RecordLayout, find_column, require_column};
 use super::shape::{in_long_shape, with_later_months};
 use super::timeline::Clock;
-use crate::error::{Code, Error, Result, quoted};
+use crate::error::{Code, Error, Result, choices, quoted};
 use crate::history::Rules;
 use crate::names::is_missing;
 use crate::table::grouping::Grouped;
@@ -34,6 +34,8 @@ pub struct Layout {
     pub span: Option<[f64; 2]>,
     /// Many open accounts have yet to get their statement of the last month.
     pub is_under_way: bool,
+    /// The columns that are kept as text.
+    pub carried: Vec<String>,
 }
 
 /// A table of statements whose columns have been found.
@@ -45,6 +47,7 @@ pub struct StatementFile {
 }
 
 /// A whole file's records, which can be streamed any number of times.
+#[derive(Clone)]
 pub struct Gathered {
     pub layout: Arc<Layout>,
     pub(super) statements: Grouped,
@@ -80,6 +83,32 @@ impl Layout {
     /// Of a category that was learnt from the file.
     pub fn levels(&self, field: usize) -> Option<&[String]> {
         self.both().find_map(|layout| Some(&layout.levels(layout.position(field)?)?.names[..]))
+    }
+
+    /// Refuses a segment that was not read as a category.
+    pub fn check_segment(&self, name: Option<&str>) -> Result<()> {
+        let is_category = |field: usize| self.levels(field).is_some();
+        let Some(name) = name.filter(|name| *name != "state" && !self.form.requested(name).is_some_and(is_category))
+        else {
+            return Ok(());
+        };
+        let offered = (0..self.form.fields.len())
+            .filter(|&field| is_category(field))
+            .map(|field| self.form.fields[field].name.as_str());
+        let detail = format!(
+            "the book does not list {} among its `segments`; {}",
+            quoted(name),
+            choices(name, offered.chain(["state"]))
+        );
+        Err(Error::invalid(Code::InvalidField, detail).at("segment"))
+    }
+
+    /// The timeline's latest level, if `name` was read as a category.
+    pub fn level_now(&self, name: &str, timeline: &super::Timeline) -> Option<&str> {
+        let field = self.form.requested(name)?;
+        let levels = self.levels(field)?;
+        let mut values = (0..timeline.len()).rev().map(|statement| timeline.value(field, statement));
+        Some(values.find(|level| !level.is_nan()).map_or("", |level| &levels[level as usize]))
     }
 
     pub fn has_calendar(&self) -> bool {
@@ -174,8 +203,16 @@ impl StatementFile {
         let joined = applications.as_ref().map(join).transpose().map_err(|error| error.about("the applications"))?;
         let calendar = if month_is_date { Some(0) } else { statements.position(form.as_of) };
         let clock = if month_is_date { Clock::Dates } else { Clock::OnBook };
-        let layout =
-            Layout { form, statements, applications: joined, clock, calendar, span: None, is_under_way: false };
+        let layout = Layout {
+            form,
+            statements,
+            applications: joined,
+            clock,
+            calendar,
+            span: None,
+            is_under_way: false,
+            carried: labels.carried.to_vec(),
+        };
         let uncarried = (0..labels.carried.len()).find(|&position| !layout.both().any(|own| own.carries(position)));
         let segment = labels.segment.filter(|_| !layout.both().any(RecordLayout::has_segment));
         match uncarried.map(|position| labels.carried[position].as_str()).or(segment) {

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::shape::expected_headers;
 use super::{ColumnRequest, Gathered, StatementFile};
-use crate::error::Result;
+use crate::error::{Code, Error, Result, quoted};
 use crate::history::Rules;
 use crate::table::{self, Expected, Notices, Opened, Options, Table, in_file};
-use crate::terms::Scenario;
+use crate::terms::{Given, Keys, Scalar, Scenario};
 
 /// Data that is no file of this machine's, such as a query or a request's body.
 #[derive(Clone)]
@@ -98,6 +98,21 @@ impl Files {
             Some(opener) => opener.name.into(),
             None => self.data.iter().map(|path| name_of(path)).collect::<Vec<_>>().join(", "),
         }
+    }
+}
+
+impl Scenario {
+    /// From a table of dates and values. Gives what had to be assumed about it.
+    pub fn add_series(&mut self, name: &str, open: impl FnOnce(Expected) -> Result<Opened>) -> Result<Vec<String>> {
+        let (points, notices) = table::read_series(name, open)?;
+        let points = points.into_iter().map(|(month, value)| (month.0, Scalar::Number(value))).collect();
+        if self.0.insert(name.to_owned(), Given::Series(Keys::Calendar, points)).is_some() {
+            return Err(Error::invalid(
+                Code::RepeatedKey,
+                format!("the series {} is given twice; keep one", quoted(name)),
+            ));
+        }
+        Ok(notices)
     }
 }
 

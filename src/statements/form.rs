@@ -289,6 +289,8 @@ impl Form {
     pub fn read_text(&self, field: usize, text: &str) -> Result<f64> {
         Ok(match &self.fields[field].content {
             Content::Level(slot) => self.inputs.read_level(*slot, text)?.unwrap_or(f64::NAN),
+            // Only a file numbers these.
+            Content::Category { .. } => f64::NAN,
             Content::Is(level) if level.find(text).is_some() => 1.0,
             Content::Is(_) if is_missing(text) && !text.eq_ignore_ascii_case("none") => f64::NAN,
             Content::Is(_) => 0.0,

@@ -89,11 +89,7 @@ impl Stream {
             if !is_wanted(&records) {
                 continue;
             }
-            let applications = match &mut self.lookup {
-                Some(lookup) if !layout.statements.has_customer() => lookup.get(id)?,
-                Some(lookup) if !records.customer().is_empty() => lookup.get(records.customer())?,
-                _ => &[],
-            };
+            let applications = records.look_up(self.lookup.as_mut())?;
             self.joined = [
                 self.joined[0] + 1,
                 self.joined[1] + u64::from(layout.applications.is_some() && applications.is_empty()),
@@ -113,6 +109,18 @@ impl Stream {
 }
 
 impl Parcel {
+    pub(super) fn of_one(
+        layout: &Arc<Layout>,
+        id: &str,
+        statements: &[u8],
+        applications: Option<&mut Lookup>,
+    ) -> Result<Self> {
+        let records = Records { id, layout, now: None, statements, applications: &[] };
+        let mut parcel = Self { layout: layout.clone(), now: None, entries: vec![], bytes: vec![] };
+        parcel.push(&Records { applications: records.look_up(applications)?, ..records });
+        Ok(parcel)
+    }
+
     fn push(&mut self, records: &Records) {
         let [statements, applications] = [records.statements, records.applications].map(|bytes| {
             self.bytes.extend_from_slice(bytes);
@@ -158,6 +166,14 @@ impl<'a> Records<'a> {
         latest.map_or("", |latest| latest.customer())
     }
 
+    fn look_up<'l>(&self, applications: Option<&'l mut Lookup>) -> Result<&'l [u8]> {
+        match applications {
+            Some(lookup) if !self.layout.statements.has_customer() => lookup.get(self.id),
+            Some(lookup) if !self.customer().is_empty() => lookup.get(self.customer()),
+            _ => Ok(&[]),
+        }
+    }
+
     fn application(&self) -> Option<Record<'a>> {
         self.layout.applications.as_ref()?.records(self.applications).next()
     }
@@ -177,7 +193,9 @@ impl<'a> Records<'a> {
         record.map_or("", |record| record.segment())
     }
 
-    pub fn carried(&self, position: usize) -> &'a str {
+    /// Empty for a column that was not kept.
+    pub fn carried(&self, name: &str) -> &'a str {
+        let Some(position) = self.layout.carried.iter().position(|own| own == name) else { return "" };
         let record = if self.layout.statements.carries(position) { self.latest() } else { self.application() };
         record.map_or("", |record| record.carried(position))
     }

@@ -83,6 +83,28 @@ impl Given {
         self.constants.resize(form.fields.len(), None);
     }
 
+    /// Adds the rows of `more`, which replace any of the same month.
+    pub fn overlay(&mut self, form: &Form, more: &Self) -> Result<()> {
+        if (self.clock == Clock::Dates) != (more.clock == Clock::Dates) || more.columns[form.month].is_empty() {
+            let kind = if self.clock == Clock::Dates { "a date" } else { "a number" };
+            let detail = format!(
+                "give each row {} as {kind}, as the book's statements do",
+                quoted(&form.fields[form.month].header)
+            );
+            return Err(Error::invalid(Code::NotAMonth, detail));
+        }
+        let is_kept = |row: &usize| !more.columns[form.month].contains(&self.columns[form.month][*row]);
+        let kept: Vec<usize> = (0..self.places.len()).filter(is_kept).collect();
+        for field in 0..self.columns.len() {
+            if !self.columns[field].is_empty() || !more.columns[field].is_empty() {
+                let added = (0..more.places.len()).map(|row| more.value(field, row));
+                self.columns[field] = kept.iter().map(|&row| self.value(field, row)).chain(added).collect();
+            }
+        }
+        self.places = kept.iter().map(|&row| self.places[row]).chain(more.places.iter().copied()).collect();
+        Ok(())
+    }
+
     pub fn has(&self, field: usize) -> bool {
         !self.columns[field].is_empty() || self.constants[field].is_some()
     }
@@ -114,6 +136,11 @@ impl Given {
 }
 
 impl Timeline {
+    /// Leaves it with no statement.
+    pub fn forget(&mut self) {
+        self.picks.clear();
+    }
+
     pub fn len(&self) -> usize {
         self.picks.len()
     }
@@ -154,6 +181,7 @@ impl Timeline {
     /// may be none.
     pub fn arrange(&mut self, form: &Form, cut: Cut) -> Result<(), RowErrors> {
         self.history.clear(form.fields.len());
+        self.picks.clear();
         self.ending = None;
         self.is_restarted = false;
         self.pick_rows(form, cut)?;
@@ -187,7 +215,6 @@ impl Timeline {
         if given.columns[form.month].is_empty() {
             return Err(vec![form.lacks(form.month, "each one's month")]);
         }
-        self.picks.clear();
         self.dropped = 0;
         let mut faults = Vec::new();
         let dates = given.dates(form);

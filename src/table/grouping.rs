@@ -103,6 +103,7 @@ impl Grouping {
 }
 
 /// It can be read any number of times, from any thread.
+#[derive(Clone)]
 pub struct Grouped {
     /// Each is in order, and has not been read from.
     runs: Vec<ReaderCursor<Spool>>,
@@ -122,7 +123,10 @@ impl Grouped {
 
     /// The same, laid out so that ids can be looked up in any order.
     pub fn indexed(&self) -> Result<Self> {
-        let mut writer = grenad::WriterBuilder::new().block_size(1024).index_levels(2).build(Spool::new(32 << 20));
+        if self.is_indexed {
+            return Ok(self.clone());
+        }
+        let mut writer = grenad::WriterBuilder::new().block_size(8 << 10).index_levels(2).build(Spool::new(32 << 20));
         self.merger().write_into_stream_writer(&mut writer).map_err(temporary::failure)?;
         Ok(Self { runs: vec![read_back(writer)?], is_indexed: true })
     }

@@ -7,7 +7,7 @@ use indexmap::IndexSet;
 #[derive(Clone, Debug, Default)]
 pub struct Notices(Arc<Mutex<Told>>);
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Told {
     notes: IndexSet<String>,
     doubts: IndexSet<String>,
@@ -16,6 +16,11 @@ struct Told {
 impl Notices {
     fn told(&self) -> MutexGuard<'_, Told> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// One that starts with the same, and goes its own way.
+    pub fn copy(&self) -> Self {
+        Self(Arc::new(Mutex::new(self.told().clone())))
     }
 
     /// Something that had to be assumed.

@@ -11,7 +11,7 @@ pub enum DateOrder {
     Ymd,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Options {
     /// `.` or `,`.
     pub decimal: Option<char>,
@@ -36,6 +36,12 @@ impl Options {
     /// Without what was said of the main file alone.
     pub fn for_joined_file(&self) -> Self {
         Self { sheet: None, header: None, columns: vec![], ..self.clone() }
+    }
+
+    /// Only how its user writes numbers and dates.
+    pub fn for_series(&self) -> Self {
+        let Self { decimal, dates, times_are_local, percent_is_fraction, .. } = *self;
+        Self { decimal, dates, times_are_local, percent_is_fraction, ..Self::default() }
     }
 
     /// `name` is one of [`Self::NAMES`].

@@ -116,6 +116,11 @@ impl Scenario {
         Ok(Self(inputs))
     }
 
+    /// With the inputs of `under` that it does not give itself.
+    pub fn over(&self, under: &Self) -> Self {
+        Self(under.0.clone().into_iter().chain(self.0.clone()).collect())
+    }
+
     pub fn to_value(&self) -> Value {
         let value_of = |given: &Given| match given {
             Given::Constant(value) => serde_json::json!(value),

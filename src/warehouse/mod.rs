@@ -9,14 +9,20 @@ mod scores;
 use sqlx::{ConnectOptions, PgConnection};
 use tokio::runtime::Runtime;
 
-pub use query::open_query;
 pub use scores::MonthlyTable;
 
 use crate::error::{Class, Code, Error, Result};
 use crate::postgres;
+use crate::statements::Files;
 
-pub const URL_SETTING: &str = "ROLLRATE_DATA_URL";
+const URL_SETTING: &str = "ROLLRATE_DATA_URL";
 const CONNECT_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(30);
+
+/// With a query, its rows stand in for the files of statements.
+pub fn with_query(files: Files, query: Option<&String>) -> Files {
+    let Some(query) = query.cloned() else { return files };
+    files.with_opener("the query", move |options, expected| query::open_query(&query, options, expected))
+}
 
 /// A connection for code that blocks.
 struct Session {
@@ -25,8 +31,12 @@ struct Session {
 }
 
 impl Session {
-    fn open(url: &str) -> Result<Self> {
-        let options = postgres::options(URL_SETTING, url)?;
+    fn open() -> Result<Self> {
+        let unset = format!(
+            "set {URL_SETTING} to the database that holds the statements and scores, like postgres://user:password@host/database"
+        );
+        let url = std::env::var(URL_SETTING).ok().filter(|url| !url.is_empty());
+        let options = postgres::options(URL_SETTING, &url.ok_or_else(|| Error::invalid(Code::InvalidOption, unset))?)?;
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let connected = runtime.block_on(async { tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await });
         Ok(Self { connection: connected.unwrap_or(Err(sqlx::Error::PoolTimedOut)).map_err(failure)?, runtime })

@@ -13,8 +13,8 @@ use crate::table::{self, Expected, Notices, Opened, Options};
 const CHUNK_BYTES: usize = 256 << 10;
 
 /// The query runs in a read-only transaction, and so sees one instant.
-pub fn open_query(url: &str, query: &str, options: &Options, expected: Expected) -> Result<Opened> {
-    let Session { mut connection, runtime } = Session::open(url)?;
+pub fn open_query(query: &str, options: &Options, expected: Expected) -> Result<Opened> {
+    let Session { mut connection, runtime } = Session::open()?;
     // The line end keeps a closing comment from swallowing the bracket.
     let copy = format!("COPY ({}\n) TO STDOUT (FORMAT csv, HEADER)", without_ending(query));
     let notices = Notices::default();

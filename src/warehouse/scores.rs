@@ -43,9 +43,9 @@ fn sql_type(kind: ColumnType) -> &'static str {
 
 impl MonthlyTable {
     /// `name` may be `schema.table`. Case counts in it.
-    pub fn connect(url: &str, name: &str) -> Result<Self> {
+    pub fn connect(name: &str) -> Result<Self> {
         let name = name.splitn(2, '.').map(identifier).collect::<Result<Vec<_>>>()?.join(".");
-        Ok(Self { session: Session::open(url)?, name })
+        Ok(Self { session: Session::open()?, name })
     }
 
     /// `write` gives CSV with a header. Until it has succeeded, readers see the month as it was. The column `mark` tells

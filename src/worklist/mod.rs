@@ -56,6 +56,10 @@ pub struct WorklistOptions {
     /// Only accounts in these states
     #[arg(long, value_delimiter = ',', value_name = "STATES")]
     pub state: Option<Vec<String>>,
+    /// Only accounts in arrears, or in default
+    #[arg(long)]
+    #[serde(default)]
+    pub late: bool,
     /// Only accounts in this segment. May be repeated
     #[arg(long, value_name = "VALUE", requires = "segment")]
     pub in_segment: Option<Vec<String>>,
@@ -81,6 +85,7 @@ const ROW_BYTES: u64 = 800;
 /// An empty list of states or segments lets all through.
 struct Selection {
     states: Vec<String>,
+    is_late: bool,
     segments: Vec<String>,
     /// Part of an id, in lower case.
     search: Option<String>,
@@ -133,6 +138,7 @@ impl Job for Worklist {
         });
         let is_summary = audience == Audience::Terminal;
         let mut selection = Selection {
+            is_late: options.late,
             states: options.state.clone().unwrap_or_default(),
             segments: options.in_segment.clone().unwrap_or_default(),
             search: options.search.as_ref().map(|text| text.trim().to_lowercase()),
@@ -229,6 +235,10 @@ impl Job for Worklist {
 impl Worklist {
     fn passes(&self, account: &Account) -> bool {
         let Selection { states, segments, search, .. } = &self.selection;
+        let is_current = || self.standings.of_account(account, self.now.model()) == Standing::UpToDate;
+        if self.selection.is_late && is_current() {
+            return false;
+        }
         let is_among = |names: &[String], name: &str| names.is_empty() || names.iter().any(|own| own == name);
         is_among(states, account.state_name(self.now.model()).unwrap_or_default())
             && is_among(segments, &account.segment)

@@ -43,13 +43,37 @@ pub struct WorklistResult {
     carry: Vec<String>,
 }
 
+/// Each of its three lists is cut alike.
+impl crate::books::answers::Pages for WorklistResult {
+    fn page(&self, accounts: std::ops::Range<usize>) -> Option<Self> {
+        fn cut<T: Clone>(list: &[T], accounts: &std::ops::Range<usize>) -> Vec<T> {
+            list.iter().take(accounts.end).skip(accounts.start).cloned().collect()
+        }
+        Some(Self {
+            model: self.model.clone(),
+            as_of: self.as_of.clone(),
+            outcome: self.outcome.clone(),
+            counts: self.counts.clone(),
+            accounts: cut(&self.accounts, &accounts),
+            in_default: cut(&self.in_default, &accounts),
+            unscored: cut(&self.unscored, &accounts),
+            carry: self.carry.clone(),
+            ..*self
+        })
+    }
+
+    fn accounts_held(&self) -> usize {
+        self.accounts.len() + self.in_default.len() + self.unscored.len()
+    }
+}
+
 impl JobAnswer for WorklistResult {
     fn outcome(&mut self) -> &mut Outcome {
         &mut self.outcome
     }
 }
 
-#[derive(Default, Serialize, ToSchema)]
+#[derive(Clone, Default, Serialize, ToSchema)]
 pub struct Counts {
     pub up_to_date: Count,
     pub in_arrears: Count,

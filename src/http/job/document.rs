@@ -4,8 +4,9 @@ use serde_json::{Value, json};
 use utoipa::openapi::path::ParameterIn;
 use utoipa::{IntoParams, PartialSchema, ToSchema};
 
-use super::{JobRequest, fields, path};
+use super::{JobRequest, fields, on_book, path};
 use crate::http::batch::{FileQuery, ReadingQuery};
+use crate::http::books;
 use crate::job::Job;
 use crate::score::write::Format;
 
@@ -28,7 +29,7 @@ pub fn describe<J: Job>(document: &mut Value) {
     let shared = FileQuery::into_params(in_query).into_iter().chain(ReadingQuery::into_params(in_query));
     let mut parameters: Vec<Value> = shared.map(|parameter| json!(parameter)).collect();
     let is_own = |own: &Value| parameters.iter().all(|shared| shared["name"] != own["name"]);
-    let own: Vec<Value> = fields::<J>().without("accounts").parameters().filter(is_own).collect();
+    let own: Vec<Value> = fields::<J>().without("accounts").without("book").parameters().filter(is_own).collect();
     parameters.extend(own);
 
     let named = |name: &str| json!({"schema": {"$ref": format!("#/components/schemas/{name}")}});
@@ -41,6 +42,7 @@ pub fn describe<J: Job>(document: &mut Value) {
     if J::LISTS_ACCOUNTS {
         answer["text/csv"] = text;
     }
+    books::describe_view(document, J::NAME, &J::Answer::name(), on_book::own_fields::<J>());
     document["paths"][path::<J>()] = json!({"post": {
         "tags": ["scoring"],
         "summary": J::SUMMARY,

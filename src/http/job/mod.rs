@@ -1,6 +1,7 @@
 //! `POST /score/{job}`, for any whole-book job.
 
 mod document;
+mod on_book;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -8,7 +9,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::response::Response;
-use axum::routing::post;
+use axum::routing::{get, post};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::Value;
@@ -16,6 +17,7 @@ use utoipa::ToSchema;
 
 use super::accept::{Accepted, takes_gzip};
 use super::auth::Reader;
+use super::books::{self, Caller, Setting};
 use super::query::Fields;
 use super::request::{self, Account, ScenarioChoice};
 use super::submission::{Opened, StatedAccounts, Submission};
@@ -25,7 +27,6 @@ use crate::job::{Asked, Audience, Job, JobAnswer, MOST_SCENARIOS, Weighted};
 use crate::json::Json;
 use crate::parallel::Watch;
 use crate::portfolio::Portfolio;
-use crate::registry::Catalog;
 use crate::score::Question;
 use crate::score::write::Format;
 use crate::table::output::Tabular;
@@ -36,16 +37,27 @@ use crate::worklist::Worklist;
 struct Entry {
     routes: fn() -> Router<Arc<Service>>,
     describe: fn(&mut Value),
+    name: &'static str,
 }
 
 const JOBS: &[Entry] = &[entry::<Portfolio>(), entry::<Worklist>()];
 
 const fn entry<J: Job>() -> Entry {
-    Entry { routes: || Router::new().route(&path::<J>(), post(answer::<J>)), describe: document::describe::<J> }
+    Entry {
+        routes: || {
+            Router::new().route(&path::<J>(), post(answer::<J>)).route(&books::path(J::NAME), get(on_book::answer::<J>))
+        },
+        describe: document::describe::<J>,
+        name: J::NAME,
+    }
 }
 
 pub fn routes() -> Router<Arc<Service>> {
     JOBS.iter().fold(Router::new(), |all, job| all.merge((job.routes)()))
+}
+
+pub fn paths() -> impl Iterator<Item = String> {
+    JOBS.iter().flat_map(|job| [format!("/score/{}", job.name), books::path(job.name)])
 }
 
 /// Adds them to the OpenAPI document.
@@ -63,7 +75,10 @@ fn path<J: Job>() -> String {
     {"id": "A-1", "state": "current", "inputs": {"balance": 900}},
     {"id": "A-2", "state": "one_month", "inputs": {"balance": 2400}}]})))]
 struct JobRequest<'a> {
-    model: String,
+    /// It is needed unless there is a `book`.
+    model: Option<String>,
+    /// A served book, in which each account is found by its `id`.
+    book: Option<String>,
     /// The calendar month now, for accounts that give none.
     as_of: Option<String>,
     /// Fail each account that has a grave warning, and the request if the file itself is in doubt.
@@ -95,6 +110,18 @@ struct WeightedScenario<'a> {
     scenario: Option<Json<'a>>,
 }
 
+impl JobRequest<'_> {
+    fn question(&self) -> Result<Question<'_>> {
+        Ok(Question {
+            regime: self.regime.as_ref(),
+            reference: self.reference.as_ref(),
+            as_of: request::read_as_of(self.as_of.as_deref())?,
+            is_strict: self.strict == Some(true),
+            ..Question::default()
+        })
+    }
+}
+
 fn fields<J: Job>() -> Fields {
     let all = Fields::of::<JobRequest>().and(Fields::of::<J::Options>());
     if J::WEIGHS_SCENARIOS { all } else { all.without("scenarios") }
@@ -111,15 +138,13 @@ async fn answer<J: Job>(State(service): Shared, Reader(catalog, key): Reader, re
         return Err(Error::invalid(Code::UnknownField, detail).at(name));
     }
     let request: JobRequest = submission.question()?;
-    let version = request::find_model(&service, &catalog, &request.model).await?;
-    let scenarios = find_scenarios(&service, &catalog, &request).await?;
-    let question = Question {
-        regime: request.regime.as_ref(),
-        reference: request.reference.as_ref(),
-        as_of: request::read_as_of(request.as_of.as_deref())?,
-        is_strict: request.strict == Some(true),
-        ..Question::default()
-    };
+    let caller = Caller { service: &service, catalog: &catalog, key: &key };
+    let setting =
+        caller.setting_for(request.book.as_deref(), request.model.as_deref(), request.scenario.as_ref()).await?;
+    let scenarios = find_scenarios(caller, &request, &setting).await?;
+    let version = setting.version.clone();
+    let question =
+        Question { book: setting.edition.as_ref().map(|edition| &edition.statements), ..request.question()? };
     let asked = Asked { version: &version, question, scenarios: &scenarios, audience: Audience::Http };
     let job = J::new(asked, &submission.question()?)?;
     let stated = StatedAccounts { count: request.accounts.len(), segment: request.segment.clone() };
@@ -132,8 +157,7 @@ async fn answer<J: Job>(State(service): Shared, Reader(catalog, key): Reader, re
         let notices = opened.accounts.notices.clone();
         let mut answer = job.sum(opened.accounts, watch)?;
         let outcome = answer.outcome();
-        outcome.doubts = notices.doubts();
-        outcome.notices.extend(notices.take());
+        outcome.add_notices(&notices);
         serving.telemetry.count_accounts(outcome.scored, outcome.failures.failed);
         log.iter().try_for_each(|log| log.record(job.cited_plan(), &answer))?;
         let mut response = reply(&serving, &answer, format, gzip)?;
@@ -147,12 +171,14 @@ async fn answer<J: Job>(State(service): Shared, Reader(catalog, key): Reader, re
     submission.run(&service, job, J::plan, stated, J::estimated_seconds, work).await
 }
 
+pub fn not_acceptable() -> Error {
+    Error::new(Class::NotAcceptable, Code::NotAcceptable, "set Accept to application/json or text/csv")
+}
+
 /// JSON, or a format that has a table.
 pub fn choose_format(headers: &axum::http::HeaderMap) -> Result<Format> {
     match Accepted::new(headers)?.choose(Format::Json)? {
-        Format::Ndjson => {
-            Err(Error::new(Class::NotAcceptable, Code::NotAcceptable, "set Accept to application/json or text/csv"))
-        }
+        Format::Ndjson => Err(not_acceptable()),
         format => Ok(format),
     }
 }
@@ -170,11 +196,12 @@ pub fn reply(
     results::gather(service, format, gzip, write).map(|(response, ())| response)
 }
 
-async fn find_scenarios(service: &Service, catalog: &Catalog, request: &JobRequest<'_>) -> Result<Vec<Weighted>> {
+async fn find_scenarios(caller: Caller<'_>, request: &JobRequest<'_>, setting: &Setting) -> Result<Vec<Weighted>> {
+    let Caller { service, catalog, .. } = caller;
     let Some(listed) = &request.scenarios else {
-        let (scenario, identity) = request::find_any_scenario(service, catalog, request.scenario.as_ref()).await?;
-        return Ok(Weighted::alone((*scenario).clone(), identity));
+        return Ok(Weighted::alone((*setting.scenario).clone(), setting.identity.clone()));
     };
+    let series = setting.edition.as_ref().map(|edition| edition.files.series.clone()).unwrap_or_default();
     if request.scenario.is_some() {
         return Err(Error::invalid(Code::InvalidField, "give `scenario` or `scenarios`, not both").at("scenarios"));
     }
@@ -184,7 +211,7 @@ async fn find_scenarios(service: &Service, catalog: &Catalog, request: &JobReque
         let found =
             request::find_scenario(service, catalog, scenario.as_ref().unwrap_or(&Json::Text(name.into()))).await;
         let (scenario, identity) = found.at("scenario").at(index).at("scenarios")?;
-        scenarios.push(Weighted { name: name.clone(), weight: *weight, scenario: (*scenario).clone(), identity });
+        scenarios.push(Weighted { name: name.clone(), weight: *weight, scenario: scenario.over(&series), identity });
     }
     Ok(scenarios)
 }

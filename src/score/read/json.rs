@@ -158,14 +158,24 @@ pub fn read(plan: &Plan, json: &Json, style: &Style, account: &mut Account) -> R
         }
     }
     let field = |name: &str| fields.iter().find(|field| field.0 == name && field.1 != Json::Null);
+    let inputs = match field("inputs") {
+        Some((_, Json::Object(inputs))) => &inputs[..],
+        _ => &[],
+    };
+    let beside = inputs.iter().chain(fields.iter().filter(|field| !FIELDS.contains(&&*field.0))).chain(field("opened"));
     match (history, field("opened")) {
-        (Some((_, rows)), opened) => {
-            let inputs = match field("inputs") {
-                Some((_, Json::Object(inputs))) => &inputs[..],
-                _ => &[],
-            };
-            let flat = fields.iter().filter(|field| !FIELDS.contains(&&*field.0));
-            json_history::read(plan, rows, inputs.iter().chain(flat).chain(opened), account)?;
+        _ if let Some(book) = &plan.book => {
+            json_history::read_from_book(plan, book, history.map(|(_, rows)| rows), beside, account)?;
+            let name = style.segment.as_deref().filter(|_| !has_segment);
+            if let Some((name, level)) =
+                name.and_then(|name| Some((name, book.layout().level_now(name, &account.timeline)?)))
+            {
+                account.segment = model.spelling(name, level).to_owned();
+                has_segment = true;
+            }
+        }
+        (Some((_, rows)), _) => {
+            json_history::read(plan, rows, beside, account)?;
             if let Some(name) = style.segment.as_deref().filter(|name| !has_segment && *name != "state") {
                 has_segment = json_history::read_segment(model, name, rows, account);
             }

@@ -7,10 +7,10 @@ use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Place, Result};
 use crate::json::{Json, repeated_key};
 use crate::limits;
-use crate::model::Model;
+use crate::model::{Model, Warning};
 use crate::names::fold;
 use crate::score::{Account, Plan};
-use crate::statements::{Clock, Content, Form, Given};
+use crate::statements::{Clock, Content, Form, Given, Indexed};
 use crate::table::{Cell, MonthFormat, year_and_month};
 
 type Fields<'j> = [(Cow<'j, str>, Json<'j>)];
@@ -28,11 +28,66 @@ pub fn read<'j>(
         read_rows(form, history, account.as_of, given).at("history")?;
         read_constants(form, beside, given, account)
     };
-    statements::read(plan, form, now, account, give).map_err(|error| match (error.row, error.column.clone()) {
+    statements::read(plan, form, now, account, give).map_err(in_history)
+}
+
+fn in_history(error: Error) -> Error {
+    match (error.row, error.column.clone()) {
         (Some(row), Some(column)) => error.without_place().at(column).at(row).at("history"),
         _ if error.pointer.is_some() => error,
         _ => error.without_place().at("history"),
-    })
+    }
+}
+
+/// The same from the book's statements of the account's id, with any `history` laid over them.
+pub fn read_from_book<'j>(
+    plan: &Plan,
+    book: &Indexed,
+    history: Option<&Json>,
+    beside: impl Iterator<Item = &'j (Cow<'j, str>, Json<'j>)>,
+    account: &mut Account,
+) -> Result<()> {
+    /// Added to the places of the book's rows, to tell them from those of the request.
+    const IN_BOOK: u64 = 1 << 48;
+    let unknown = || {
+        Error::invalid(
+            Code::UnknownAccount,
+            "the book has no account with this id; ids are text, so write it as the book does",
+        )
+        .at("id")
+    };
+    let parcel = book.find(&account.id_text)?.ok_or_else(unknown)?;
+    let (records, layout) = (parcel.account(0), book.layout());
+    let form = &layout.form;
+    let history = history.filter(|rows| **rows != Json::List(vec![]));
+    let is_as_the_book = history.is_none() && account.as_of.is_none();
+    let filled_until = layout.last_month().filter(|_| is_as_the_book && form.rules.fill_forward);
+    let now = account.as_of.map(|month| month.0.into()).or(filled_until);
+    let give = |given: &mut Given, account: &mut Account| {
+        let in_book = |error: Error| layout.place(error.row.unwrap_or_default(), error).about("in the book");
+        records.read_into(given, |_| false).map_err(|mut errors| in_book(errors.swap_remove(0)))?;
+        given.places.iter_mut().for_each(|place| *place += IN_BOOK);
+        if let Some(history) = history {
+            let mut more = Given::default();
+            read_rows(form, history, account.as_of, &mut more)
+                .and_then(|()| given.overlay(form, &more))
+                .at("history")?;
+        }
+        read_constants(form, beside, given, account)
+    };
+    statements::read(plan, form, now, account, give).map_err(|error| match error.row {
+        Some(row @ IN_BOOK..) => layout.place(row - IN_BOOK, error).about("in the book"),
+        _ => in_history(error),
+    })?;
+    let is_stale =
+        is_as_the_book && account.as_of.zip(layout.last_month()).is_some_and(|(own, last)| f64::from(own.0) < last);
+    let warning =
+        if records.is_behind(layout.last_month()) { Warning::EarlierStatement } else { Warning::NoRecentStatement };
+    account.warnings.extend(is_stale.then_some(warning));
+    for (text, name) in account.carried.iter_mut().zip(&plan.carry).filter(|(text, _)| text.is_empty()) {
+        records.carried(name).clone_into(text);
+    }
+    Ok(())
 }
 
 fn read_constants<'j>(

@@ -1,8 +1,10 @@
 //! Accounts from a table of statements, each as it stood in the month that is scored.
 
+use std::ops::Range;
+
 use super::{Accounts, Reader, missing_input, refuse_total, statements};
 use crate::calendar::YearMonth;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, choices, quoted};
 use crate::model::{Model, Warning};
 use crate::parallel::Watch;
 use crate::score::{Account, Id, Plan};
@@ -23,7 +25,7 @@ pub fn accounts(plan: &Plan, tables: Tables, segment: Option<&str>, watch: Watch
     let form = plan.model().statement_form_for(&requests.map(ColumnRequest::number).collect::<Vec<_>>())?;
     let file = StatementFile::new(tables, form, labels, |name| plan.has_series_for(name))?;
     require_inputs(plan, &file)?;
-    gathered_accounts(plan, &file.gather(&|_| watch())?, segment)
+    gathered_accounts(plan, &file.gather(&|_| watch())?, segment, 0..usize::MAX)
 }
 
 /// Refuses tables that lack a column which every account would need.
@@ -39,7 +41,33 @@ pub fn require_inputs(plan: &Plan, file: &StatementFile) -> Result<()> {
     Err(missing_input(plan.model(), &file.table, name, header, Some(cure)))
 }
 
-fn gathered_accounts(plan: &Plan, gathered: &Gathered, segment: Option<&str>) -> Result<Accounts> {
+/// The accounts that a run would score, and their month.
+pub fn count_current(gathered: &Gathered) -> Result<(u64, Option<YearMonth>)> {
+    let now = gathered.layout.last_month();
+    let (mut passed_over, mut count) = (PassedOver::default(), 0);
+    gathered.stream(now)?.next_parcel(|records| {
+        count += u64::from(passed_over.keeps(records, now));
+        false
+    })?;
+    Ok((count, now.and_then(dated)))
+}
+
+/// `page` are the positions, among those that would be scored, of the accounts that are.
+pub fn gathered_accounts(
+    plan: &Plan,
+    gathered: &Gathered,
+    segment: Option<&str>,
+    page: Range<usize>,
+) -> Result<Accounts> {
+    if let Some(name) = plan.carry.iter().find(|name| !gathered.layout.carried.contains(name)) {
+        let detail = format!(
+            "the book does not list {} under `carry`; {}",
+            quoted(name),
+            choices(name, &gathered.layout.carried)
+        );
+        return Err(Error::invalid(Code::InvalidField, detail).at("carry"));
+    }
+    let mut positions = 0..;
     let now = month_scored(plan, &gathered.layout)?;
     let mut stream = gathered.stream(now)?;
     let mut passed_over = PassedOver::default();
@@ -47,8 +75,11 @@ fn gathered_accounts(plan: &Plan, gathered: &Gathered, segment: Option<&str>) ->
     let only = plan.only.clone();
     let name = segment.map(str::to_owned);
     let next_batch = move || {
-        let is_wanted =
-            |records: &Records| only.as_ref().is_none_or(|only| only == records.id) && passed_over.keeps(records, now);
+        let is_wanted = |records: &Records| {
+            only.as_ref().is_none_or(|only| only == records.id)
+                && passed_over.keeps(records, now)
+                && positions.next().is_some_and(|position| page.contains(&position))
+        };
         let parcel = stream.next_parcel(is_wanted)?;
         if let Some(now) = now.filter(|_| parcel.is_none() && only.is_none()) {
             passed_over.tell(YearMonth(now as i32), &notices);
@@ -57,6 +88,7 @@ fn gathered_accounts(plan: &Plan, gathered: &Gathered, segment: Option<&str>) ->
     };
     let are_weighted = weight_field(plan, &gathered.layout).is_some();
     Ok(Accounts {
+        notices: gathered.notices.clone(),
         month: now.and_then(dated),
         is_known_empty: gathered.rows == 0,
         are_weighted,
@@ -141,7 +173,7 @@ pub fn read_account(plan: &Plan, parcel: &Parcel, index: usize, now: Option<f64>
     let now = now.map(|month| month - f64::from(is_behind));
     account.as_of = now.and_then(dated).or(account.as_of);
     refuse_total(records.id)?;
-    account.carried.extend((0..plan.carry.len()).map(|position| records.carried(position).to_owned()));
+    account.carried.extend(plan.carry.iter().map(|name| records.carried(name).to_owned()));
     // An account with a bad cell is read as far as it can be, so that a list can still show what it owes.
     let mut fault = None;
     let read = statements::read(plan, &parcel.layout.form, now, account, |given, _| {
@@ -178,7 +210,10 @@ impl Reader for StatementBatch {
         let outcome = read_account(plan, &self.parcel, index, self.parcel.now, account);
         account.segment = match self.segment.as_deref() {
             Some("state") => account.state_name(plan.model()).unwrap_or_default().to_owned(),
-            Some(name) => plan.model().spelling(name, self.parcel.account(index).segment()).to_owned(),
+            Some(name) => {
+                let level = self.parcel.layout.level_now(name, &account.timeline);
+                plan.model().spelling(name, level.unwrap_or_else(|| self.parcel.account(index).segment())).to_owned()
+            }
             None => String::new(),
         };
         outcome

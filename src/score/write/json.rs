@@ -51,7 +51,7 @@ struct OutputText {
 impl JsonWriter {
     /// Ends an account's object, with its labels.
     fn close(&self, out: &mut Vec<u8>, account: &Account) {
-        if let Some(month) = account.as_of.filter(|_| self.labels.is_stamped() || account.is_behind()) {
+        if let Some(month) = account.as_of.filter(|_| self.labels.dates(account)) {
             out.extend_from_slice(format!(",\"as_of\":\"{month}\"").as_bytes());
         }
         if !self.labels.carried.is_empty() {

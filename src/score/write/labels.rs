@@ -19,6 +19,7 @@ const STAMP: [(&str, ColumnType); 4] = [
 pub struct Labels {
     /// A run's rows are kept under its month, even those of an account whose latest statement is earlier.
     is_for_table: bool,
+    is_of_book: bool,
     stamp: Option<Identity>,
     pub carried: Vec<String>,
 }
@@ -27,12 +28,18 @@ impl Labels {
     pub fn new(plan: &Plan) -> Self {
         Self {
             is_for_table: plan.is_for_table,
+            is_of_book: plan.book.is_some(),
             stamp: plan.is_stamped.then(|| (&plan.version).into()),
             carried: plan.carry.clone(),
         }
     }
 
-    pub fn is_stamped(&self) -> bool {
+    /// Whether an account's JSON gives its month.
+    pub fn dates(&self, account: &Account) -> bool {
+        self.is_stamped() || self.is_of_book || account.is_behind()
+    }
+
+    fn is_stamped(&self) -> bool {
         self.stamp.is_some()
     }
 
@@ -59,7 +66,7 @@ impl Labels {
 pub struct Stamped<'a, T> {
     pub rows: &'a T,
     pub model: Identity,
-    pub month: YearMonth,
+    pub month: Option<YearMonth>,
 }
 
 impl<T: Tabular> Tabular for Stamped<'_, T> {
@@ -68,7 +75,7 @@ impl<T: Tabular> Tabular for Stamped<'_, T> {
     }
 
     fn for_each_row(&self, row: &mut dyn FnMut(&[Value]) -> Result<()>) -> Result<()> {
-        let (model, month) = (&self.model, self.month.to_string());
+        let (model, month) = (&self.model, self.month.map(|month| month.to_string()).unwrap_or_default());
         let stamp =
             [Value::Text(&model.name), Value::Integer(model.version), Value::Text(&model.digest), Value::Text(&month)];
         self.rows.for_each_row(&mut |own| row(&[own, &stamp].concat()))
