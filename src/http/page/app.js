@@ -8,7 +8,7 @@ import { attempt, byId, card, element, fill, wide } from "./dom.js";
 import { showModel } from "./models.js";
 import { portfolioView } from "./portfolio.js";
 import { rollsView } from "./rolls.js";
-import { acceptDrops } from "./source.js";
+import { acceptDrops, loadBooks, servedBook } from "./source.js";
 import { worklistView } from "./worklist.js";
 
 /** @typedef {import("./api.js").Schemas} Schemas */
@@ -29,9 +29,11 @@ async function render() {
   const view = [...BOOK_VIEWS.keys(), "account", "models"].includes(asked.view) ? asked.view : "rolls";
   /** @type {Schemas["ModelList"]} */
   const { models } = await call("models");
+  await loadBooks();
   if (!isCurrent()) return;
+  const served = servedBook()?.model;
   const names = models.map((entry) => entry.name);
-  const reference = asked.model || (names.find((known) => known === FIRST_CHOICE) ?? names[0] ?? "");
+  const reference = asked.model || served?.name || (names.find((known) => known === FIRST_CHOICE) ?? names[0] ?? "");
   history.replaceState(null, "", addressOf(view, reference));
   fill(
     picker,
@@ -48,8 +50,10 @@ async function render() {
   const bookView = BOOK_VIEWS.get(view);
   if (!bookView || holder.className !== "book") fill(holder);
   holder.className = bookView ? "book" : "";
+  // A book may follow another alias than `live`.
+  const exact = reference === served?.name ? `${reference}@${served.version}` : reference;
   /** @type {import("./api.js").Model | undefined} */
-  const model = reference ? await call(`models/${encodeURIComponent(reference)}`) : undefined;
+  const model = reference ? await call(`models/${encodeURIComponent(exact)}`) : undefined;
   if (!isCurrent()) return;
   if (bookView && (model || view === "rolls")) await showBook(holder, model, bookView, isCurrent);
   else if (!model)

@@ -1,12 +1,13 @@
 // What the views of a whole file share: the file and its settings above, and the view's results below.
 
-import { redraw, setting } from "./address.js";
+import { addressOf, readAddress, redraw, setting } from "./address.js";
 import { Cancelled, Refusal, call } from "./api.js";
 import { columnsPanel, matches, readingOptions, unmatched } from "./columns.js";
 import { aside, asOptions, bringIntoView, button, choice, element, field, fill, toolbar } from "./dom.js";
+import { counted } from "./format.js";
 import { inWords, inputsOf, scenariosFor, scenariosPanel } from "./scenarios.js";
-import { warning } from "./signs.js";
-import { ask, chooseFile, currentFile, isSample, startOf } from "./source.js";
+import { sentence, warning } from "./signs.js";
+import { ask, chooseFile, currentFile, isSample, servedBook, servedBooks, startOf } from "./source.js";
 
 /** @typedef {import("./api.js").Schemas} Schemas */
 /** @typedef {import("./api.js").Model} Model */
@@ -58,8 +59,9 @@ function panel(name, summary, isNeeded, children) {
  * @returns {Question}
  */
 function questionFor(model, preview) {
-  const scenarios = model ? scenariosFor(model) : [];
-  const reading = readingOptions();
+  const book = servedBook();
+  const scenarios = model && !book ? scenariosFor(model) : [];
+  const reading = book ? new URLSearchParams() : readingOptions();
   reading.delete("rows");
   const matched = preview ? matches(preview) : new Map();
   matched.forEach((header, name) => reading.append("column", `${name}=${header}`));
@@ -85,6 +87,8 @@ function questionFor(model, preview) {
  * @param {Schemas["Preview"] | undefined} preview
  */
 function segmentsOffered(preview) {
+  const book = servedBook();
+  if (book) return book.segments;
   const names = new Map([...(preview ? matches(preview) : [])].map(([name, header]) => [header, name]));
   const headers =
     preview?.columns.filter((column) => column.is_category).map(({ header }) => names.get(header) ?? header) ?? [];
@@ -92,7 +96,23 @@ function segmentsOffered(preview) {
 }
 
 /**
- * @param {File} file
+ * @param {Schemas["BookStatus"]} book
+ */
+function aboutBook({ month, accounts, model, read_at, failure, failed_at, warnings }) {
+  const time = (/** @type {string} */ stamp) =>
+    new Date(stamp).toLocaleString("en", { dateStyle: "medium", timeStyle: "short" });
+  const held = `${counted(accounts ?? 0, "account")}${month ? ` in ${month}` : ""}`;
+  return [
+    read_at && aside(`${held}, read ${time(read_at)}. Its model is ${model?.name}@${model?.version}.`),
+    failed_at &&
+      read_at &&
+      warning(`The reading of ${time(failed_at)} failed, so these figures may be old. ${sentence(failure ?? "")}`),
+    ...warnings.map((text) => aside(sentence(text))),
+  ];
+}
+
+/**
+ * @param {File | undefined} file None for a served book.
  * @param {Schemas["Preview"] | undefined} preview
  * @param {Question} question
  * @param {string[]} stored
@@ -100,6 +120,7 @@ function segmentsOffered(preview) {
  */
 function settings(file, preview, question, stored, showsColumns) {
   const { model, horizon, segment, scenarios } = question;
+  const book = servedBook();
   const picker = element("input", {
     id: "file",
     type: "file",
@@ -108,7 +129,7 @@ function settings(file, preview, question, stored, showsColumns) {
   const drop = element(
     "label",
     { className: "drop" },
-    element("strong", {}, file.name),
+    element("strong", {}, file?.name ?? "Try a file"),
     element("small", {}, "Drop or choose your statements: CSV, .xlsx or Parquet. They are read, and not kept."),
     picker,
   );
@@ -121,15 +142,20 @@ function settings(file, preview, question, stored, showsColumns) {
     onchange: () => months.reportValidity() && redraw({ horizon: months.value }),
   });
   const top = toolbar(
-    drop,
-    !isSample() && button("Use the simulated sample", () => chooseFile()),
+    book && choice("Book", asOptions(servedBooks().map(({ name }) => name)), book.name, chooseBook),
+    !book && drop,
+    !book &&
+      !isSample() &&
+      button(servedBooks().length ? "Use the served book" : "Use the simulated sample", () => chooseFile()),
     choice("Segment by", [["-", "nothing"], ...asOptions(segmentsOffered(preview))], segment, (value) =>
       redraw({ segment: value, in: "" }),
     ),
     model?.horizons
       ? choice("Months ahead", asOptions(model.horizons), String(horizon), (value) => redraw({ horizon: value }))
       : field("Months ahead", months),
+    book && drop,
   );
+  if (book) return [top, ...aboutBook(book)];
   const read = preview
     ? `${preview.columns.length} read; each row is ${preview.rows === "statements" ? "a monthly statement" : "an account"}`
     : "";
@@ -149,11 +175,20 @@ function settings(file, preview, question, stored, showsColumns) {
 }
 
 /**
+ * It opens with its own model, and no filter.
+ * @param {string} book
+ */
+function chooseBook(book) {
+  location.hash = addressOf(readAddress().view, "", new URLSearchParams({ book }));
+}
+
+/**
  * NDJSON has no columns to show, and any other fault of the file is the user's to settle.
  * @param {Model | undefined} model
  * @returns {Promise<{preview?: Schemas["Preview"], fault?: unknown}>}
  */
 async function previewFor(model) {
+  if (servedBook()) return {};
   try {
     return {
       preview: await ask(
@@ -177,7 +212,7 @@ export async function showBook(holder, model, view, isCurrent) {
   holder.querySelector(".results")?.replaceChildren();
   const listing = /** @type {Promise<Schemas["ScenarioList"]>} */ (call("scenarios"));
   const [file, { preview, fault }, { scenarios: stored }] = await Promise.all([
-    currentFile(),
+    servedBook() ? undefined : currentFile(),
     previewFor(model),
     listing,
   ]);
@@ -193,7 +228,7 @@ export async function showBook(holder, model, view, isCurrent) {
   const focused = document.activeElement?.id;
   const controls = element(
     "section",
-    { className: "card", ariaLabel: "The file" },
+    { className: "card", ariaLabel: file ? "The file" : "The book" },
     ...settings(
       file,
       preview,

@@ -8,7 +8,7 @@ import { chart } from "./curves.js";
 import { aside, asOptions, card, element, fill, settingChoices, table, tiles, toolbar, wide } from "./dom.js";
 import { amount, percent, short } from "./format.js";
 import { notes, sentence, signs, warning } from "./signs.js";
-import { ask, isSample } from "./source.js";
+import { ask, isSample, servedBook } from "./source.js";
 
 /** @typedef {import("./api.js").Schemas} Schemas */
 /** @typedef {Schemas["Rolls"]} Rolls */
@@ -45,7 +45,7 @@ export const rollsView = {
       try {
         return show(await ask("rolls", extended(scoring, { segment, horizon: Math.min(horizon, FURTHEST_MONTHS) })));
       } catch (error) {
-        if (!(error instanceof Refusal && error.status === 422)) throw error;
+        if (servedBook() || !(error instanceof Refusal && error.status === 422)) throw error;
         why = `it cannot read this file (${error.message.split("\n", 2).join(": ").trim()})`;
       }
     }

@@ -1,13 +1,17 @@
-// The file that the views share, and the answers already given for it. Both live only in this tab's memory.
+// What the views share: a served book, or a file and the answers already given for it, which live only in this tab.
 
-import { redraw } from "./address.js";
+import { redraw, remember, setting } from "./address.js";
 import { call, cancelAll } from "./api.js";
+
+/** @typedef {import("./api.js").Schemas["BookStatus"]} Book */
 
 const ANSWERS_KEPT = 10;
 const PREVIEW_BYTES = 1 << 20;
 
 /** @type {File | undefined} */
 let ownFile;
+/** @type {Book[]} */
+let books = [];
 /** @type {Promise<File> | undefined} */
 let sample;
 /** @type {Map<string, Promise<unknown>>} */
@@ -22,11 +26,27 @@ async function loadSample() {
   return new File([statements.map((line) => line + byId.get(id(line))).join("\n")], "The simulated sample");
 }
 
-export const isSample = () => !ownFile;
+/** The sample is sent as a file, so that its scenarios and columns can be tried. */
+export async function loadBooks() {
+  const named = setting("book");
+  // Asking for it by name brings up the dialog for a key, or the reason that it is refused.
+  if (named) await call(`books/${encodeURIComponent(named)}`);
+  /** @type {import("./api.js").Schemas["BookList"]} */
+  const listed = await call("books");
+  books = listed.books.filter((book) => !book.simulated);
+  remember({ book: servedBook()?.name ?? "" });
+}
+
+export const servedBooks = () => books;
+
+export const servedBook = () =>
+  ownFile ? undefined : (books.find(({ name }) => name === setting("book")) ?? books[0]);
+
+export const isSample = () => !ownFile && !servedBook();
 
 export const currentFile = async () => ownFile ?? (sample ??= loadSample());
 
-/** @param {File} [file] With none, the sample. */
+/** @param {File} [file] With none, the served book or else the sample. */
 export function chooseFile(file) {
   cancelAll();
   answers.clear();
@@ -58,7 +78,7 @@ export async function startOf(file) {
 }
 
 /**
- * Sends the file, unless the same was asked of it before.
+ * Asks the served book, or sends the file unless the same was asked of it before.
  * @template T
  * @param {string} route
  * @param {URLSearchParams} query
@@ -66,6 +86,9 @@ export async function startOf(file) {
  * @returns {Promise<T>}
  */
 export function ask(route, query, { headers, part } = {}) {
+  const book = servedBook();
+  const view = route.replace("score/batch", "scores").replace("score/", "");
+  if (book) return call(`books/${encodeURIComponent(book.name)}/${view}?${query}`, undefined, headers);
   const path = `${route}?${query}`;
   const send = async () => call(path, await currentFile().then((file) => part?.(file) ?? file), headers);
   if (headers) return send();

@@ -1,6 +1,7 @@
-// Who to call. The service sends every row once, so that filters, ranking and search cover the whole file at no wait.
+// Who to call. For a file the service sends every row once, so that filters, ranking and search need no second upload.
+// A served book is filtered by the service, which sends only the top of the list.
 
-import { setting } from "./address.js";
+import { redraw, setting } from "./address.js";
 import { answerCards } from "./answer.js";
 import { Cancelled } from "./api.js";
 import { extended } from "./book.js";
@@ -23,7 +24,7 @@ import {
 } from "./dom.js";
 import { amount, counted, percent, short } from "./format.js";
 import { notes, signs } from "./signs.js";
-import { ask } from "./source.js";
+import { ask, servedBook } from "./source.js";
 
 /** @typedef {import("./api.js").Schemas} Schemas */
 /** @typedef {Schemas["Call"]} Call */
@@ -31,6 +32,7 @@ import { ask } from "./source.js";
 /** @typedef {import("./book.js").Question} Question */
 
 const PAGE_ROWS = 50;
+const SERVED_ROWS = 2000;
 const DEFAULTED_SHOWN = 10;
 const IN_ARREARS = "(in arrears)";
 /** @type {[Ranking, string, (value: number) => string | undefined][]} */
@@ -52,7 +54,7 @@ const FIGURES = [
   ["at_risk", "Balance at risk", short],
   ["ecl", "Expected loss", short],
 ];
-/** @type {(keyof Call)[]} */
+/** @type {Exclude<keyof Call, "carried">[]} */
 const EXPORTED = [
   "id",
   "standing",
@@ -73,13 +75,32 @@ let searched = "";
 /** Those of the address that this file has. */
 const filters = { state: "", segment: "" };
 
+/**
+ * @param {Question} question
+ * @param {number | ""} limit Of a served book.
+ * @returns {Promise<Schemas["WorklistResult"]>}
+ */
+function listFor({ model, scoring, horizon, segment, rows = "" }, limit) {
+  const query = extended(scoring, { horizon, segment, rows });
+  if (!servedBook()) return ask("score/worklist", query);
+  const narrowed = extended(query, {
+    limit,
+    late: setting("state") === IN_ARREARS ? "true" : "",
+    state: model?.states?.includes(setting("state")) ? setting("state") : "",
+    in_segment: segment && setting("in"),
+    rank_by: setting("rank"),
+  });
+  return ask("score/worklist", narrowed, {
+    headers: searched ? { "Rollrate-Account": encodeURIComponent(searched) } : {},
+  });
+}
+
 /** @type {import("./book.js").BookView} */
 export const worklistView = {
   needsModel: true,
   async results(question) {
-    const { scoring, horizon, segment, rows = "" } = question;
-    /** @type {Schemas["WorklistResult"]} */
-    const result = await ask("score/worklist", extended(scoring, { horizon, segment, rows }));
+    const { horizon } = question;
+    const result = await listFor(question, SERVED_ROWS);
     const { in_arrears: late, up_to_date: current, in_default: lost } = result.counts;
     const owing = (/** @type {Schemas["Count"]} */ { balance }) =>
       typeof balance === "number" ? `owing ${short(balance)}` : undefined;
@@ -100,7 +121,7 @@ export const worklistView = {
     fill(
       overview,
       wide(card(result.as_of ? `Accounts in ${result.as_of}` : "Accounts", figures, ...notes(result))),
-      ...lists(result, open),
+      ...lists(question, result, open),
     );
     return [signs(result, "on no list"), overview, opened];
   },
@@ -180,12 +201,15 @@ function ranked(calls, by, lowestFirst) {
 }
 
 /**
+ * @param {Question} question
  * @param {Schemas["WorklistResult"]} result
  * @param {(call: Call, opener: HTMLElement) => void} open
  */
-function lists(result, open) {
+function lists(question, result, open) {
+  const isServed = Boolean(servedBook());
   const figures = FIGURES.filter(([name]) => result.accounts.some((call) => typeof call[name] === "number"));
-  const states = [...new Set(result.accounts.map((call) => call.state ?? ""))].filter(Boolean).sort();
+  const seen = [...new Set(result.accounts.map((call) => call.state ?? ""))].filter(Boolean).sort();
+  const states = isServed ? (question.model?.states ?? []) : seen;
   const segments = Object.keys(result.counts.segments).filter(Boolean);
   const ranking = () => figures.find(([name]) => name === (setting("rank") || "at_risk"))?.[0] ?? "pd";
   const [toCall, inDefault, count] = [
@@ -193,7 +217,8 @@ function lists(result, open) {
     element("div"),
     element("small", { role: "status" }),
   ];
-  const matching = () => ranked(result.accounts.filter(passes), ranking(), setting("order") === "lowest");
+  const matching = ({ accounts } = result) =>
+    ranked(accounts.filter(passes), ranking(), !isServed && setting("order") === "lowest");
   const name = (/** @type {Call} */ call) => {
     const opener = element("button", { type: "button", className: "link", onclick: () => open(call, opener) }, call.id);
     return call.id ? opener : `row ${call.row}`;
@@ -218,7 +243,7 @@ function lists(result, open) {
         draw(2 * rows);
         /** @type {HTMLElement | undefined} */ (toCall.querySelectorAll("tbody th")[rows]?.children[0])?.focus();
       });
-    count.textContent = `${amount(Math.min(rows, calls.length))} of ${counted(calls.length, "open account")}`;
+    count.textContent = `${amount(Math.min(rows, calls.length))} of ${counted(isServed ? result.matched : calls.length, "open account")}`;
     fill(
       toCall,
       calls.length
@@ -235,20 +260,24 @@ function lists(result, open) {
       inDefault,
       aside(
         lost.length > largest.length
-          ? `The largest ${largest.length} of ${amount(lost.length)}. The export has them all.`
+          ? `The largest ${largest.length} of ${amount(lost.length)}${lost.length === SERVED_ROWS && isServed ? " or more" : ""}. The export has them all.`
           : counted(lost.length, "account"),
       ),
       table(["Account", "Segment", "Balance"], largest),
     );
   }
-  const control = settingChoices(draw);
-  const search = element("input", { type: "search", value: searched, autocomplete: "off" });
-  search.oninput = () => {
+  const control = settingChoices(isServed ? redraw : draw);
+  const search = element("input", { id: "search", type: "search", value: searched, autocomplete: "off" });
+  search[isServed ? "onchange" : "oninput"] = () => {
     searched = search.value.trim().toLowerCase();
-    draw();
+    (isServed ? redraw : draw)();
   };
   const exported = (/** @type {Call} */ call) =>
     EXPORTED.map((key) => (key === "reasons" ? call.reasons.join(" | ") : call[key]));
+  async function exportAll() {
+    const whole = await listFor(question, "");
+    downloadCsv("worklist.csv", [EXPORTED, ...[...matching(whole), ...whole.in_default.filter(passes)].map(exported)]);
+  }
   const controls = toolbar(
     control("State", "state", [["", "all open"], [IN_ARREARS, "in arrears"], ...asOptions(states)]),
     control("Segment", "in", [["", "all"], ...asOptions(segments)]),
@@ -258,14 +287,13 @@ function lists(result, open) {
       figures.map(([figure, label]) => [figure, label]),
       ranking(),
     ),
-    control("Order", "order", [
-      ["", "highest first"],
-      ["lowest", "lowest first"],
-    ]),
+    !isServed &&
+      control("Order", "order", [
+        ["", "highest first"],
+        ["lowest", "lowest first"],
+      ]),
     field("Search by id", search),
-    button("Export CSV", () =>
-      downloadCsv("worklist.csv", [EXPORTED, ...[...matching(), ...result.in_default.filter(passes)].map(exported)]),
-    ),
+    button("Export CSV", () => attempt(exportAll)),
     count,
   );
   toCall.onclick = ({ target }) =>
