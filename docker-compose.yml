@@ -1,5 +1,5 @@
-# `docker compose up` serves the bundled models from Postgres at localhost:8080.
-# `REPLICAS=3 docker compose up` runs three replicas. Set ROLLRATE_ADMIN_KEY to publish over HTTP.
+# `docker compose up` serves the bundled models from Postgres at localhost:8080, and a simulated book from a query.
+# `REPLICAS=3 docker compose up` runs three replicas. Set ROLLRATE_ADMIN_KEY to publish over HTTP, and to read the book.
 services:
   postgres:
     image: ${POSTGRES_IMAGE:-docker.io/library/postgres:17}
@@ -29,6 +29,16 @@ services:
       postgres:
         condition: service_healthy
 
+  sample:
+    image: ${POSTGRES_IMAGE:-docker.io/library/postgres:17}
+    command: ["psql", "--username", "rollrate", "--set", "ON_ERROR_STOP=1", "--file", "/examples/load-sample.sql"]
+    volumes:
+      - socket:/var/run/postgresql
+      - ./examples:/examples:ro
+    depends_on:
+      password:
+        condition: service_completed_successfully
+
   rollrate:
     build:
       context: .
@@ -41,12 +51,16 @@ services:
       PGPASSWORD: ${POSTGRES_PASSWORD:-rollrate}
       ROLLRATE_ADMIN_KEY: ${ROLLRATE_ADMIN_KEY:-}
       ROLLRATE_SEED: "true"
+      ROLLRATE_BOOKS: /examples/books.toml
+      ROLLRATE_DATA_URL: postgres://rollrate@postgres/rollrate
       # Safe while the port below is published on loopback only.
       ROLLRATE_ALLOW_ANONYMOUS: ${ROLLRATE_ALLOW_ANONYMOUS:-true}
+    volumes:
+      - ./examples:/examples:ro
     deploy:
       replicas: ${REPLICAS:-1}
     depends_on:
-      password:
+      sample:
         condition: service_completed_successfully
     stop_grace_period: 2m
     restart: unless-stopped

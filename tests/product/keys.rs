@@ -27,7 +27,8 @@ fn every_route_of_the_openapi_file_checks_its_key() {
             let is_write = method != "get" && (path.starts_with("/models") || path.starts_with("/scenarios"));
             let stranger = (!path.starts_with("/health/")).then_some(401);
             let statuses = [None, Some("wrong"), Some(&revoked), Some(&scoring), Some(ADMIN_KEY)].map(refusal);
-            assert_eq!(statuses, [stranger, stranger, stranger, is_write.then_some(403), None], "{method} {path}");
+            let needs_a_right = is_write || path.starts_with("/books/");
+            assert_eq!(statuses, [stranger, stranger, stranger, needs_a_right.then_some(403), None], "{method} {path}");
             guarded += usize::from(stranger.is_some());
         }
     }

@@ -2,6 +2,7 @@
 
 mod audit;
 mod batch;
+mod books;
 mod climate;
 mod connections;
 mod files;
