@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from books import Design, calendar, write
 from harness import ROLLRATE, Command, timed
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+
+from books import Design, calendar, write
 
 SEEDS = [1, 2, 3]
 YEARLY = [24, 36, 48, 60, 72]

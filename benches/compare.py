@@ -9,9 +9,11 @@ import accuracy
 import fitting
 import landmarks
 import scoring
-import statements
+import served
 import whole_jobs
 from harness import timed
+
+import statements
 
 
 def kernel(_: Path) -> None:
@@ -20,7 +22,7 @@ def kernel(_: Path) -> None:
 
 EACH = [kernel, scoring.file, scoring.http, scoring.suite, scoring.memory]
 EACH += [scoring.score_log, statements.statements, statements.landmark]
-EACH += [whole_jobs.jobs, landmarks.landmark_http, landmarks.landmark_fit]
+EACH += [whole_jobs.jobs, served.served, landmarks.landmark_http, landmarks.landmark_fit]
 EACH += [fitting.markov, fitting.regressions, fitting.scale]
 EACH += [accuracy.accuracy, accuracy.ranking]
 COMPARISONS = {comparison.__name__: comparison for comparison in EACH}

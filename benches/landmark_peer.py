@@ -89,7 +89,9 @@ class Climate:
 
         def reach(factor: dict[str, Any]) -> list[int]:
             sign = -1 if factor["to"] == factor["from"] else 1
-            return [sign * (move["from"] == factor["from"] and factor["to"] in (move["from"], move["to"])) for move in moves]
+            return [
+                sign * (move["from"] == factor["from"] and factor["to"] in (move["from"], move["to"])) for move in moves
+            ]
 
         self.reaches = np.array([reach(factor) for factor in factors], dtype=float)
         self.reaches[0] += np.array([factor["loading"] for factor in factors[1:]]) @ self.reaches[1:]
