@@ -64,6 +64,7 @@ codes! {
         InvalidName "invalid_name" "A name is empty, too long, repeated or badly formed",
         InvalidOption "invalid_option" "A flag or a query parameter is wrong",
         InvalidOutcome "invalid_outcome" "A logistic model's outcome is wrong",
+        InvalidPolicy "invalid_policy" "An allowance's policy has a key or a value that cannot be used",
         InvalidProbabilities "invalid_probabilities" "Probabilities or weights are negative, or do not sum to 1",
         InvalidRegime "invalid_regime" "The regime probabilities do not fit the model",
         InvalidScale "invalid_scale" "The points or the bands are wrong",
@@ -165,6 +166,7 @@ codes! {
         UnseenScenario "unseen_scenario" "A series, or its change, goes outside what the fit saw",
         UnusedInput "unused_input" "The model does not read an input that was sent",
         UnusedQuery "unused_query" "`POST /score` was sent a query string, which it does not read",
+        WorkoutAssumed "workout_assumed" "An account in default came without statements, so its workout is taken to start now",
         YoungAccount "young_account" "A lag reaches back before the account's first month, whose value was used",
     }
 }
@@ -176,10 +178,10 @@ impl WarningCode {
         match self {
             AfterEnding | BalanceUnknown | DoubtfulMonth | FarOutOfRange | HistoryGap | MisspeltInput
             | NegativePayments | ShortHistory | NotConverged | UnknownState | UnusedQuery => true,
-            AssumedOpening | AssumedReference | DefaultUsed | ExitsCapped | Extrapolated | HeldConstant
-            | MissingValue | OutOfRange | PartialHistory | ReasonUnavailable | RefitAdvised | ScenarioOverridden
-            | EarlierStatement | LevelIgnored | AssumedMonth | PastTerm | ShockFaded | StaleModel | UnseenScenario
-            | UnusedInput | YoungAccount => false,
+            AssumedOpening | AssumedReference | WorkoutAssumed | DefaultUsed | ExitsCapped | Extrapolated
+            | HeldConstant | MissingValue | OutOfRange | PartialHistory | ReasonUnavailable | RefitAdvised
+            | ScenarioOverridden | EarlierStatement | LevelIgnored | AssumedMonth | PastTerm | ShockFaded
+            | StaleModel | UnseenScenario | UnusedInput | YoungAccount => false,
         }
     }
 }

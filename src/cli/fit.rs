@@ -21,7 +21,27 @@ pub struct Arguments {
     #[arg(long, short, value_name = "MODEL.json")]
     out: PathBuf,
     #[command(flatten)]
-    data: Data,
+    data: FittedData,
+}
+
+/// What a spec is fitted on.
+#[derive(Args)]
+pub struct FittedData {
+    #[command(flatten)]
+    panel: Data,
+    /// For a fitted LGD: the statements' id and month columns, `recovery` and optionally `cost`
+    #[arg(long, value_name = "FILE")]
+    recoveries: Option<PathBuf>,
+}
+
+impl FittedData {
+    pub fn files(&self) -> Result<Files> {
+        Ok(Files { recoveries: self.recoveries.clone(), ..self.panel.files()? })
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.panel.paths().chain(self.recoveries.as_deref())
+    }
 }
 
 /// A panel, and what is joined to it.
@@ -51,8 +71,13 @@ impl Data {
     pub fn files_with(&self, mut series: Scenario) -> Result<Files> {
         let options = self.reading.options()?;
         self.series.add_to(&mut series, &options)?;
-        let files =
-            Files { data: self.data.clone(), opener: None, applications: self.applications.clone(), series, options };
+        let files = Files {
+            data: self.data.clone(),
+            applications: self.applications.clone(),
+            series,
+            options,
+            ..Files::default()
+        };
         Ok(crate::warehouse::with_query(files, self.query.as_ref()))
     }
 

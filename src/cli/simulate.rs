@@ -12,8 +12,8 @@ use crate::panel::simulate::{FILES, Portfolio};
 
 #[derive(Args)]
 #[command(
-    after_help = "Writes panel.csv (one row an account-month), applications.csv, economy.csv (with the hidden regime) \
-    and accounts.csv (the accounts still open at the end, ready to score)."
+    after_help = "Writes panel.csv (one row an account-month), applications.csv, economy.csv (with the hidden regime), \
+    recoveries.csv and accounts.csv (the accounts still open at the end, ready to score)."
 )]
 pub struct Arguments {
     /// The folder to write into

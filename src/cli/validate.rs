@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::files;
-use super::fit::{Data, parse_spec, print_warnings, read_spec};
+use super::fit::{Data, FittedData, parse_spec, print_warnings, read_spec};
 use super::sources;
 use crate::error::{Code, Error, Result};
 use crate::fit::AnySpec;
@@ -145,7 +145,7 @@ pub struct Backtest {
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
-    data: Data,
+    data: FittedData,
 }
 
 pub fn run_backtest(arguments: &Backtest) -> Result<()> {

@@ -14,7 +14,7 @@ use crate::statements::ColumnRequest;
 use crate::terms::{Scalar, Syntax, Unit, check_names};
 
 /// Names that [`Rules::columns`] may map although no term reads them.
-const ROLES: [&str; 15] = [
+const ROLES: [&str; 17] = [
     "id",
     "customer",
     "year",
@@ -30,6 +30,8 @@ const ROLES: [&str; 15] = [
     "from",
     "to",
     "count",
+    "recovery",
+    "cost",
 ];
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -65,6 +67,9 @@ pub struct CommonSpec {
     /// Numbers that only the fit reads.
     #[serde(skip)]
     pub responses: Vec<&'static str>,
+    /// It reads what came back after each default.
+    #[serde(skip)]
+    pub reads_workouts: bool,
 }
 
 #[derive(Clone, Debug, Deserialize)]

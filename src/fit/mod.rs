@@ -22,6 +22,7 @@ mod part;
 mod pooling;
 mod prepare;
 mod record;
+pub mod recovery;
 mod regime;
 mod search;
 mod spec;
@@ -41,7 +42,7 @@ use crate::error::{Result, listed};
 use crate::history::{Rules, Seen};
 use crate::model::Stored;
 use crate::panel::{self, Panel, counts::Counts};
-use crate::statements::{Files, LeftOut};
+use crate::statements::{ColumnRequest, Files, LeftOut};
 use crate::terms::Input;
 use common::CommonSpec;
 use prepare::Settled;
@@ -129,7 +130,15 @@ pub struct Fitted {
 
 /// The training part of the files.
 pub fn load(spec: &Spec, files: &Files, progress: Progress) -> Result<Panel> {
-    let mut panel = panel::load(files, &spec.common.rules, &spec.common.wanted()?, progress)?;
+    let CommonSpec { rules, reads_workouts, .. } = &spec.common;
+    let mut wanted = spec.common.wanted()?;
+    let is_new = |column: &ColumnRequest| *reads_workouts && wanted.iter().all(|own| own.name != column.name);
+    let cash: Vec<ColumnRequest> = panel::workouts::cash_columns(files).filter(is_new).collect();
+    wanted.extend(cash);
+    let mut panel = panel::load(files, rules, &wanted, progress)?;
+    if *reads_workouts {
+        panel.add_recoveries(files, rules)?;
+    }
     if let Some(name) = &spec.common.weight {
         panel.weigh_by(name)?;
     }

@@ -47,6 +47,9 @@ pub fn hash_files(files: &Files) -> Result<Value> {
     if let Some(path) = &files.applications {
         hashes["applications"] = hash_all(std::slice::from_ref(path))?;
     }
+    if let Some(path) = &files.recoveries {
+        hashes["recoveries"] = hash_all(std::slice::from_ref(path))?;
+    }
     if !files.series.0.is_empty() {
         hashes["series_digest"] = canonical_form(&files.series.to_value())?.1.into();
     }

@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use super::common::{CommonSpec, invalid};
-use super::{Estimator, exposure, exposure_ratio, intensity, landmark, logistic, markov, regime, survival};
+use super::{Estimator, exposure, exposure_ratio, intensity, landmark, logistic, markov, recovery, regime, survival};
 use crate::error::{Result, choices, quoted};
 use crate::history::Rules;
 use crate::json::{self, fields_of};
@@ -69,6 +69,7 @@ kinds! {
     "logistic" => Logistic(logistic::LogisticSpec),
     "exposure" => Exposure(exposure::ExposureSpec),
     "exposure_ratio" => ExposureRatio(exposure_ratio::ExposureRatioSpec),
+    "recovery" => Recovery(recovery::RecoverySpec),
     "regime" => Regime(regime::RegimeSpec),
 }
 
@@ -116,7 +117,11 @@ impl Spec {
         kind.estimator().declare(&mut common)?;
         let outlives_contracts = !matches!(
             kind,
-            KindSpec::Landmark(_) | KindSpec::LandmarkExposure(_) | KindSpec::Exposure(_) | KindSpec::ExposureRatio(_)
+            KindSpec::Landmark(_)
+                | KindSpec::LandmarkExposure(_)
+                | KindSpec::Exposure(_)
+                | KindSpec::ExposureRatio(_)
+                | KindSpec::Recovery(_)
         );
         if common.rules.has_term() && outlives_contracts {
             return Err(invalid(format!(

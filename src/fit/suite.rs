@@ -14,7 +14,7 @@ use crate::json::fields_of;
 use crate::model::artefact::Common;
 use crate::model::scale::Band;
 use crate::model::suite::Suite;
-use crate::model::suite::roles::ROLES;
+use crate::model::suite::roles::{LGD, ROLES};
 use crate::model::{Artefact, Document, Model, Stored};
 use crate::statements::Files;
 use crate::terms::{Input, Scalar};
@@ -23,13 +23,16 @@ use crate::terms::{Input, Scalar};
 pub struct AnySpec {
     /// One, or a suite's, in the order of their roles.
     parts: Vec<Spec>,
+    /// For a suite, each part's.
+    roles: Vec<&'static str>,
     suite: Option<SuiteKeys>,
 }
 
 /// The keys that a suite's parts do not inherit.
 #[derive(Clone, Debug, Deserialize)]
 struct SuiteKeys {
-    lgd: Scalar,
+    /// A setting, or the table of a part.
+    lgd: Value,
     annual_discount_rate: Scalar,
     #[serde(default)]
     description: String,
@@ -40,8 +43,7 @@ struct SuiteKeys {
 impl SuiteKeys {
     /// The columns that the LGD and the rate come from.
     fn columns(&self) -> Vec<String> {
-        let settings = [&self.lgd, &self.annual_discount_rate].into_iter();
-        settings.filter(|setting| matches!(setting, Scalar::Text(_))).map(Scalar::to_string).collect()
+        [&self.lgd, &json!(self.annual_discount_rate)].into_iter().filter_map(Value::as_str).map(String::from).collect()
     }
 }
 
@@ -49,13 +51,10 @@ impl AnySpec {
     pub fn parse(text: &str) -> Result<Self> {
         let written = parse_keys(text)?;
         if written.get("kind").is_none_or(|kind| kind != "suite") {
-            return Ok(Self { parts: vec![Spec::parse(text)?], suite: None });
+            return Ok(Self { parts: vec![Spec::parse(text)?], roles: vec![], suite: None });
         }
-        if let Some(key) = ROLES
-            .iter()
-            .map(|role| role.name)
-            .chain(["lgd", "annual_discount_rate"])
-            .find(|key| !written.contains_key(*key))
+        if let Some(key) =
+            ROLES.iter().map(|role| role.name).chain(["annual_discount_rate"]).find(|key| !written.contains_key(*key))
         {
             return Err(invalid(format!(
                 "a suite needs `lgd`, `annual_discount_rate` and the tables [pd] and [ead]; add `{key}`"
@@ -63,7 +62,7 @@ impl AnySpec {
         }
         let suite: SuiteKeys = Keys(&written).read()?;
         let mut tables = Vec::new();
-        for role in ROLES {
+        for role in ROLES.iter().filter(|role| role.is_filled_by(&written[role.name])) {
             let not_table = || invalid(format!("a suite's `{0}` is a table; write [{0}] above its keys", role.name));
             tables.push((role.name, written[role.name].as_object().ok_or_else(not_table)?));
         }
@@ -94,12 +93,17 @@ impl AnySpec {
             read.extend(part.common.wanted()?.into_iter().map(|wanted| wanted.name));
         }
         parts.iter().try_for_each(|part| part.common.check(&read))?;
-        Ok(Self { parts, suite: Some(suite) })
+        Ok(Self { parts, roles: tables.iter().map(|(name, _)| *name).collect(), suite: Some(suite) })
     }
 
     /// The spec itself, or a suite's PD part.
     pub fn into_first(mut self) -> Spec {
         self.parts.swap_remove(0)
+    }
+
+    /// The part that fits the LGD.
+    pub fn recovery(&self) -> Option<&Spec> {
+        self.parts.iter().find(|part| part.common.reads_workouts)
     }
 
     /// The names under `protected` that no part reads, as they may be misspelt.
@@ -116,10 +120,15 @@ impl AnySpec {
 
     /// Each part's fit, and the artefact, which has passed the checks of loading.
     pub fn fit(&self, files: &Files, progress: Progress) -> Result<(Vec<Fitted>, Value)> {
+        if files.recoveries.is_some() && self.recovery().is_none() {
+            return Err(invalid(
+                "nothing in this spec reads --recoveries; in place of `lgd`, add a table [lgd] with kind = \"recovery\"",
+            ));
+        }
         let Some(suite) = &self.suite else {
             return super::run(&self.parts[0], files, progress).map(|(fitted, artefact)| (vec![fitted], artefact));
         };
-        let names = || ROLES.iter().map(|role| role.name);
+        let names = || self.roles.iter().copied();
         let fit_part = |(name, spec): (&str, &Spec)| {
             super::run(spec, files, &|status| progress(&format!("{name}: {status}")))
                 .map_err(|error| error.about(format_args!("[{name}]")))
@@ -140,11 +149,9 @@ impl AnySpec {
             fit: record.as_object().cloned(),
             ..Common::default()
         };
-        let stored = Suite {
-            parts: names().map(String::from).zip(artefacts).collect(),
-            lgd: suite.lgd.clone(),
-            annual_discount_rate: suite.annual_discount_rate.clone(),
-        };
+        let mut parts: Map<String, Value> = names().map(String::from).zip(artefacts).collect();
+        parts.entry(LGD).or_insert_with(|| suite.lgd.clone());
+        let stored = Suite { parts, annual_discount_rate: suite.annual_discount_rate.clone() };
         let artefact = Artefact { common, stored: Stored::Suite(stored) }.to_value();
         Model::alone(Document::from_value(&artefact)?)?;
         Ok((fits, artefact))

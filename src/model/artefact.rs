@@ -10,8 +10,8 @@ use super::forecaster::Forecaster;
 use super::scale::{Band, Points};
 use super::states::Cutoff;
 use super::{
-    Reference, exposure, exposure_ratio, intensity, landmark, landmark_exposure, logistic, markov, regime, suite,
-    survival,
+    Reference, exposure, exposure_ratio, intensity, landmark, landmark_exposure, logistic, markov, recovery, regime,
+    suite, survival,
 };
 use crate::error::{Code, Error, Place, Result, choices, quoted};
 use crate::history::{Holdout, Rules};
@@ -94,6 +94,7 @@ kinds! {
     "regime" => regime::Regime,
     "landmark" => landmark::Landmark,
     "landmark_exposure" => landmark_exposure::LandmarkExposure,
+    "recovery" => recovery::Recovery,
     "suite" => suite::Suite,
 }
 

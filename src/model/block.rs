@@ -30,6 +30,7 @@ pub enum Warning {
     MonthsHeld,
     StepsHeld,
     BalanceUnknown,
+    WorkoutAssumed,
     ExitsCapped,
     AfterEnding,
     AssumedOpening,
@@ -102,6 +103,7 @@ impl Warning {
             Self::AssumedOpening => WarningCode::AssumedOpening,
             Self::PartialHistory => WarningCode::PartialHistory,
             Self::YoungAccount => WarningCode::YoungAccount,
+            Self::WorkoutAssumed => WarningCode::WorkoutAssumed,
             Self::BalanceUnknown => WarningCode::BalanceUnknown,
             Self::Extrapolated | Self::MonthsHeld | Self::StepsHeld => WarningCode::Extrapolated,
             Self::UnseenScenario(_) => WarningCode::UnseenScenario,
@@ -123,6 +125,8 @@ pub struct Block {
     pub state: [usize; LANES],
     /// The calendar month now.
     pub as_of: [Option<YearMonth>; LANES],
+    /// For an account whose statements show a default.
+    pub months_in_default: [Option<u32>; LANES],
     pub faults: [Option<Error>; LANES],
     pub warnings: [Vec<Warning>; LANES],
 }
@@ -134,6 +138,7 @@ impl Block {
             frame,
             state: [0; LANES],
             as_of: [None; LANES],
+            months_in_default: [None; LANES],
             faults: Default::default(),
             warnings: Default::default(),
         }

@@ -19,6 +19,8 @@ pub struct Agenda {
     pub flows: bool,
     /// What a range needs: [`super::Forecast::vantages`] and the series' terms.
     pub range: bool,
+    /// A suite gives its PD part's outputs alone.
+    pub is_pd_only: bool,
     /// States whose chance of being reached before default is wanted.
     pub cure: Option<StateSet>,
     /// Replaces a regime model's `initial`.

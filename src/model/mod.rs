@@ -24,6 +24,7 @@ pub mod maturity;
 pub mod outputs;
 mod predictor;
 pub mod provenance;
+pub mod recovery;
 mod reference;
 pub mod regime;
 mod rules;
@@ -102,7 +103,8 @@ impl Model {
         }
         let scores = kind.scores();
         let mut declared = kind.outputs();
-        declared.extend((!inputs.is_empty() || kind.states().is_some()).then_some(&outputs::REASONS));
+        let has_measure = !scores.is_empty() || declared.iter().any(|output| output.sum.is_some());
+        declared.extend((has_measure && (!inputs.is_empty() || kind.states().is_some())).then_some(&outputs::REASONS));
         let outputs: Vec<&Output> = outputs::ALL.iter().copied().filter(|output| declared.contains(output)).collect();
         let of_scores = scores.iter().enumerate().map(|(column, name)| Measure {
             name: name.clone(),

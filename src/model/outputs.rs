@@ -55,6 +55,7 @@ pub struct Forecast {
     pub hazard: Grid,
     pub ead: Grid,
     pub exposure: Grid,
+    pub lgd: Grid,
     pub ecl: Grid,
     /// The chance of having neither closed nor defaulted.
     pub open: Grid,
@@ -66,6 +67,8 @@ pub struct Forecast {
     pub vantages: [Vantage; LANES],
     /// The PD at month 0: 1 or 0.
     pub in_default: Lanes,
+    /// (1 + rate)^(−1/12), which a suite sets for its parts.
+    pub monthly_discount: Option<Lanes>,
     /// `ead` and `exposure` already hold these accounts' values, so a suite leaves them.
     pub has_exposure: bool,
 }
@@ -226,6 +229,14 @@ pub static EXPOSURE: Output = Output::new(
     "The parts of a mixture model's EAD.",
 );
 
+pub static LGD: Output = Output::new(
+    "lgd",
+    Shape::Number,
+    |forecast| &forecast.lgd,
+    "The share of the balance that a default in this month never recovers, discounted to the default. For an account in default, that of what it still owes.",
+)
+.in_every_csv();
+
 pub static ECL: Output =
     Output::new("ecl", Shape::Number, |forecast| &forecast.ecl, "Discounted expected credit loss up to the horizon.")
         .in_every_csv()
@@ -256,6 +267,7 @@ pub static ALL: &[&Output] = &[
     &REGIMES,
     &EAD,
     &EXPOSURE,
+    &LGD,
     &ECL,
     &OPEN_EAD,
     &REASONS,

@@ -3,6 +3,7 @@
 use super::Model;
 use crate::error::{Error, Result};
 use crate::statements::{ColumnRequest, Form};
+use crate::terms::Input;
 
 impl Model {
     pub fn statement_form(&self) -> Result<&Form> {
@@ -21,6 +22,19 @@ impl Model {
     /// With columns that the model may have no use for.
     pub fn statement_form_for(&self, requests: &[ColumnRequest]) -> Result<Form> {
         Form::of_model(self.rules()?, self.inputs.clone(), requests)
+    }
+
+    /// Whether it reads statements just as `other` does, as a recalibration of that would.
+    pub fn reads_like(&self, other: &Self) -> bool {
+        let is_alike = |(a, b): (&Input, &Input)| {
+            (&a.name, a.kind, &a.levels, &a.pooled) == (&b.name, b.kind, &b.levels, &b.pooled)
+        };
+        let forms = || self.statement_form().ok().zip(other.statement_form().ok());
+        self.document.digest == other.document.digest
+            || (self.inputs.len() == other.inputs.len()
+                && self.inputs.iter().zip(other.inputs.iter()).all(is_alike)
+                && self.weight_column() == other.weight_column()
+                && forms().is_some_and(|(a, b)| a.rules == b.rules))
     }
 
     /// Without it an account could not be scored, or one in default would pass for a good one.

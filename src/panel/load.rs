@@ -1,6 +1,7 @@
 //! From files to a panel: every account's history, collected.
 
 use super::series::series_column;
+use super::workouts::Aftermath;
 use super::{Column, Grain, NO_LEVEL, Panel, Values};
 use crate::error::{Code, Error, Result, quoted};
 use crate::history::{Rules, Seen};
@@ -14,6 +15,8 @@ use crate::table::in_file;
 struct Piece {
     ids: Vec<String>,
     lengths: Vec<usize>,
+    /// By position among these accounts.
+    aftermaths: Vec<(usize, Aftermath)>,
     month: Vec<f64>,
     calendar: Vec<i32>,
     days: Vec<f64>,
@@ -125,6 +128,8 @@ impl Panel {
         for (account, length) in (self.ids.len() as u32..).zip(piece.lengths) {
             self.account.extend(std::iter::repeat_n(account, length));
         }
+        let first = self.ids.len();
+        self.aftermaths.extend(piece.aftermaths.into_iter().map(|(own, aftermath)| ((first + own) as u32, aftermath)));
         self.ids.extend(piece.ids);
         self.month.extend(piece.month);
         self.calendar.extend(piece.calendar);
@@ -143,9 +148,9 @@ impl Panel {
     /// Many ledgers show 0 in the month of a charge-off. If most do here, each takes the balance of the month before.
     fn restore_written_off_balances(&mut self, rules: &Rules) {
         let Ok(column) = self.column("balance") else { return };
-        let is_default = |row: usize| rules.is_default(&self.state_names[usize::from(self.state[row])]);
-        let owed_before = |&row: &usize| self.follows_on(row) && is_default(row) && self.value(column, row, 1) > 0.0;
-        let defaults: Vec<usize> = self.histories().map(|rows| rows.end - 1).filter(owed_before).collect();
+        let owed_before = |&row: &usize| self.follows_on(row) && self.value(column, row, 1) > 0.0;
+        let defaults: Vec<usize> =
+            self.defaults(rules).into_iter().map(|row| row as usize).filter(owed_before).collect();
         let zeroed: Vec<usize> = defaults.iter().copied().filter(|&row| self.value(column, row, 0) == 0.0).collect();
         let balances = self.columns.iter_mut().find(|column| column.name == "balance").map(|column| &mut column.values);
         if let Some(Values::Numbers(balances)) = balances.filter(|_| 2 * zeroed.len() > defaults.len()) {
@@ -236,6 +241,7 @@ impl<'a> Collector<'a> {
     fn add(&self, timeline: &Timeline, piece: &mut Piece) {
         let history = &timeline.history;
         let statements = || 0..timeline.len();
+        piece.aftermaths.extend(Aftermath::of(self.layout, timeline).map(|own| (piece.lengths.len(), own)));
         piece.lengths.push(timeline.len());
         piece.month.extend(&history.month);
         piece.state.extend(history.state.iter().map(|state| *state as u8));

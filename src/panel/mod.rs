@@ -12,7 +12,9 @@ mod selection;
 mod series;
 pub mod simulate;
 mod view;
+pub mod workouts;
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 pub use fate::Fate;
@@ -76,6 +78,8 @@ pub struct Panel {
     /// How many of the rows just before each are the months just before it.
     unbroken: Vec<u16>,
     pub columns: Vec<Column>,
+    /// By account.
+    aftermaths: HashMap<u32, workouts::Aftermath>,
     /// The last calendar month in the file, or its highest month on book if it has no dates.
     end: f64,
     /// Its window of months has been taken out.

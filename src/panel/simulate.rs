@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::history::minimum_payment;
 use crate::parallel;
 
-pub const FILES: [&str; 4] = ["panel.csv", "applications.csv", "accounts.csv", "economy.csv"];
+pub const FILES: [&str; 5] = ["panel.csv", "applications.csv", "accounts.csv", "economy.csv", "recoveries.csv"];
 
 const STATES: [&str; 6] = ["paid", "revolving", "one_month", "two_months", "closed", "default"];
 const PAID: usize = 0;
@@ -40,6 +40,7 @@ const HOUSING: [(&str, f64, f64); 3] = [("mortgage", 0.45, 0.0), ("renting", 0.3
 const LEAD_IN: usize = 24;
 /// Months of history in `accounts.csv`, enough for a lag of 6.
 const HISTORY: usize = 5;
+const WORKOUT_MONTHS: u32 = 36;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Portfolio {
@@ -91,7 +92,7 @@ fn draw(random: &mut ChaCha8Rng, total: f64, weights: impl IntoIterator<Item = f
 
 impl Portfolio {
     /// Hands over text for each of [`FILES`], piece by piece. Returns the number of account-months.
-    pub fn write(&self, mut write: impl FnMut(&[String; 4]) -> Result<()>) -> Result<usize> {
+    pub fn write(&self, mut write: impl FnMut(&[String; 5]) -> Result<()>) -> Result<usize> {
         let economy = self.economy();
         let mut rows = 0;
         let history: String = ["utilisation", "balance", "limit"]
@@ -114,10 +115,11 @@ impl Portfolio {
                 "id,state,month,as_of,age,income,employment,housing,cards,since_overstretched,times_overstretched,utilisation,balance,limit{history}\n"
             ),
             format!("date,unemployment,bank_rate,regime\n{}", economy_rows.collect::<String>()),
+            "id,as_of,recovery,cost\n".into(),
         ])?;
         let mut firsts = (1..=self.accounts).step_by(500);
         let work = |first: u32| {
-            let mut texts = <[String; 4]>::default();
+            let mut texts = <[String; 5]>::default();
             let accounts = first..=self.accounts.min(first.saturating_add(499));
             accounts
                 .map(|id| self.account(id, &economy, &mut texts).map_err(crate::error::Error::internal))
@@ -154,7 +156,7 @@ impl Portfolio {
         &self,
         id: u32,
         economy: &[Economy],
-        [panel, applications, accounts, _]: &mut [String; 4],
+        [panel, applications, accounts, _, recoveries]: &mut [String; 5],
     ) -> Result<usize, std::fmt::Error> {
         let random = &mut self.stream(id);
         let opened = random.random_range(0..(2 * self.months).div_ceil(3));
@@ -228,6 +230,9 @@ impl Portfolio {
             )?;
             months.push(this);
             earlier_minimum = minimum;
+            if state == DEFAULT {
+                self.write_workout(id, calendar, balance, housing.2, random, recoveries)?;
+            }
             if state >= CLOSED {
                 break;
             }
@@ -248,5 +253,30 @@ impl Portfolio {
             }
         }
         Ok(months.len())
+    }
+
+    /// Instalments grow rarer with time and with `risk`. Each is up to half of what is owed, and the collector takes a tenth.
+    fn write_workout(
+        &self,
+        id: u32,
+        default_month: usize,
+        mut owed: f64,
+        risk: f64,
+        random: &mut ChaCha8Rng,
+        text: &mut String,
+    ) -> std::fmt::Result {
+        for (since, month) in (1..=WORKOUT_MONTHS).zip(default_month + 1..=self.months) {
+            if random.random_bool(0.2 * (-2.0 * risk - f64::from(since) / 12.0).exp()) {
+                let paid = rounded(0.5 * owed * random.random::<f64>(), 100.0);
+                owed -= paid;
+                writeln!(
+                    text,
+                    "{id},{},{paid},{}",
+                    YearMonth(self.start.0 + month as i32),
+                    rounded(0.1 * paid, 100.0)
+                )?;
+            }
+        }
+        Ok(())
     }
 }

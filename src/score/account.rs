@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use super::Plan;
 use crate::calendar::YearMonth;
 use crate::error::Result;
+use crate::history::History;
 use crate::model::{Model, Warning};
 use crate::statements::Timeline;
 use crate::terms::Keys;
@@ -43,6 +45,8 @@ pub struct Account {
     pub balance: Option<f64>,
     /// The months in a row that it has been in arrears, for an account with statements.
     pub months_in_arrears: Option<u32>,
+    /// Since the default that its statements show.
+    pub months_in_default: Option<u32>,
     /// How many accounts it stands for, where the plan reads that.
     pub weight: Option<f64>,
     /// On request.
@@ -54,6 +58,8 @@ pub struct Account {
     pub unused: Vec<String>,
     /// What reading it showed.
     pub warnings: Vec<Warning>,
+    /// It has been taken back so many months, to its first statement.
+    pub(super) months_rewound: i32,
     /// Room to work out its statements in.
     pub(super) timeline: Timeline,
 }
@@ -70,6 +76,8 @@ impl Account {
         self.weight = None;
         self.timeline.forget();
         self.months_in_arrears = None;
+        self.months_in_default = None;
+        self.months_rewound = 0;
         self.statements.clear();
         self.id_text.clear();
         self.segment.clear();
@@ -108,12 +116,12 @@ impl Account {
         self.warnings.contains(&Warning::EarlierStatement)
     }
 
-    /// Takes what it says of itself back a month, so that its statements give the rest.
-    pub fn go_back_a_month(&mut self) {
+    /// Takes what it says of itself back some months, so that its statements give the rest.
+    pub fn go_back(&mut self, months: i32) {
         self.state = None;
         self.state_name.clear();
-        self.month = self.month.map(|month| month - 1.0);
-        self.as_of = self.as_of.map(|month| YearMonth(month.0 - 1));
+        self.month = self.month.map(|month| month - f64::from(months));
+        self.as_of = self.as_of.map(|month| YearMonth(month.0 - months));
     }
 
     pub fn state_name<'a>(&'a self, model: &'a Model) -> Option<&'a str> {
@@ -144,6 +152,42 @@ impl Account {
                     .map(|point| point.1)
                     .filter(|value| !value.is_nan())
             }
+        }
+    }
+
+    /// Since its first statement.
+    pub fn months_on_file(&self) -> Option<u32> {
+        let months = &self.timeline.history.month;
+        (self.timeline.len() > 0).then(|| (months[months.len() - 1] - months[0]) as u32)
+    }
+
+    /// Since a statement before its latest last showed one of these states, or since it cured.
+    pub fn months_since_in(&self, plan: &Plan, states: &[String]) -> Option<u32> {
+        let History { month, state, .. } = &self.timeline.history;
+        let names = &plan.statement_form().ok()?.state_names;
+        let latest = self.timeline.len().checked_sub(1)?;
+        let is_among = |own: &u32| names.get(*own as usize).is_some_and(|name| states.contains(name));
+        let by_state = state.get(..latest)?.iter().rposition(is_among).map(|last| month[latest] - month[last]);
+        by_state.or(self.timeline.is_restarted.then(|| month[latest] - month[0] + 1.0)).map(|months| months as u32)
+    }
+
+    /// All that was read of it, for a digest.
+    pub fn write_as_read(&self, out: &mut Vec<u8>) {
+        for text in [&self.id_text, &self.state_name].into_iter().chain(&self.carried) {
+            out.extend(text.as_bytes());
+            out.push(0);
+        }
+        let mut add = |number: f64| out.extend(if number.is_nan() { f64::NAN } else { number }.to_le_bytes());
+        let own =
+            [self.state.map(|state| state as f64), self.month, self.as_of.map(|month| month.0.into()), self.balance];
+        own.into_iter().for_each(|number| add(number.unwrap_or(f64::NAN)));
+        self.values.iter().for_each(|value| add(if let Value::Constant(number) = value { *number } else { f64::NAN }));
+        self.points.iter().flat_map(|&(key, value)| [key.into(), value]).for_each(&mut add);
+        if self.timeline.len() > 0 {
+            let History { month, state, columns } = &self.timeline.history;
+            state.iter().for_each(|state| add((*state).into()));
+            let given = columns.iter().zip(&self.timeline.given.columns).filter(|(_, given)| !given.is_empty());
+            month.iter().chain(given.flat_map(|(column, _)| column)).copied().for_each(add);
         }
     }
 

@@ -46,6 +46,10 @@ pub struct Question<'a> {
     pub standing: bool,
     /// Score each account from its statements up to the month before.
     pub is_month_before: bool,
+    /// Score each account from its first statement, with the series as they were known then, for a suite's PD alone.
+    pub is_at_opening: bool,
+    /// The results are to be staged, so they need no points and no chance of a cure.
+    pub is_for_allowance: bool,
     /// Answer only for the account with this id.
     pub only: Option<&'a str>,
     /// Where the statements are of accounts that come as JSON.
@@ -81,6 +85,7 @@ pub struct Plan {
     pub carry: Vec<String>,
     pub(super) reads_standing: bool,
     pub(super) is_month_before: bool,
+    pub(super) is_at_opening: bool,
     pub(super) only: Option<String>,
     pub book: Option<Arc<Indexed>>,
     /// For each horizon, its place among `agenda.stops`.
@@ -121,7 +126,8 @@ impl Plan {
             months_in_state: wants(Include::MonthsInState),
             flows: question.is_for_sums || question.is_for_range,
             range: question.is_for_range,
-            cure: question.standing.then(|| model.good_states()),
+            is_pd_only: question.is_at_opening,
+            cure: (question.standing && !question.is_for_allowance).then(|| model.good_states()),
             belief: question.regime.map(|belief| read_belief(model, belief)).transpose().at("regime")?,
             ..Agenda::default()
         };
@@ -136,7 +142,8 @@ impl Plan {
             as_of: question.as_of,
             notices: vec![],
             is_strict: question.is_strict,
-            has_points: !question.is_for_sums,
+            has_points: !(question.is_for_sums || question.is_for_allowance || question.is_at_opening),
+            is_at_opening: question.is_at_opening,
             is_verbatim: question.is_verbatim,
             is_stamped: question.is_stamped,
             is_for_table: question.is_for_table,

@@ -60,6 +60,7 @@ impl Notice {
             Warning::MonthsHeld => "the months on book go outside those that the model was fitted on, and are held at the nearest of them".into(),
             Warning::StepsHeld => "the horizon is further than the fitted histories reach, so the later months repeat the last that they show".into(),
             Warning::BalanceUnknown => "the account is in default and gives no balance, so its loss is the first month's EAD times the LGD; send its `balance`".into(),
+            Warning::WorkoutAssumed => "the account is in default and nothing says since when, so its LGD is that of a new default, which is too low for an old one; send its statements".into(),
             Warning::AfterEnding => "the account reached a state that ends a history, and a later statement shows another; it is scored in the first, as the model was fitted".into(),
             Warning::AssumedOpening => "nothing says when the account opened, so its first statement is taken as its first month; send `opened`, or all its statements".into(),
             Warning::PartialHistory => "the model counts over months that the statements do not cover; send them from the account's opening, or as far back as they are kept".into(),

@@ -11,7 +11,7 @@ use super::scored::Scored;
 use super::{Account, Plan, Value};
 use crate::error::{Code, Error, Result, listed, quoted};
 use crate::limits;
-use crate::model::{Block, Forecast, Warning, Workspace};
+use crate::model::{Block, Forecast, Warning, Window, Workspace};
 use crate::names::are_near;
 use crate::numeric::{LANES, Lanes};
 use crate::terms::{Frame, Keys, Path, Shock};
@@ -190,6 +190,7 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
         (state, _) => state.unwrap_or(0),
     };
     block.as_of[lane] = account.as_of;
+    block.months_in_default[lane] = account.months_in_default;
     if plan.requirements.month {
         let missing = || {
             Error::invalid(Code::MissingMonth, "this model needs `month`, the account's months on book now; add it")
@@ -253,6 +254,13 @@ fn load(plan: &Plan, account: &Account, lane: usize, block: &mut Block) -> Resul
     Ok(())
 }
 
+/// The month from which a series is read, and its points up to then. One that starts later is read from its start.
+fn as_then_known(points: &[(i32, f64)], range: Range<usize>, then: i32, window: Window) -> (i32, Range<usize>) {
+    let own = &points[range.clone()];
+    let then = then.max(own[0].0 - window.first.min(0));
+    (then, range.start..range.start + own.partition_point(|point| point.0 <= then))
+}
+
 /// `range` is a run of the frame's points.
 fn load_series(
     plan: &Plan,
@@ -280,6 +288,13 @@ fn load_series(
             );
             return Err(Error::invalid(Code::MissingAsOf, detail).at("as_of"));
         }
+    };
+    let (now, range) = match plan.is_at_opening {
+        true if keys == Keys::MonthsFromNow => {
+            as_then_known(&block.frame.points, range, -account.months_rewound, window)
+        }
+        true => as_then_known(&block.frame.points, range, now, window),
+        false => (now, range),
     };
     let points = &block.frame.points[range.clone()];
     let first = now + window.first;

@@ -29,6 +29,8 @@ pub struct Files {
     pub opener: Option<Opener>,
     /// One row an account, joined by id.
     pub applications: Option<PathBuf>,
+    /// What came back after each default, joined by id and month.
+    pub recoveries: Option<PathBuf>,
     /// Joined by calendar month.
     pub series: Scenario,
     pub options: Options,

@@ -269,6 +269,13 @@ impl Form {
         Error::invalid(Code::MissingColumn, format!("the statements have no {header}, which gives {purpose}; add it"))
     }
 
+    /// Of the states that follow a default, the one that completes the months which a cure takes.
+    pub fn cure_among(&self, states: &[u32]) -> Option<usize> {
+        let months = usize::from(self.rules.cured_after?.get());
+        let is_open = |spell: &[u32]| spell.iter().all(|state| !self.is_absorbing(*state));
+        states.windows(months).position(is_open).map(|start| start + months - 1)
+    }
+
     /// Whether a row, taken alone, is in a state that ends a history. `value` gives its fields.
     pub(super) fn is_ending(&self, value: impl Fn(usize) -> f64) -> bool {
         let mut state = Vec::new();

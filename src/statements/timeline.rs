@@ -54,6 +54,15 @@ struct Pick {
     time: f64,
 }
 
+/// A statement after the one that ended a history.
+#[derive(Clone, Copy, Debug)]
+pub struct Later {
+    pick: Pick,
+    /// Since the ending.
+    pub months: f64,
+    pub state: u32,
+}
+
 /// At least one. Each names a row by its place, and a column by its header.
 pub type RowErrors = Vec<Error>;
 
@@ -67,6 +76,8 @@ pub struct Timeline {
     pub has_states: bool,
     /// The first statement in a state that ends a history.
     pub ending: Option<usize>,
+    /// Those that [`Self::stop_at_ending`] has removed.
+    pub after_ending: Vec<Later>,
     /// It starts at a cure.
     pub is_restarted: bool,
     /// Rows without a month or a state, which the rules leave out.
@@ -399,10 +410,8 @@ impl Timeline {
     /// The statement that completes the months which a cure takes.
     pub fn cure(&self, form: &Form) -> Option<usize> {
         let states = &self.history.state;
-        let months = usize::from(form.rules.cured_after?.get());
         let default = self.ending.filter(|&ending| form.is_default(states[ending]))?;
-        let is_open = |spell: &[u32]| spell.iter().all(|state| !form.is_absorbing(*state));
-        states[default..].windows(months).position(is_open).map(|start| default + start + months - 1)
+        form.cure_among(&states[default..]).map(|cure| default + cure)
     }
 
     /// How many accounts it stands for at a statement.
@@ -412,14 +421,35 @@ impl Timeline {
         weight.ok_or_else(|| self.given.fault(form, self.picks[statement].row, field, Code::MissingValue, detail))
     }
 
+    /// Removes all but the first statement, and says how many months that goes back.
+    pub fn keep_first(&mut self, form: &Form) -> f64 {
+        let months = self.history.month[self.len() - 1] - self.history.month[0];
+        self.picks.truncate(1);
+        self.history.month.truncate(1);
+        self.history.state.truncate(1);
+        self.find_ending(form);
+        months
+    }
+
     /// Removes the statements after the ending, and says how many there were.
     pub fn stop_at_ending(&mut self) -> usize {
         let kept = self.ending.map_or(self.len(), |ending| ending + 1);
         let removed = self.len() - kept;
+        let History { month, state, .. } = &self.history;
+        let later =
+            |own: usize| Later { pick: self.picks[own], months: month[own] - month[kept - 1], state: state[own] };
+        self.after_ending.clear();
+        self.after_ending.extend((kept..kept + removed).map(later));
         self.picks.truncate(kept);
         self.history.month.truncate(kept);
         self.history.state.truncate(kept);
         removed
+    }
+
+    /// An amount that moved in one of [`Self::after_ending`]. A row that is filled forward does not repeat it.
+    pub fn flow_after_ending(&self, field: usize, statement: usize) -> f64 {
+        let pick = self.after_ending[statement].pick;
+        if pick.later == 0.0 { self.given.value(field, pick.row) } else { 0.0 }
     }
 
     /// Gives the history each `needed` field, as it is given or by the recipe. `as_of` dates rows that have no date. See

@@ -22,11 +22,10 @@ use roles::{ROLES, Role};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Suite {
-    /// By role. Each is a reference to a model, or a whole artefact.
+    /// By role. Each is a reference to a model, or a whole artefact. `lgd` is a whole artefact or a setting.
     #[serde(flatten)]
     pub parts: Map<String, Value>,
-    /// The share of the exposure that a default loses. It and the rate are a number, or the name of an input.
-    pub lgd: Scalar,
+    /// A setting is a number, or the name of an input.
     pub annual_discount_rate: Scalar,
 }
 
@@ -102,7 +101,8 @@ pub struct Compiled {
     /// Those that are neither default nor absorbing, if the PD part has states.
     open_states: Option<StateSet>,
     event_states: Vec<String>,
-    lgd: Setting,
+    /// None where a part gives it.
+    lgd: Option<Setting>,
     rate: Setting,
     /// The suite's own slots: those of its settings, then the balance now.
     own_slots: RangeInclusive<usize>,
@@ -118,13 +118,18 @@ impl Suite {
 
     /// Each part's field, in the order of the roles.
     pub fn given(&self) -> impl Iterator<Item = (&'static Role, &Value)> {
-        ROLES.iter().filter_map(|role| Some((role, self.parts.get(role.name)?)))
+        ROLES.iter().filter_map(|role| Some((role, self.parts.get(role.name).filter(|own| role.is_filled_by(own))?)))
+    }
+
+    fn lgd_setting(&self) -> Result<Option<Scalar>> {
+        let stated = self.parts.get(roles::LGD).filter(|given| !given.is_object());
+        stated.map(crate::json::from_value).transpose().at(roles::LGD)
     }
 
     /// The parts within the suite, and in their turn the `named` ones.
     fn parts(&self, named: &[Arc<Model>]) -> Result<Vec<Part>> {
         if let Some(name) = self.parts.keys().find(|name| ROLES.iter().all(|role| role.name != *name)) {
-            let fields = ROLES.iter().map(|role| role.name).chain(["lgd", "annual_discount_rate"]);
+            let fields = ROLES.iter().map(|role| role.name).chain(["annual_discount_rate"]);
             let detail = format!("unknown field {}; {}", quoted(name), choices(name, fields));
             return Err(Error::invalid(Code::UnknownField, detail).at(name));
         }
@@ -151,14 +156,17 @@ impl Suite {
     /// `inputs` are the suite's own, and become all that it reads.
     pub(super) fn compile_with(&self, inputs: &mut Inputs, named: &[Arc<Model>]) -> Result<Compiled> {
         let parts = self.parts(named)?;
-        let is_setting = |name: &String| [&self.lgd, &self.annual_discount_rate].contains(&&Scalar::Text(name.clone()));
+        let stated_lgd = self.lgd_setting()?;
+        let is_setting = |name: &String| {
+            stated_lgd.iter().chain([&self.annual_discount_rate]).any(|own| *own == Scalar::Text(name.clone()))
+        };
         if !inputs.iter().all(|input| is_setting(&input.name)) {
             let detail = "a suite takes its inputs from its parts; list here only those that `lgd` and `annual_discount_rate` name";
             return Err(Error::invalid(Code::InvalidSuite, detail).at("inputs"));
         }
         let pd = parts[0].model.clone();
         let first_slot = parts[parts.len() - 1].slots().end;
-        let lgd = Setting::new(&self.lgd, &LGD, inputs, first_slot).at("lgd")?;
+        let lgd = stated_lgd.map(|lgd| Setting::new(&lgd, &LGD, inputs, first_slot)).transpose().at(roles::LGD)?;
         let rate = Setting::new(&self.annual_discount_rate, &RATE, inputs, first_slot).at("annual_discount_rate")?;
         let default_score = pd.score_index("default").expect("the PD part was checked to give it");
         let months = 1..=crate::limits::HORIZON_MONTHS as u32;
@@ -236,32 +244,56 @@ impl Forecaster for Compiled {
 
     /// `agenda.stops` are the months 1, 2, 3 and so on.
     fn forecast(&self, _: usize, agenda: &Agenda, block: &mut Block, workspace: &mut Workspace, out: &mut Forecast) {
-        for part in &self.parts {
+        let months = agenda.stops.len();
+        self.pd.kind.forecast(0, agenda, block, workspace, out);
+        if let Some(open) = self.open_states {
+            out.open.resize(months, 1);
+            (0..months).for_each(|stop| out.open[stop][0] = open.chance(&out.distribution[stop]));
+        }
+        if agenda.is_pd_only {
+            return;
+        }
+        self.fill_discounts(months, block, out);
+        out.monthly_discount = Some(out.loss_share[0][0]);
+        self.start_unknown_workouts(block, out);
+        for part in &self.parts[1..] {
             if !(part.role.is_done)(out) {
                 part.model.kind.forecast(part.first_slot, agenda, block, workspace, out);
             }
         }
-        let lgd = self.lgd.read(&LGD, block);
-        self.fill_loss_shares(lgd, agenda.stops.len(), block, out);
+        if let Some(lgd) = self.lgd.as_ref().map(|setting| setting.read(&LGD, block)) {
+            out.lgd.resize(months, 1);
+            (0..months).for_each(|stop| out.lgd[stop][0] = lgd);
+        }
         out.ecl.resize(agenda.stops.len(), 1);
         out.open_ead.resize(agenda.stops.len(), 1);
         let mut earlier = out.in_default;
         // A default that has already happened is not discounted.
-        let mut loss = self.owed_in_default(block, out) * lgd;
+        let mut loss = self.owed_in_default(block, out) * out.lgd[0][0];
         for stop in 0..agenda.stops.len() {
             let pd = out.scores[stop][self.default_score];
+            out.loss_share[stop][0] = out.lgd[stop][0] * out.loss_share[stop][0];
             loss += (pd - earlier).at_least(0.0) * out.ead[stop][0] * out.loss_share[stop][0];
             block.require(&mut loss, f64::is_finite, |_| overflow());
             out.ecl[stop][0] = loss;
-            let open = self.open_states.map_or_else(|| out.open[stop][0], |open| open.chance(&out.distribution[stop]));
-            out.open_ead[stop][0] = open * out.ead[stop][0];
+            out.open_ead[stop][0] = out.open[stop][0] * out.ead[stop][0];
             earlier = pd;
         }
     }
 }
 
 impl Compiled {
-    fn fill_loss_shares(&self, lgd: Lanes, months: usize, block: &mut Block, out: &mut Forecast) {
+    fn start_unknown_workouts(&self, block: &mut Block, out: &Forecast) {
+        for lane in (0..block.len).filter(|&lane| self.lgd.is_none() && out.in_default[lane] == 1.0) {
+            if block.months_in_default[lane].is_none() {
+                block.months_in_default[lane] = Some(0);
+                block.warn(lane, Warning::WorkoutAssumed);
+            }
+        }
+    }
+
+    /// Into `loss_share`, which the LGD then multiplies.
+    fn fill_discounts(&self, months: usize, block: &mut Block, out: &mut Forecast) {
         let own_rates = self.discounts.is_empty().then(|| numeric::ln(&(self.rate.read(&RATE, block) + 1.0)));
         out.loss_share.resize(months, 1);
         for stop in 0..months {
@@ -273,7 +305,7 @@ impl Compiled {
                     discount[0]
                 }
             };
-            out.loss_share[stop][0] = lgd * discount;
+            out.loss_share[stop][0] = discount;
         }
     }
 

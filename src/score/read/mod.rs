@@ -38,6 +38,8 @@ pub trait Reader: Send + Sync {
 
 type NextBatch = dyn FnMut() -> Result<Option<Arc<dyn Reader>>> + Send;
 
+type Again = dyn Fn(&Plan, YearMonth) -> Result<Accounts> + Send;
+
 /// A stream of accounts, a batch at a time.
 pub struct Accounts {
     pub(super) next_batch: Box<NextBatch>,
@@ -52,6 +54,8 @@ pub struct Accounts {
     pub is_known_empty: bool,
     /// Each stands for as many as its weight.
     pub are_weighted: bool,
+    /// For a file of statements: its accounts in another month, under a plan whose model reads the same columns.
+    pub again: Option<Box<Again>>,
 }
 
 impl Accounts {
@@ -67,6 +71,7 @@ impl Accounts {
             month: None,
             is_known_empty: false,
             are_weighted: false,
+            again: None,
             notices: Notices::default(),
         }
     }

@@ -59,6 +59,22 @@ pub fn gathered_accounts(
     segment: Option<&str>,
     page: Range<usize>,
 ) -> Result<Accounts> {
+    let own = gathered.clone();
+    let again = move |plan: &Plan, month| {
+        let mut quiet = own.clone();
+        quiet.notices = Notices::default();
+        accounts_in(Some(month), plan, &quiet, None, 0..usize::MAX)
+    };
+    Ok(Accounts { again: Some(Box::new(again)), ..accounts_in(plan.as_of, plan, gathered, segment, page)? })
+}
+
+fn accounts_in(
+    month: Option<YearMonth>,
+    plan: &Plan,
+    gathered: &Gathered,
+    segment: Option<&str>,
+    page: Range<usize>,
+) -> Result<Accounts> {
     if let Some(name) = plan.carry.iter().find(|name| !gathered.layout.carried.contains(name)) {
         let detail = format!(
             "the book does not list {} under `carry`; {}",
@@ -68,7 +84,7 @@ pub fn gathered_accounts(
         return Err(Error::invalid(Code::InvalidField, detail).at("carry"));
     }
     let mut positions = 0..;
-    let now = month_scored(plan, &gathered.layout)?;
+    let now = month_scored(month, &gathered.layout)?;
     let mut stream = gathered.stream(now)?;
     let mut passed_over = PassedOver::default();
     let notices = gathered.notices.clone();
@@ -105,10 +121,9 @@ fn dated(month: f64) -> Option<YearMonth> {
     (month > 0.0).then_some(YearMonth(month as i32))
 }
 
-fn month_scored(plan: &Plan, layout: &Layout) -> Result<Option<f64>> {
-    let asked = plan
-        .as_of
-        .filter(|_| layout.has_calendar() && (layout.clock != Clock::Backwards || layout.has(layout.form.as_of)));
+fn month_scored(asked: Option<YearMonth>, layout: &Layout) -> Result<Option<f64>> {
+    let asked =
+        asked.filter(|_| layout.has_calendar() && (layout.clock != Clock::Backwards || layout.has(layout.form.as_of)));
     let Some(month) = asked else { return Ok(layout.last_month()) };
     match layout.span.map(|span| span.map(|end| YearMonth(end as i32))) {
         Some([first, last]) if !(first..=last).contains(&month) && !layout.form.rules.fill_forward => {

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::past::Past;
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
-use crate::history::Ingredient;
+use crate::history::{History, Ingredient};
 use crate::model::Warning;
 use crate::score::{Account, Include, Plan, Value};
 use crate::statements::{Content, Cut, Form, Given, Timeline};
@@ -32,6 +32,10 @@ pub fn read(
         };
         timeline.arrange(form, cut).map_err(|mut errors| errors.swap_remove(0))?;
         while timeline.restart_after_cure(form) {}
+        if plan.is_at_opening {
+            account.months_rewound = timeline.keep_first(form) as i32;
+            account.go_back(account.months_rewound);
+        }
         Reading { timeline: &mut timeline, plan, form }.complete(account)
     });
     account.timeline = timeline;
@@ -80,7 +84,7 @@ impl Reading<'_> {
     fn complete(&mut self, account: &mut Account) -> Result<()> {
         let (plan, form) = (self.plan, self.form);
         if plan.is_month_before {
-            account.go_back_a_month();
+            account.go_back(1);
         }
         account.warnings.extend(self.timeline.first_out_of_step(form).map(|_| Warning::MonthsDisagree));
         self.warn_of_negative_payments(account);
@@ -178,8 +182,9 @@ impl Reading<'_> {
     /// A fit reads no row after an absorbing state, so here the account stays in it.
     fn hold_ending(&mut self, account: &mut Account) {
         let Some(end) = self.timeline.ending else { return };
-        let states = &mut self.timeline.history.state;
+        let History { month, state: states, .. } = &mut self.timeline.history;
         let ending = states[end];
+        account.months_in_default = self.form.is_default(ending).then(|| (month[month.len() - 1] - month[end]) as u32);
         account.warnings.extend((states.last() != Some(&ending)).then_some(Warning::AfterEnding));
         states[end..].fill(ending);
     }

@@ -10,11 +10,16 @@ pub mod labels;
 pub mod rows;
 pub mod schema;
 
+use std::io::Write;
+
+use indexmap::IndexMap;
+
 pub use all::{Witness, ending_cut_short, write_results};
 
 use super::warning_counts::WarningCounts;
 use super::{Answer, Scored};
-use crate::table::output::Encoding;
+use crate::error::Result;
+use crate::table::output::{Encoding, Tabular};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tally {
@@ -57,6 +62,23 @@ impl Format {
             Self::Arrow => Some(Encoding::ArrowStream),
             Self::Ndjson | Self::Json => None,
         }
+    }
+
+    /// In JSON and NDJSON, each row is an object.
+    pub fn write_rows(self, table: &impl Tabular, out: &mut dyn Write) -> Result<()> {
+        if let Some(encoding) = self.encoding(false) {
+            return table.write_table(encoding, out);
+        }
+        let columns = table.columns();
+        let [start, between, end] = if self == Self::Json { ["[", ",\n", "]\n"] } else { ["", "\n", "\n"] };
+        let mut before = "";
+        out.write_all(start.as_bytes())?;
+        table.for_each_row(&mut |values| {
+            let object: IndexMap<&String, _> = columns.iter().map(|(name, _)| name).zip(values).collect();
+            out.write_all(std::mem::replace(&mut before, between).as_bytes())?;
+            Ok(serde_json::to_writer(&mut *out, &object).map_err(std::io::Error::from)?)
+        })?;
+        Ok(out.write_all(end.as_bytes())?)
     }
 
     /// By a flag's value or a file's extension.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use indexmap::IndexMap;
 use serde_json::Value;
 
-use super::{Design, Origin, Run, by_horizon};
+use super::{Design, Origin, Recoveries, Run, by_horizon};
 use crate::error::Result;
 use crate::model::climate::{Climate, Factor, Path};
 use crate::model::fading::Timing;
@@ -19,7 +19,13 @@ use crate::validate::backtest::{self, Entry, Trial};
 const CHARTED_FACTORS: usize = 6;
 const CHARTED_MONTHS_AHEAD: i32 = 24;
 
-pub fn report(design: &Design, origins: &[Origin], latest: &Run, verdict: &[String]) -> Result<Report> {
+pub fn report(
+    design: &Design,
+    origins: &[Origin],
+    latest: &Run,
+    recoveries: Option<&Recoveries>,
+    verdict: &[String],
+) -> Result<Report> {
     let mut report = Report::new(format!("Back-test of {}", design.name));
     verdict.iter().for_each(|line| report.text(line));
     if origins.len() > 1 {
@@ -35,6 +41,9 @@ pub fn report(design: &Design, origins: &[Origin], latest: &Run, verdict: &[Stri
     model.climate().map_or(Ok(()), |climate| climate_charts(&mut report, &climate.stored))?;
     model.parts().into_iter().for_each(|part| coefficients(&mut report, &part.document.artefact.stored));
     limits(&mut report, design, model);
+    let tests: Vec<_> =
+        origins.iter().flat_map(|origin| origin.recoveries.iter().map(|test| (origin.until, test))).collect();
+    recoveries.map_or(Ok(()), |own| own.add_to(&mut report, &tests))?;
     every_origin(&mut report, &design.name, origins)?;
     report.heading("Verdict");
     report.headline("");
@@ -99,7 +108,11 @@ fn data(report: &mut Report, model: &Model, origins: &[Origin]) {
         named.map(|file| vec![role.to_owned(), text(&file["file"]), text(&file["digest"])]).collect::<Vec<_>>()
     };
     let series = data["series_digest"].as_str().map(|digest| vec!["series".into(), String::new(), digest.into()]);
-    let rows = files("statements", data).into_iter().chain(files("applications", &data["applications"])).chain(series);
+    let rows = files("statements", data)
+        .into_iter()
+        .chain(files("applications", &data["applications"]))
+        .chain(files("recoveries", &data["recoveries"]))
+        .chain(series);
     report.table(Exhibit::new("Files", ["", "file", "digest"], rows));
     let counts = [
         ("rows read", data.get("rows")),
@@ -237,6 +250,6 @@ fn limits(report: &mut Report, design: &Design, model: &Model) {
         None => "The model has no climate, so its level is that of its training months, and it gives no range.",
     });
     if !model.suite_parts().is_empty() {
-        report.text("The loss that followed is taken at the model's own LGD and discount rate, so neither is tested.");
+        report.text("The loss that followed is taken at the model's own LGD and discount rate. Only a fitted LGD is tested, under Recoveries.");
     }
 }

@@ -3,6 +3,7 @@
 //! `verdict.rs` says in words how it fared against the benchmarks, and `dossier.rs` adds what a validator files.
 
 mod dossier;
+mod recoveries;
 mod verdict;
 
 use std::io::Write;
@@ -10,6 +11,7 @@ use std::io::Write;
 use indexmap::IndexSet;
 use serde::Serialize;
 
+use self::recoveries::{Recoveries, RecoveryTest};
 use super::backtest::{self, Backtest};
 use super::exposure::ExposureCheck;
 use super::{Settings, Study, Validation};
@@ -50,6 +52,7 @@ pub struct Origin {
     notes: Vec<String>,
     backtests: Vec<Backtest>,
     exposure: Vec<ExposureCheck>,
+    recoveries: Vec<RecoveryTest>,
 }
 
 /// One origin's fit, and what it was tested on.
@@ -64,16 +67,18 @@ impl Design<'_> {
     pub fn run(&self, mut forecasts: Option<&mut dyn Write>, progress: Progress) -> Result<(OutOfTime, Report)> {
         backtest::start_forecasts(forecasts.as_deref_mut())?;
         let mut origins = Vec::new();
+        let recoveries = self.spec.recovery().map(|spec| Recoveries::load(spec, self.files, progress)).transpose()?;
         let mut run_to = |until: When| {
             let run = self.run_to(until, forecasts.as_deref_mut(), &|status| progress(&format!("{until}: {status}")));
             let run = run.map_err(|error| error.about(format_args!("up to {until}")))?;
-            origins.push(Origin::new(until, &run));
+            let test = |own: &Recoveries| own.test(&run.study.models[0].1.model, until, &self.settings.horizons);
+            origins.push(Origin::new(until, &run, recoveries.as_ref().map(test).transpose()?.unwrap_or_default()));
             Ok::<_, crate::error::Error>(run)
         };
         self.earlier_origins.iter().try_for_each(|until| run_to(*until).map(drop))?;
         let latest = run_to(self.last_origin)?;
         let verdict = verdict::of(&origins);
-        let report = dossier::report(self, &origins, &latest, &verdict)?;
+        let report = dossier::report(self, &origins, &latest, recoveries.as_ref(), &verdict)?;
         Ok((OutOfTime { latest: latest.validation, origins, verdict }, report))
     }
 
@@ -97,7 +102,7 @@ impl OutOfTime {
 }
 
 impl Origin {
-    fn new(until: When, Run { fits, study, validation }: &Run) -> Self {
+    fn new(until: When, Run { fits, study, validation }: &Run, recoveries: Vec<RecoveryTest>) -> Self {
         Self {
             until,
             digest: study.models[0].1.model.document.digest.clone(),
@@ -105,6 +110,7 @@ impl Origin {
             notes: validation.notes.clone(),
             backtests: validation.backtests.clone(),
             exposure: validation.exposure.clone(),
+            recoveries,
         }
     }
 }
