@@ -48,8 +48,12 @@ pub fn model(text: &str) -> Result<Version> {
 
 pub async fn find_model(text: &str) -> Result<Version> {
     if !is_path(text) {
-        let registry = registry().await?;
-        return registry.model(&*registry.catalog()?, &Reference::parse(text)?).await;
+        let reference = Reference::parse(text)?;
+        let registry = match setting("DATABASE_URL") {
+            Some(_) => registry().await?,
+            None => Registry::read_only(files::load_named(&reference.name)?, None),
+        };
+        return registry.model(&*registry.catalog()?, &reference).await;
     }
     let path = Path::new(text);
     let mut parts = Vec::new();

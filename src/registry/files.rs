@@ -27,6 +27,7 @@ const BUNDLED: &[(&str, &str)] = &bundle![
     "simulated-exposure",
     "simulated-suite",
     "simulated-landmark",
+    "simulated-loss",
 ];
 
 pub fn bundled() -> Result<Vec<(String, Document)>> {
@@ -39,6 +40,15 @@ pub fn is_bundled(name: &str) -> bool {
 
 pub fn read_document(path: &Path) -> Result<Document> {
     Document::parse(read_text(path)?.as_bytes()).map_err(|error| error.about(path.display()))
+}
+
+/// One bundled model with its parts, as reading them all would slow a short command. All of them, for any other name.
+pub fn load_named(name: &str) -> Result<Vec<Version>> {
+    let find = |name: &str| BUNDLED.iter().find(|(own, _)| *own == name);
+    let parse = |(name, text): &(&str, &str)| Ok::<_, Error>((name.to_string(), Document::parse(text.as_bytes())?));
+    let Some(named) = find(name).map(parse).transpose()? else { return load(None) };
+    let parts = named.1.artefact.parts()?.into_iter().filter_map(|(_, part)| find(&part.name)).map(parse);
+    compile_all(parts.chain([Ok(named)]).collect::<Result<_>>()?, vec![])
 }
 
 /// The bundled models and each `folder/NAME.json`, as version 1. A file replaces a bundled model of its name.
