@@ -29,6 +29,8 @@ pub trait Job: Sized + Send + Sync + 'static {
     const WEIGHS_SCENARIOS: bool;
     /// Its table has a row for each account. A POST then lets `Accept` choose that table.
     const LISTS_ACCOUNTS: bool;
+    /// Its table may also be written as JSON or NDJSON, one object a row.
+    const HAS_JSON_ROWS: bool = false;
     /// A column of its table that no other command's has.
     const OWN_COLUMN: &'static str;
 

@@ -3,6 +3,7 @@
 //! Its stable interfaces are the command line, the HTTP API and the artefact format; see the README. The library
 //! offers only [`run`].
 
+mod allowance;
 mod audit;
 #[cfg(feature = "benchmarks")]
 #[doc(hidden)]

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use serde::Deserialize;
 
+use crate::allowance::Policy;
 use crate::error::{Code, Error, Result};
 use crate::model::{Reference, check_registry_name};
 use crate::table::{Options, read_text};
@@ -25,6 +26,7 @@ enum Paths {
 struct Written {
     model: String,
     scenario: Option<String>,
+    policy: Option<PathBuf>,
     data: Option<Paths>,
     query: Option<String>,
     applications: Option<PathBuf>,
@@ -57,6 +59,8 @@ pub struct BookConfig {
     pub name: String,
     pub model: Reference,
     pub scenario: Option<Reference>,
+    /// For its allowance.
+    pub policy: Option<Policy>,
     pub source: Source,
     pub applications: Option<PathBuf>,
     pub series: BTreeMap<String, PathBuf>,
@@ -106,16 +110,20 @@ impl BookConfig {
             options.set(option, value)?;
         }
         options.columns.extend(written.columns);
+        let policy = written.policy.map(|path| Policy::read(&folder.join(path).to_string_lossy())).transpose()?;
+        let carry: IndexSet<&String> = written.carry.iter().chain(policy.iter().flat_map(Policy::columns)).collect();
+        let carry = carry.into_iter().cloned().collect();
         Ok(Self {
             name: name.to_owned(),
             model: Reference::parse(&written.model)?,
             scenario: written.scenario.as_deref().map(Reference::parse).transpose()?,
+            policy,
             source,
             applications: written.applications.map(|path| folder.join(path)),
             series: written.series.into_iter().map(|(name, path)| (name, folder.join(path))).collect(),
             keys: written.keys,
             segments: written.segments,
-            carry: written.carry,
+            carry,
             options,
         })
     }
@@ -125,6 +133,7 @@ impl BookConfig {
             name: "sample".into(),
             model: Reference::parse("simulated-landmark")?,
             scenario: None,
+            policy: None,
             source: Source::Sample,
             applications: None,
             series: BTreeMap::new(),

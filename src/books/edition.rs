@@ -136,18 +136,8 @@ impl Edition {
         }
     }
 
-    /// Whether `model` reads statements just as the one that these were read for, as a recalibration of it does.
     pub fn serves(&self, model: &Model) -> bool {
-        let own = &*self.version.model;
-        let is_alike = |(a, b): (&crate::terms::Input, &crate::terms::Input)| {
-            (&a.name, a.kind, &a.levels, &a.pooled) == (&b.name, b.kind, &b.levels, &b.pooled)
-        };
-        let rules = || own.statement_form().ok().zip(model.statement_form().ok());
-        own.document.digest == model.document.digest
-            || (own.inputs.len() == model.inputs.len()
-                && own.inputs.iter().zip(model.inputs.iter()).all(is_alike)
-                && own.weight_column() == model.weight_column()
-                && rules().is_some_and(|(a, b)| a.rules == b.rules))
+        model.reads_like(&self.version.model)
     }
 
     pub fn slot(&self, key: &str) -> AnswerSlot {

@@ -12,8 +12,8 @@ use super::sources;
 use crate::error::{Code, Error, Result};
 use crate::job::{Asked, Audience, Job, JobAnswer, Weighted};
 use crate::score::Question;
-use crate::score::write::Tally;
 use crate::score::write::labels::Stamped;
+use crate::score::write::{Format, Tally};
 use crate::table::Options;
 use crate::table::output::{Encoding, Tabular};
 use crate::warehouse::MonthlyTable;
@@ -34,7 +34,7 @@ pub struct Arguments<J: Job> {
     segment: Option<String>,
     /// Write the answer as a flat table: CSV, or by its name Parquet or an Arrow stream. - is standard output
     #[arg(long, short, value_name = "FILE")]
-    out: Option<PathBuf>,
+    pub out: Option<PathBuf>,
     /// Also replace this month's rows in a table of the Postgres at ROLLRATE_DATA_URL, which is made if need be
     #[arg(long, value_name = "[SCHEMA.]NAME")]
     table: Option<String>,
@@ -52,7 +52,16 @@ fn scenario_help<J: Job>() -> String {
 }
 
 impl<J: Job> Arguments<J> {
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.common.paths()
+    }
+
     pub fn run(&self) -> Result<ExitCode> {
+        self.run_as(|job| job, None)
+    }
+
+    /// With the job as `adjust` leaves it, and its whole report written to `report`.
+    pub fn run_as(&self, adjust: impl FnOnce(J) -> J, report: Option<&Path>) -> Result<ExitCode> {
         let common = &self.common;
         let options = self.reading.options()?;
         let out = self.out.as_deref();
@@ -77,7 +86,7 @@ impl<J: Job> Arguments<J> {
                 Audience::File
             },
         };
-        let job = J::new(asked, &self.own)?;
+        let job = adjust(J::new(asked, &self.own)?);
         let table = self.table.as_ref().map(|name| MonthlyTable::connect(name)).transpose()?;
         let (month, mut answer) =
             common.with_accounts(job.plan(), &options, self.segment.as_deref(), |accounts, watch| {
@@ -92,8 +101,11 @@ impl<J: Job> Arguments<J> {
             table.replace(month, &rows.columns(), J::OWN_COLUMN, write)?;
         }
         if out.is_some() {
-            let encoding = format_of(out).and_then(|format| format.encoding(false)).unwrap_or(Encoding::Csv);
-            files::write_to(out, |out| answer.write_table(encoding, out))?;
+            let format = format_of(out).filter(|format| J::HAS_JSON_ROWS || format.encoding(false).is_some());
+            files::write_to(out, |out| format.unwrap_or(Format::Csv).write_rows(&answer, out))?;
+        }
+        if let Some(path) = report {
+            files::write_text(path, &job.report(&answer).to_html()?)?;
         }
         if self.json {
             say!("{}", files::readable_json(&serde_json::json!(answer)).trim());

@@ -11,6 +11,7 @@ macro_rules! say {
 }
 
 mod accounts;
+mod allowance;
 mod audit;
 mod files;
 mod fit;
@@ -69,6 +70,8 @@ enum Command {
     Rolls(rolls::Arguments),
     /// List the accounts that a call can still help, with their balances, chances and reasons
     Worklist(job::Arguments<Worklist>),
+    /// Stage the accounts and sum their expected loss, for a month-end allowance
+    Allowance(Box<allowance::Arguments>),
     /// Use a regime model on a portfolio: today's regime, the spread of defaults, creditworthiness
     Regimes(regimes::Arguments),
     /// Fit a model to a file of account-months
@@ -131,6 +134,7 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
     match arguments.command {
         Command::Score(arguments) => return score::run(&arguments),
         Command::Portfolio(arguments) => return arguments.run(),
+        Command::Allowance(arguments) => return arguments.run(),
         Command::Worklist(arguments) => return arguments.run(),
         Command::Drift(arguments) => return stability::run_drift(&arguments),
         Command::Replay(arguments) => return audit::replay(&arguments),

@@ -64,6 +64,11 @@ impl Report {
         Self { title: title.into(), date, models: vec![], blocks: vec![] }
     }
 
+    /// So that the same inputs give the same bytes.
+    pub fn undated(self) -> Self {
+        Self { date: String::new(), ..self }
+    }
+
     /// Names a model, with its digest, under the title.
     pub fn cite(&mut self, name: &str, digest: &str) {
         self.models.push((name.to_owned(), digest.to_owned()));

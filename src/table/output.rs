@@ -28,7 +28,8 @@ pub enum ColumnType {
 }
 
 /// A cell. It is empty, or of its column's type. Empty text is an empty cell.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+#[serde(untagged)]
 pub enum Value<'a> {
     Empty,
     Text(&'a str),

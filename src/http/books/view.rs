@@ -69,6 +69,7 @@ pub fn common_fields() -> Fields {
 impl View {
     pub async fn open(caller: Caller<'_>, name: &str, job: &str, parts: &Parts, own: Fields) -> Result<Self> {
         let book = caller.book(name, job)?;
+        let policy = book.config.policy.as_ref().filter(|_| own.has("policy"));
         let (mut question, options) = own.and(common_fields()).read(parts.uri.query().unwrap_or_default())?;
         if options != Default::default() {
             return Err(Error::invalid(
@@ -89,6 +90,7 @@ impl View {
         let first = common.offset.unwrap_or(0) as usize;
         let page = first..common.limit.map_or(usize::MAX, |limit| first + limit as usize);
         question.retain(|name, _| !["format", "offset", "limit"].contains(&name.as_str()));
+        policy.iter().for_each(|policy| _ = question.entry("policy").or_insert_with(|| serde_json::json!(policy)));
         question.sort_keys();
         let tags = parts.headers.get_all(header::IF_NONE_MATCH).into_iter().filter_map(|value| value.to_str().ok());
         Ok(Self {

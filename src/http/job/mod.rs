@@ -22,6 +22,7 @@ use super::query::Fields;
 use super::request::{self, Account, ScenarioChoice};
 use super::submission::{Opened, StatedAccounts, Submission};
 use super::{Service, Shared, results};
+use crate::allowance::Allowance;
 use crate::error::{Class, Code, Error, Place, Result, choices, quoted};
 use crate::job::{Asked, Audience, Job, JobAnswer, MOST_SCENARIOS, Weighted};
 use crate::json::Json;
@@ -40,7 +41,7 @@ struct Entry {
     name: &'static str,
 }
 
-const JOBS: &[Entry] = &[entry::<Portfolio>(), entry::<Worklist>()];
+const JOBS: &[Entry] = &[entry::<Portfolio>(), entry::<Worklist>(), entry::<Allowance>()];
 
 const fn entry<J: Job>() -> Entry {
     Entry {
@@ -130,7 +131,11 @@ fn fields<J: Job>() -> Fields {
 async fn answer<J: Job>(State(service): Shared, Reader(catalog, key): Reader, request: Request) -> Result<Response> {
     let fields = fields::<J>();
     let mut submission = Submission::receive(&service, request, &fields).await?;
-    let format = if J::LISTS_ACCOUNTS { choose_format(&submission.headers)? } else { Format::Json };
+    let format = match (J::LISTS_ACCOUNTS, J::HAS_JSON_ROWS) {
+        (true, true) => Accepted::new(&submission.headers)?.choose(Format::Json)?,
+        (true, false) => choose_format(&submission.headers)?,
+        (false, _) => Format::Json,
+    };
     let gzip = takes_gzip(&submission.headers);
     let given: BTreeMap<String, IgnoredAny> = submission.question()?;
     if let Some(name) = given.keys().find(|name| !fields.has(name)) {
@@ -189,9 +194,9 @@ pub fn reply(
     format: Format,
     gzip: bool,
 ) -> Result<Response> {
-    let write = |out: &mut dyn std::io::Write| match format.encoding(false) {
-        Some(encoding) => answer.write_table(encoding, out),
-        None => Ok(serde_json::to_writer(out, answer).map_err(std::io::Error::from)?),
+    let write = |out: &mut dyn std::io::Write| match format {
+        Format::Json => Ok(serde_json::to_writer(out, answer).map_err(std::io::Error::from)?),
+        _ => format.write_rows(answer, out),
     };
     results::gather(service, format, gzip, write).map(|(response, ())| response)
 }

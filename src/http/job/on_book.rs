@@ -35,7 +35,9 @@ pub async fn answer<J: Job>(
     let caller = Caller { service: &service, catalog: &catalog, key: &key };
     let mut view = View::open(caller, &name, J::NAME, &request.into_parts().0, own_fields::<J>()).await?;
     let length = view.page.as_ref().and_then(|page| LIST_LENGTHS.into_iter().find(|length| page.end <= *length));
-    if let Some(length) = length.filter(|_| J::LISTS_ACCOUNTS && view.question.get("top").is_none()) {
+    if let Some(length) =
+        length.filter(|_| J::LISTS_ACCOUNTS && own_fields::<J>().has("top") && view.question.get("top").is_none())
+    {
         view.question["top"] = length.into();
     }
     let mut question = view.question.clone();
