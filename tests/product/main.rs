@@ -1,5 +1,6 @@
 //! The real binary, against real Postgres, on loopback. One test program keeps linking short.
 
+mod allowance;
 mod audit;
 mod batch;
 mod books;
