@@ -66,3 +66,12 @@ def test_a_failed_reading_shows_and_a_file_can_still_be_tried(page: Page, served
     expect(card(page, "Roll rates into 2025-11")).to_be_visible()
     page.get_by_role("button", name="Use the served book").click()
     expect(card(page, "Roll rates into 2025-12")).to_be_visible()
+
+
+def test_the_waterfall_leads_to_the_commands_allowance(page: Page, served: str, tmp_path: Path) -> None:
+    command = [BINARY, "allowance", "-m", "simulated-landmark", *FILES, "--previous-months", "1", "--json"]
+    want = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True, env={}).stdout)
+    page.goto(f"{served}/#allowance")
+    figures = card(page, "Since 2025-11").locator(".number")
+    expect(figures.first).to_have_text(f"{want['roll_forward']['opening']:,.0f}")
+    expect(figures.last).to_have_text(f"{want['total']['allowance']:,.0f}")

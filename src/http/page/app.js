@@ -2,6 +2,7 @@
 
 import { showAccount } from "./account.js";
 import { addressOf, readAddress } from "./address.js";
+import { allowanceView } from "./allowance.js";
 import { call, cancelAll } from "./api.js";
 import { showBook } from "./book.js";
 import { attempt, byId, card, element, fill, wide } from "./dom.js";
@@ -18,6 +19,7 @@ const BOOK_VIEWS = new Map([
   ["rolls", rollsView],
   ["worklist", worklistView],
   ["portfolio", portfolioView],
+  ["allowance", allowanceView],
 ]);
 const picker = /** @type {HTMLSelectElement} */ (byId("model"));
 let latest = 0;

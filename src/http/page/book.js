@@ -38,6 +38,17 @@ export const extended = (query, more) =>
   ]);
 
 /**
+ * For a job that weighs all the scenarios.
+ * @param {Question} question
+ */
+export function underScenarios({ scoring, segment, scenarios, rows = "" }) {
+  const weighted = scenarios.map((own) => ({ name: own.name, weight: own.weight, scenario: inputsOf(own) }));
+  const query = extended(scoring, { segment, rows, scenarios: weighted.length ? JSON.stringify(weighted) : "" });
+  query.delete("scenario");
+  return query;
+}
+
+/**
  * @param {string} name
  * @param {string} summary
  * @param {boolean} isNeeded

@@ -1,12 +1,11 @@
 // A portfolio's forecast under weighted scenarios.
 
 import { Refusal } from "./api.js";
-import { extended } from "./book.js";
+import { extended, underScenarios } from "./book.js";
 import { heatMap } from "./charts.js";
 import { chart } from "./curves.js";
 import { card, element, table, tiles, wide } from "./dom.js";
 import { amount, short } from "./format.js";
-import { inputsOf } from "./scenarios.js";
 import { notes, signs } from "./signs.js";
 import { ask } from "./source.js";
 
@@ -19,20 +18,9 @@ const RANGE_NAME = `${100 * RANGE}% range`;
 /** @type {import("./book.js").BookView} */
 export const portfolioView = {
   needsModel: true,
-  async results({ scoring, horizon, segment, scenarios, rows = "" }) {
-    const weighted = scenarios.map((scenario) => ({
-      name: scenario.name,
-      weight: scenario.weight,
-      scenario: inputsOf(scenario),
-    }));
-    const query = extended(scoring, {
-      horizons: horizon,
-      segment,
-      rows,
-      top: 0,
-      scenarios: weighted.length ? JSON.stringify(weighted) : "",
-    });
-    query.delete("scenario");
+  async results(question) {
+    const { horizon } = question;
+    const query = extended(underScenarios(question), { horizons: horizon, top: 0 });
     try {
       return show(await ask("score/portfolio", extended(query, { range: RANGE })), horizon);
     } catch (error) {
