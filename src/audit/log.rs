@@ -3,7 +3,7 @@
 use std::fs::{File, Metadata, OpenOptions};
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::SystemTime;
 
 use serde::Serialize;
@@ -20,6 +20,14 @@ use crate::score::{Plan, Scored};
 pub struct ScoreLog {
     path: PathBuf,
     open: Mutex<OpenLog>,
+    waiting: Mutex<Waiting>,
+}
+
+/// Lines that will be written together, since a write costs more than a score.
+#[derive(Default)]
+struct Waiting {
+    lines: Vec<u8>,
+    outcome: Arc<OnceLock<Result<()>>>,
 }
 
 struct OpenLog {
@@ -41,14 +49,13 @@ pub struct Heading<'a> {
 
 impl Heading<'_> {
     /// Up to where the request follows.
-    fn written(&self) -> Vec<u8> {
-        let mut text = format!("{{\"time\":\"{}\",", humantime::format_rfc3339_millis(SystemTime::now())).into_bytes();
+    fn write(&self, text: &mut Vec<u8>) {
+        write!(text, "{{\"time\":\"{}\"", humantime::format_rfc3339_millis(SystemTime::now())).expect("memory takes any write");
         let start = text.len();
-        write_json(&mut text, self);
-        text.remove(start);
+        write_json(text, self);
+        text[start] = b',';
         text.pop();
         text.extend_from_slice(b",\"request\":");
-        text
     }
 }
 
@@ -82,17 +89,30 @@ impl OpenLog {
 impl ScoreLog {
     pub fn open(path: &Path) -> Result<Self> {
         let open = OpenLog::at(path).map_err(|cause| Error::file("write", path, cause))?;
-        Ok(Self { path: path.to_owned(), open: Mutex::new(open) })
+        Ok(Self { path: path.to_owned(), open: Mutex::new(open), waiting: Mutex::default() })
     }
 
-    /// Both are JSON, in which a line end can only be spacing.
     pub fn record(&self, heading: &Heading, request: &[u8], result: &[u8]) -> Result<()> {
-        let mut line = heading.written();
-        line.extend(request.iter().map(|&byte| if matches!(byte, b'\n' | b'\r') { b' ' } else { byte }));
-        line.extend_from_slice(b",\"result\":");
-        line.extend_from_slice(result.trim_ascii_end());
-        line.extend_from_slice(b"}\n");
+        let mut line = Vec::new();
+        write_line(&mut line, heading, request, result);
         self.append(&line)
+    }
+
+    /// The same, in one write with the lines of the other requests that are ready to run.
+    pub async fn record_with_others(&self, heading: &Heading<'_>, request: &[u8], result: &[u8]) -> Result<()> {
+        let waiting = || self.waiting.lock().unwrap_or_else(PoisonError::into_inner);
+        let outcome = {
+            let mut waiting = waiting();
+            write_line(&mut waiting.lines, heading, request, result);
+            waiting.outcome.clone()
+        };
+        tokio::task::yield_now().await;
+        // Only this closure takes the lines that share the outcome, and it runs once.
+        let write = || {
+            let Waiting { lines, .. } = std::mem::take(&mut *waiting());
+            self.append(&lines)
+        };
+        outcome.get_or_init(write).clone()
     }
 
     /// Follows a rotation at once, so that no signal is needed.
@@ -119,6 +139,15 @@ impl ScoreLog {
     }
 }
 
+/// Both are JSON, in which a line end can only be spacing.
+fn write_line(lines: &mut Vec<u8>, heading: &Heading, request: &[u8], result: &[u8]) {
+    heading.write(lines);
+    lines.extend(request.iter().map(|&byte| if matches!(byte, b'\n' | b'\r') { b' ' } else { byte }));
+    lines.extend_from_slice(b",\"result\":");
+    lines.extend_from_slice(result.trim_ascii_end());
+    lines.extend_from_slice(b"}\n");
+}
+
 fn ends_within_a_line(path: &Path) -> bool {
     use std::io::{Read, Seek, SeekFrom};
     let mut last = [b'\n'];
@@ -137,7 +166,8 @@ pub struct BatchLog {
 impl BatchLog {
     /// `question` has the fields that all its accounts share.
     pub fn new(log: Arc<ScoreLog>, heading: &Heading, question: &Map<String, Value>, plan: &Plan) -> Self {
-        let mut opening = heading.written();
+        let mut opening = Vec::new();
+        heading.write(&mut opening);
         write_json(&mut opening, question);
         opening.pop();
         opening.extend_from_slice(b",\"account\":");

@@ -95,7 +95,7 @@ pub async fn score(State(service): Shared, Reader(catalog, key): Reader, request
             request.extend(fields);
             logged = Value::from(request).to_string().into();
         }
-        log.record(&heading, logged.as_bytes(), &text)?;
+        log.record_with_others(&heading, logged.as_bytes(), &text).await?;
     }
     text.push(b'\n');
     Ok(service.served(reply::typed(reply::JSON, text), &version, &key))
