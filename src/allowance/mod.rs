@@ -7,6 +7,7 @@ mod basis;
 mod ledger;
 mod measure;
 mod money;
+mod outlook;
 mod output;
 mod policy;
 mod reference;
@@ -119,7 +120,7 @@ impl Job for Allowance {
                 "overlays expire by month, and these accounts give none; add `as_of`",
             ));
         }
-        let earlier = self.earlier(&accounts, month, watch)?;
+        let mut earlier = self.earlier(&accounts, month, watch)?;
         let occasion = Occasion { month, earlier: &earlier.ledgers };
         let has_segments = accounts.has_segments;
         let mut rows = Rows::new();
@@ -139,6 +140,9 @@ impl Job for Allowance {
         accounts.in_pieces(self.plan(), self.plan().piece_size(), watch, work, consume)?;
         if !has_segments {
             totals.segments.clear();
+        }
+        if earlier.ledgers.first().is_some_and(|ledger| movements.has_lost_most(ledger.by_stage)) {
+            earlier.notices.push("most of the earlier allowance is of accounts that are not in this run; check that both write their ids alike".into());
         }
         let closing = totals.stages.map(|sums| sums.allowance);
         let roll_forward = earlier.ledgers.first().map(|ledger| {

@@ -106,6 +106,12 @@ impl Movements {
         own.flatten().zip(others.flatten()).for_each(|(sum, more)| *sum += *more);
     }
 
+    /// Whether the accounts that are still in the file held under half of `opening`.
+    pub fn has_lost_most(&self, opening: ByStage) -> bool {
+        let sum = |line: ByStage| line.into_iter().sum::<Cents>().amount();
+        2.0 * sum(self.matched) < sum(opening)
+    }
+
     /// An account that has left the file was charged off if it was in stage 3, and else has closed. `names` are those of the
     /// restatements.
     pub fn finish(mut self, from: Option<String>, opening: ByStage, closing: ByStage, names: &[String]) -> RollForward {

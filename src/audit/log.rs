@@ -50,7 +50,8 @@ pub struct Heading<'a> {
 impl Heading<'_> {
     /// Up to where the request follows.
     fn write(&self, text: &mut Vec<u8>) {
-        write!(text, "{{\"time\":\"{}\"", humantime::format_rfc3339_millis(SystemTime::now())).expect("memory takes any write");
+        write!(text, "{{\"time\":\"{}\"", humantime::format_rfc3339_millis(SystemTime::now()))
+            .expect("memory takes any write");
         let start = text.len();
         write_json(text, self);
         text[start] = b',';

@@ -215,6 +215,9 @@ fn each_line_of_the_roll_forward_is_as_worked_by_hand() {
         assert_changes(&walk["by_stage"][1], &[("charge_offs", -lifetime), ("transfers", year), changes[3]]);
         assert_eq!(walk, allowance(&folder, "--policy p.toml --previous-months 1").0["roll_forward"]);
     }
+    let (strangers, _) =
+        allowance(folder.write("other.csv", "id,stage,allowance\nsteady.0,1,50\n"), "--previous other.csv");
+    assert!(strangers["notices"].to_string().contains("write their ids alike"));
     folder.run("allowance -m m.json --data s.csv --as-of 2026-01 --previous before.csv").fails_with("a run before it");
     folder.run("allowance -m m.json --data s.csv --previous before.csv --out before.csv").fails_with("before.csv");
 }
@@ -316,12 +319,14 @@ fn a_workout_counts_for_as_long_as_it_was_seen() {
     let folder = Folder::new();
     folder.write("r.toml", RECOVERY).write("s.csv", DEFAULTS);
     // `a` has 10 of its first 30 refunded, and `b` pays 20 more than it owes.
-    let cash = "id,month,recovery,cost\na,2026-03,30,6\na,2026-04,-10,\na,2026-05,40,\nb,2026-04,50,\nb,2026-05,70,\nz,2026-05,1,\n";
+    let cash = "id,month,recovery,cost\na,2026-03,30,6\na,2026-04,-10,\na,2026-05,40,\nb,2026-04,50,\nb,2026-05,70,\nz,2026-05,1,\nc,2026-05,,\n";
     let (model, warnings) = fitted(folder.write("cash.csv", cash), "--recoveries cash.csv");
     assert_shares(&model["recovered"], &[70.0 / 300.0, 50.0 / 130.0, 40.0 / 80.0]);
     assert_shares(&model["costs"], &[0.02, 0.0, 0.0]);
     assert!(
-        ["more than was owed", "refund", "follow no default", "too high"].iter().all(|words| warnings.contains(words)),
+        ["more than was owed", "refund", "follow no default", "too high", "no amount"]
+            .iter()
+            .all(|words| warnings.contains(words)),
         "{warnings}"
     );
 

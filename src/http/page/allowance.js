@@ -16,6 +16,7 @@ const words = (/** @type {string} */ name) => name.replaceAll("_", " ");
 /** @type {import("./book.js").BookView} */
 export const allowanceView = {
   needsModel: true,
+  setsOwnHorizon: true,
   async results(question) {
     const query = extended(underScenarios(question), { limit: servedBook() ? 0 : "" });
     try {

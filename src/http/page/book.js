@@ -17,7 +17,7 @@ import { ask, chooseFile, currentFile, isSample, servedBook, servedBooks, startO
  * columns that the model needs and the file does not have.
  * @typedef {{model?: Model, rows?: string, horizon: number, segment: string, lacking: string[], reading: URLSearchParams,
  *   scoring: URLSearchParams, scenarios: import("./scenarios.js").Scenario[]}} Question
- * @typedef {{needsModel: boolean, results: (question: Question) => Promise<Child[]>}} BookView
+ * @typedef {{needsModel: boolean, setsOwnHorizon?: boolean, results: (question: Question) => Promise<Child[]>}} BookView
  */
 
 /** The panels that the user has opened. */
@@ -248,6 +248,7 @@ export async function showBook(holder, model, view, isCurrent) {
       mustMatch || Boolean(fault),
     ),
   );
+  if (view.setsOwnHorizon) controls.querySelector("label:has(#horizon)")?.remove();
   fill(holder, lack, controls, results);
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
   try {

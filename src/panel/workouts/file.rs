@@ -7,7 +7,7 @@ use super::{COST_COLUMN, Cash, RECOVERY_COLUMNS};
 use crate::calendar::YearMonth;
 use crate::error::{Code, Error, Result, quoted};
 use crate::history::Rules;
-use crate::names::{fold, is_total, read_id};
+use crate::names::{fold, is_missing, is_total, read_id};
 use crate::panel::Panel;
 use crate::statements::{Faults, Files};
 use crate::table::{self, RowSource, Table, in_file};
@@ -21,6 +21,8 @@ struct Entry {
     month: f64,
     recovery: f64,
     cost: f64,
+    /// It gives neither amount.
+    is_empty: bool,
 }
 
 pub fn join(panel: &mut Panel, path: &Path, files: &Files, rules: &Rules) -> Result<()> {
@@ -66,6 +68,7 @@ fn read(mut table: Table, rules: &Rules) -> Result<(Vec<Entry>, bool)> {
                     month: when.and_then(|when| when.ok_or_else(missing)).map_err(placed(month))?,
                     recovery: amount(recovery, 0)?,
                     cost: cost.map_or(Ok(0.0), |column| amount(column, 1))?,
+                    is_empty: cost.into_iter().chain([recovery]).all(|column| is_missing(rows.cell(row, column).text)),
                 })
             };
             match entry() {
@@ -116,6 +119,9 @@ fn attach(panel: &mut Panel, entries: &[Entry], are_dated: bool, rules: &Rules) 
         )
     });
     panel.notices.extend(strays);
+    if let empty @ 1.. = entries.iter().filter(|entry| entry.is_empty).count() {
+        panel.notices.push(format!("{empty} rows of the recoveries have no amount, and are taken to bring nothing"));
+    }
     note_end(panel, &placed);
     for (row, cash) in placed {
         panel.aftermaths.entry(panel.account[row]).or_default().cash.push(cash);
