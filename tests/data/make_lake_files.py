@@ -3,12 +3,12 @@
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import feather, parquet
+from zoneinfo import ZoneInfo
 
 HERE = Path(__file__).parent
 
