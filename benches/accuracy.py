@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import ROLLRATE, Command, timed
+from harness import PROJECT, ROLLRATE, Command, timed
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
@@ -105,3 +105,36 @@ def ranking(folder: Path) -> None:
     for horizon, pairs in ginis.items():
         ours, logit = np.mean(pairs, axis=0)
         print(f"{horizon} months, statuses only: Gini {ours:.3f}, a logit for that horizon {logit:.3f}")
+
+
+def money(folder: Path) -> None:
+    """A year of the rolls' forecast over what then happened to the accounts that were open, under the true economy."""
+    timed([ROLLRATE, "simulate", "--accounts", "40000", "--seed", "7", "--out", folder])
+    statements = pd.read_csv(folder / "panel.csv")
+    known = statements[statements["as_of"] <= "2024-12"]
+    known.to_csv(folder / "known.csv", index=False)
+    statements[statements["id"].isin(known["id"])].to_csv(folder / "followed.csv", index=False)
+    model, spec = folder / "model.json", PROJECT / "examples/specs/landmark.toml"
+    files: Command = ["--applications", folder / "applications.csv", "--series", f"unemployment={folder}/economy.csv"]
+    timed([ROLLRATE, "fit", spec, "--data", folder / "known.csv", *files, "--out", model])
+    rolls: Command = [
+        ROLLRATE,
+        "rolls",
+        "--model",
+        model,
+        *files,
+        "--json",
+        "--report",
+        folder / "rolls.html",
+        "--data",
+    ]
+    said, seen = (json.loads(timed([*rolls, folder / name]).output) for name in ["known.csv", "followed.csv"])
+    late = [state for state, standing in enumerate(said["standings"]) if standing == "in_arrears"]
+
+    def figures(months: list[dict[str, Any]], unit: str) -> list[float]:
+        flows = [sum(month[unit][flow] for month in months) for flow in ["into_arrears", "cures", "charge_offs"]]
+        return flows + [months[-1][unit]["in_state"][state] for state in late]
+
+    for unit in ["accounts", "balances"]:
+        ratios = np.divide(figures(said["forecast"], unit), figures(seen["months"][-12:], unit))
+        print(f"{unit}: into arrears, cures, charge-offs, and each state of arrears in month 12: {ratios.round(2)}")

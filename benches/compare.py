@@ -8,6 +8,7 @@ from pathlib import Path
 import accuracy
 import fitting
 import landmarks
+import month_end
 import scoring
 import served
 import whole_jobs
@@ -23,8 +24,9 @@ def kernel(_: Path) -> None:
 EACH = [kernel, scoring.file, scoring.http, scoring.suite, scoring.memory]
 EACH += [scoring.score_log, statements.statements, statements.landmark]
 EACH += [whole_jobs.jobs, served.served, landmarks.landmark_http, landmarks.landmark_fit]
+EACH += [month_end.allowance, month_end.backtest]
 EACH += [fitting.markov, fitting.regressions, fitting.scale]
-EACH += [accuracy.accuracy, accuracy.ranking]
+EACH += [accuracy.accuracy, accuracy.ranking, accuracy.money]
 COMPARISONS = {comparison.__name__: comparison for comparison in EACH}
 
 if __name__ == "__main__":

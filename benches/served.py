@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import statistics
 import sys
 import time
@@ -10,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import landmarks
+import numpy as np
 from harness import ROLLRATE, SERVE, Command, Server, load, require, serving, timed
 from whole_jobs import book, tenfold
 
@@ -42,6 +44,12 @@ def ready(data: Path, applications: Path, cores: str | None = None) -> Iterator[
         yield server, time.perf_counter() - start
 
 
+def figures(answer: str | bytes, field: str) -> list[float]:
+    """Every number of it. A book may add its balances in another order, so they agree only to rounding."""
+    text = json.dumps(json.loads(answer)[field])
+    return [float(number) for number in re.findall(r"\d+\.?\d*(?:e-?\d+)?", text)]
+
+
 def served(folder: Path) -> None:
     panel, applications = book(folder)["Parquet"], folder / "applications.csv"
     files: Command = ["-m", "simulated-landmark", "--data", panel, "--applications", applications]
@@ -50,11 +58,12 @@ def served(folder: Path) -> None:
     with ready(panel, applications) as (server, seconds):
         megabytes = server.peak_megabytes()
         print(f"ready in {seconds:.2f} s, {seconds / scoring.seconds:.2f} times `score`, in {megabytes:.0f} MB")
-        views = [("worklist", "?limit=50", ["--top", "50"], "accounts"), ("rolls", "", [], "months")]
+        report = ["--report", str(folder / "rolls.html")]
+        views = [("worklist", "?limit=50", ["--top", "50"], "accounts"), ("rolls", "", report, "months")]
         for job, query, flags, field in views:
             command = timed([ROLLRATE, job, *files, *flags, "--json"])
             (first, body), *later = [fetch(server, f"/books/cards/{job}{query}") for _ in range(6)]
-            require(json.loads(body)[field] == json.loads(command.output)[field], job)
+            require(np.allclose(figures(body, field), figures(command.output, field), rtol=1e-9, atol=0), job)
             usual = statistics.median(seconds for seconds, _ in later)
             print(f"{job}: the command {command.seconds:.2f} s, the first GET {first:.2f} s", end=", ")
             print(f"later ones {1000 * usual:.1f} ms: {command.seconds / usual:.0f}x")
