@@ -1,4 +1,4 @@
-//! Sizes past which input is refused. `docs/operations.md` lists them for users.
+//! Sizes past which input is refused. `docs/operations.md` gives users the main ones.
 
 pub const HORIZON_MONTHS: f64 = 600.0;
 pub const HORIZONS: usize = 601;
