@@ -180,8 +180,10 @@ fn every_example_spec_fits_the_sample_the_same_on_any_machine_and_scores() {
 fn a_fit_that_fails_writes_nothing() {
     let folder = simulated();
     folder.write("spec.toml", "kind = 'survival'\nterms = ['days_past_due']");
+    let files = || std::fs::read_dir(folder.path("")).unwrap().count();
+    let before = files();
     folder.run("fit spec.toml --data panel.csv --out model.json").fails_with("did not converge");
-    assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 5);
+    assert_eq!(files(), before);
     folder.run("simulate --out .").fails_with("--force");
 }
 
