@@ -33,8 +33,8 @@ def serve(**settings: str) -> Iterator[str]:
         command = [BINARY, "serve", "--listen", "127.0.0.1:0", "--log-format", "json"]
         process = subprocess.Popen(command, env=settings, stderr=log)
         try:
-            # With a database or a book, the second line says that it has been read.
-            wanted, lines = 1 + bool({"DATABASE_URL", "ROLLRATE_BOOKS"} & set(settings)), list[str]()
+            # A database and a book each add a line when they have been read.
+            wanted, lines = 1 + len({"DATABASE_URL", "ROLLRATE_BOOKS"} & set(settings)), list[str]()
             for _ in range(1200):
                 lines = [line for line in Path(log.name).read_text().splitlines(True) if line.endswith("}\n")]
                 if len(lines) >= wanted:

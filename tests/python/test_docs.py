@@ -49,7 +49,8 @@ def test_after_the_readmes_database_steps(page: Path, database: str, tmp_path: P
     shutil.copy(PROJECT / "models/simulated-landmark.json", tmp_path / "served/cards.json")
     for step in re.findall(r"^rollrate (models [^#\n]*)", steps, re.M):
         subprocess.run([BINARY, *step.split()], cwd=tmp_path, env=settings, check=True)
-    with serve(**settings) as url:
+    (books,) = re.findall(r"^rollrate serve --books (\S+)", steps, re.M)
+    with serve(**settings, ROLLRATE_BOOKS=str(PROJECT / books)) as url:
         run(page, tmp_path, url, settings)
 
 
